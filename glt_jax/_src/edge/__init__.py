@@ -1,0 +1,1 @@
+"""Files, run folders, plots, configs and the command line."""

@@ -1,0 +1,1 @@
+"""The network, and the ansatz that builds conditions into it."""

@@ -1,0 +1,1 @@
+"""Problem, model and points become blocks of residuals."""

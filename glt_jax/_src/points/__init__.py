@@ -1,0 +1,1 @@
+"""Lattices and the other samplers: the unit cube, and nothing of equations."""

@@ -1,0 +1,1 @@
+"""Domains, conditions and derivatives: equations, and nothing of networks."""

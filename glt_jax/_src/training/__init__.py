@@ -1,0 +1,1 @@
+"""One loop for every optimizer, over seeds and devices."""
