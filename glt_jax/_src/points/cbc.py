@@ -1,0 +1,96 @@
+"""The fast component-by-component construction, for prime and composite n."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.points import checks, merit, units
+from glt_jax._src.points.rank1 import Lattice
+
+MAX_N = 2**23
+# Up to this divisor of n, a matrix product costs less than the calls of an FFT.
+_DENSE = 128
+
+
+def cbc(n: int, dim: int, alpha: int = 2, weights: merit.Weights = None) -> Lattice:
+    """Builds `z` one entry at a time, each minimising `p_alpha` given the earlier ones.
+
+    Entries are coprime to `n`, and ties go to the smallest. The time grows as `dim n log n`.
+
+    Args:
+        n: The number of points, prime or not, at most 2**23.
+        dim: The number of axes.
+        alpha: The smoothness, an even integer.
+        weights: Product weights: a positive number, or one per axis. By default all are 1, which
+            from about six dimensions up gives poor lattices; try `1 / dim`.
+    """
+    n, dim = checks.size(n, dim)
+    alpha = merit.check_alpha(alpha)
+    gammas = merit.check_weights(weights, dim)
+    if n > MAX_N:
+        raise ValueError(f"cbc takes n up to {MAX_N:,}, got {n:,}. Use good(n, dim).")
+    return Lattice(n, EntrySearch(n, alpha).build(gammas))
+
+
+class EntrySearch:
+    """Finds the best entry of `z`, given the others, by scoring all candidates at once.
+
+    The score of `z` is the sum over rows `j` of `product[j] * kernel[j z mod n]`. The rows with
+    `n / gcd(j, n) = m` are a copy of the units modulo `m`, and over that group the sum is a
+    correlation, which an FFT computes.
+    """
+
+    def __init__(self, n: int, alpha: int) -> None:
+        self._n = n
+        self._rows = np.arange(n, dtype=np.int64)
+        self._kernel = merit.kernel(self._rows, n, alpha)
+        self._candidates = units.lower_units(n)
+        self._groups = []
+        # Modulo 1 and 2 there is one unit, so those rows add the same to every score.
+        for m in (m for m in units.divisors(n) if m > 2):
+            if m <= _DENSE:
+                group = np.flatnonzero(np.gcd(np.arange(m), m) == 1)
+                operator = self._kernel[np.outer(group, group) % m * (n // m)]
+            else:
+                group = units.unit_group(m)
+                operator = np.fft.rfftn(self._kernel[group * (n // m)])
+            self._groups.append((m, group, operator))
+
+    def build(self, gammas: Float[np.ndarray, " dim"]) -> list[int]:
+        """The greedy generating vector for these weights."""
+        z, product = [1], self._factor(1, gammas[0])
+        for gamma in gammas[1:]:
+            z.append(self._best(product))
+            product *= self._factor(z[-1], gamma)
+        return z
+
+    def polish(self, z: Sequence[int], gamma: float) -> list[int]:
+        """Chooses each entry but the first again, given all the others."""
+        z = list(z)
+        # The factors can be zero, so one cannot be divided out: keep the partial products.
+        later = [np.ones(self._n)]
+        for entry in z[:1:-1]:
+            later.append(later[-1] * self._factor(entry, gamma))
+        earlier = self._factor(z[0], gamma)
+        for k in range(1, len(z)):
+            z[k] = self._best(earlier * later.pop())
+            earlier *= self._factor(z[k], gamma)
+        return z
+
+    def _factor(self, entry: int, gamma: float) -> Float[np.ndarray, " n"]:
+        return 1 + gamma * self._kernel[self._rows * entry % self._n]
+
+    def _best(self, product: Float[np.ndarray, " n"]) -> int:
+        scores = np.zeros(len(self._candidates))
+        for m, group, operator in self._groups:
+            values = product[:: self._n // m][group]
+            by_residue = np.empty(m)
+            if m <= _DENSE:
+                by_residue[group] = operator @ values
+            else:
+                spectrum = operator * np.fft.rfftn(values).conj()
+                by_residue[group] = np.fft.irfftn(spectrum, group.shape, range(group.ndim))
+            scores += by_residue[self._candidates % m]
+        noise = 2e-14 * np.sqrt(np.sum(product[1:] ** 2))
+        return int(self._candidates[merit.first_minimum(scores, noise)])

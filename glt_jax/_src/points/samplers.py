@@ -1,0 +1,142 @@
+"""Random point sets in the unit cube, drawn inside compiled code."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+
+from glt_jax._src.points import checks, rank1
+from glt_jax._src.points.good import good
+
+NAMES = ("lattice", "uniform", "grid", "lhs", "sobol")
+
+_SOBOL_MAX_DIM = 21_201
+
+Draw = Callable[[PRNGKeyArray], Float[Array, "n dim"]]
+
+
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class Sampler:
+    """A way to draw `n` points of `[0, 1)**dim`. Each point is uniformly distributed."""
+
+    name: str
+    n: int
+    dim: int
+    _draw: Draw = dataclasses.field(repr=False, compare=False)
+
+    def draw(self, key: PRNGKeyArray) -> Float[Array, "n dim"]:
+        """A fresh set of points, of JAX's default float type."""
+        return self._draw(key)
+
+
+def make_sampler(name: str, n: int, dim: int) -> Sampler:
+    """The sampler of that name. The grid rounds `n` to the nearest `m**dim`."""
+    if name not in NAMES:
+        raise ValueError(f"Unknown sampler {name!r}. Choose one of: {', '.join(NAMES)}.")
+    n = checks.integer("The number of points n", n, 1, checks.MAX_N)
+    dim = checks.integer("dim", dim, 0, _SOBOL_MAX_DIM)
+    if name == "grid" and dim:
+        n = _grid_side(n, dim) ** dim
+    checks.entries(n, dim)
+    return Sampler(name, n, dim, _BUILDERS[name if dim else "uniform"](n, dim))
+
+
+def fold(points: Float[Array, "*batch dim"], axes: Sequence[int]) -> Float[Array, "*batch dim"]:
+    """Applies the tent map `2 min(x, 1 - x)`, onto [0, 1], to the given columns.
+
+    The map keeps points uniform and makes any integrand periodic. Fold after shifting: an
+    unshifted lattice is symmetric about the centre, so folding every axis would merge its points
+    in pairs.
+    """
+    dim = points.shape[-1]
+    folded = np.zeros(dim, bool)
+    for axis in axes:
+        folded[checks.integer("An axis to fold", axis, -dim, dim - 1)] = True
+    return jnp.where(folded, 2 * jnp.minimum(points, 1 - points), points)
+
+
+def _lattice(n: int, dim: int) -> Draw:
+    lattice = good(n, dim)
+
+    def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
+        shift, ranks = jax.random.uniform(key, (2, dim))
+        residues = rank1.residues(lattice, jnp.arange(n, dtype=jnp.uint32), jnp.argsort(ranks))
+        x = residues.astype(float) / n + shift
+        return x - jnp.floor(x)
+
+    return draw
+
+
+def _uniform(n: int, dim: int) -> Draw:
+    return lambda key: jax.random.uniform(key, (n, dim))
+
+
+def _grid_side(n: int, dim: int) -> int:
+    guess = round(n ** (1 / dim))
+    return min(range(max(guess - 1, 1), guess + 2), key=lambda m: abs(m**dim - n))
+
+
+def _grid(n: int, dim: int) -> Draw:
+    side = _grid_side(n, dim)
+    strides = np.array([side**k for k in reversed(range(dim))], np.uint32)
+
+    def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
+        cells = jnp.arange(n, dtype=jnp.uint32)[:, None] // strides % side
+        return rank1.below_one((cells.astype(float) + jax.random.uniform(key, (dim,))) / side)
+
+    return draw
+
+
+def _lhs(n: int, dim: int) -> Draw:
+    def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
+        jitter, ranks = jax.random.uniform(key, (2, n, dim))
+        return rank1.below_one((jnp.argsort(ranks, axis=0).astype(float) + jitter) / n)
+
+    return draw
+
+
+def _sobol(n: int, dim: int) -> Draw:
+    directions = _sobol_directions(max((n - 1).bit_length(), 1), dim)
+    places = np.arange(32, dtype=np.uint32)
+    diagonal = (np.uint32(1) << places)[:, None]
+    digits = (directions[:, None, :] >> places[:, None]) & 1
+
+    def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
+        noise = jax.random.bits(key, (33, dim), jnp.uint32)
+        # A random triangular matrix lets each binary digit flip the less significant ones. It is
+        # linear, so it can scramble the few direction numbers instead of the many points.
+        matrix = diagonal | (noise[:32] & (diagonal - 1))
+        scrambled = jnp.bitwise_xor.reduce(digits * matrix, axis=1)
+        j = jnp.arange(n, dtype=jnp.uint32)[:, None]
+        gray = j ^ (j >> 1)
+        words = noise[32]
+        for bit in range(len(directions)):
+            words = words ^ (((gray >> bit) & 1) * scrambled[bit])
+        # Drop the digits that the float cannot hold: rounding could leave a point's stratum.
+        spare = max(31 - jnp.finfo(jnp.result_type(float)).nmant, 0)
+        return (words >> spare).astype(float) * 2.0 ** (spare - 32)
+
+    return draw
+
+
+@functools.lru_cache(maxsize=32)
+def _sobol_directions(bits: int, dim: int) -> UInt32[np.ndarray, "bits dim"]:
+    from scipy.stats import qmc
+
+    # In Gray-code order, point 2**(k + 1) - 1 is direction number k by itself.
+    engine = qmc.Sobol(dim, scramble=False, bits=32)
+    engine.random(1)
+    directions = []
+    for k in range(bits):
+        if k:
+            engine.fast_forward(2**k - 1)
+        directions.append(engine.random(1)[0])
+    return (np.array(directions) * 2.0**32).astype(np.uint32)
+
+
+_BUILDERS = {"lattice": _lattice, "uniform": _uniform, "grid": _grid, "lhs": _lhs, "sobol": _sobol}
