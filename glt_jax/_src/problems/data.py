@@ -1,0 +1,115 @@
+"""What identification adds to a problem: coefficients to learn, and measurements."""
+
+import dataclasses
+import math
+import types
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.problems.constants import finite_number, real_array
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Unknown:
+    """A coefficient to be learned, starting from `initial`.
+
+    `bounds` is `(low, high)`; either may be `None`.
+    """
+
+    initial: float
+    bounds: tuple[float | None, float | None] | None = None
+
+    def __post_init__(self) -> None:
+        initial = finite_number("The initial value of an Unknown", self.initial)
+        object.__setattr__(self, "initial", initial)
+        if self.bounds is None:
+            return
+        try:
+            low, high = self.bounds
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The bounds of an Unknown are (low, high), with None for no bound, but got "
+                f"{self.bounds!r:.80}."
+            ) from None
+        low, high = _bound(low, -math.inf), _bound(high, math.inf)
+        if low is not None and high is not None and low >= high:
+            raise ValueError(
+                f"The bounds ({low}, {high}) of an Unknown are empty or reversed: put the lower "
+                "first, or give a plain number for a known coefficient."
+            )
+        if (low is not None and initial < low) or (high is not None and initial > high):
+            raise ValueError(
+                f"An Unknown starts at {initial}, outside its bounds ({low}, {high}): start it "
+                "within them."
+            )
+        object.__setattr__(self, "bounds", (low, high))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """Measurements: two dicts of equally long arrays, by axis name and by field name.
+
+    Some fields may be absent, and NaN marks a missing value. The arrays are copied.
+    """
+
+    points: Mapping[str, Float[np.ndarray, " n"]]
+    values: Mapping[str, Float[np.ndarray, " n"]]
+
+    def __post_init__(self) -> None:
+        points, values = _columns("points", self.points), _columns("values", self.values)
+        lengths = [(name, len(column)) for name, column in (*points.items(), *values.items())]
+        if len({length for _, length in lengths}) > 1:
+            listed = ", ".join(f"{name} has {length}" for name, length in lengths)
+            raise ValueError(f"The observations' arrays must be equally long, but {listed}.")
+        for name, column in points.items():
+            if (rows := np.flatnonzero(~np.isfinite(column))).size:
+                raise ValueError(
+                    f"The observations' coordinate {name!r} is NaN or infinite in {rows.size} "
+                    f"rows, first at index {rows[0]}: drop those rows."
+                )
+        for name, column in values.items():
+            if (rows := np.flatnonzero(np.isinf(column))).size:
+                raise ValueError(
+                    f"The observed {name!r} is infinite in {rows.size} rows, first at index "
+                    f"{rows[0]}: mark a missing value with NaN."
+                )
+        if all(np.isnan(column).all() for column in values.values()):
+            raise ValueError("The observations are empty or all NaN: give at least one value.")
+        object.__setattr__(self, "points", types.MappingProxyType(points))
+        object.__setattr__(self, "values", types.MappingProxyType(values))
+
+    def __repr__(self) -> str:
+        rows = len(next(iter(self.points.values())))
+        return (
+            f"<Observations: {rows} rows of {', '.join(self.values)} at {', '.join(self.points)}>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Observations, (dict(self.points), dict(self.values))  # Proxies cannot be copied.
+
+
+def _bound(value: Any, unbounded: float) -> float | None:
+    if value is None or (np.ndim(value) == 0 and value == unbounded):
+        return None
+    return finite_number("A bound of an Unknown", value)
+
+
+def _columns(what: str, table: Any) -> dict[str, Float[np.ndarray, " n"]]:
+    if not hasattr(table, "keys") or not len(table.keys()):
+        raise ValueError(
+            f"The observations' {what} must be a dict of arrays by name, as in "
+            "Observations({'x': x, 't': t}, {'u': u})."
+        )
+    columns = {}
+    for name, given in table.items():
+        column = real_array(f"The observations' {name!r}", given)
+        if column.squeeze().ndim > 1:
+            raise ValueError(
+                f"The observations' {name!r} has shape {column.shape}: give one entry per "
+                "measurement, flattening a grid with np.meshgrid and .ravel()."
+            )
+        columns[name] = column.reshape(-1)
+    return columns

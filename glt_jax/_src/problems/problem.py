@@ -1,0 +1,189 @@
+"""A problem: an equation on a domain, with its conditions, coefficients and measurements."""
+
+import dataclasses
+import types
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NoReturn
+
+from jaxtyping import Array, Float
+
+from glt_jax._src.problems.calls import require_signature
+from glt_jax._src.problems.conditions import (
+    AnyCondition,
+    Periodic,
+    Residual,
+    label,
+    require_value_shape,
+)
+from glt_jax._src.problems.constants import finite_constant
+from glt_jax._src.problems.data import Observations, Unknown
+from glt_jax._src.problems.domain import Domain, Mapped
+from glt_jax._src.problems.names import require_identifier, unknown_name
+
+
+class Coefficients:
+    """The `c` that residuals see: the coefficients, by attribute."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        vars(self).update(values)
+
+    def __getattr__(self, name: str) -> Any:
+        raise unknown_name("coefficient", name, vars(self))
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"Coefficients are read-only: set {name!r} in the Problem.")
+
+    def __repr__(self) -> str:
+        return f"Coefficients({vars(self)})"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Problem:
+    """An equation to solve. Immutable: `dataclasses.replace` makes a variant.
+
+    Attributes:
+        domain: A `Box` or a `Mapped` one.
+        residual: `residual(u, p, c)`, a scalar or 1-D array that is zero where the equation holds.
+        conditions: What holds on the faces. A face may have several conditions, or none.
+        coefficients: The attributes of `c`: numbers, arrays, or `Unknown` values to learn.
+        fields: With one name, `u(p)` is a scalar; with a tuple, a 1-D array in that order.
+        observations: Measurements that the solution should fit.
+    """
+
+    domain: Domain
+    residual: Residual
+    conditions: Sequence[AnyCondition] = ()
+    coefficients: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    fields: str | tuple[str, ...] = "u"
+    observations: Observations | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.domain, Domain):
+            raise ValueError(
+                "The domain must be a Box or a Mapped, as in Box(x=(-1, 1), t=(0, 1)), but is "
+                f"{self.domain!r:.80}."
+            )
+        require_signature("The residual", self.residual, "u", "p", "c")
+        object.__setattr__(self, "fields", _fields(self.fields, self.domain))
+        object.__setattr__(self, "coefficients", _coefficients(self.coefficients))
+        object.__setattr__(self, "conditions", _conditions(self.conditions))
+        for condition in self.conditions:
+            _require_axis(condition, self)
+            _require_fields(condition, self.field_names)
+        if self.observations is not None:
+            _require_columns(self.observations, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        coefficients = dict(self.coefficients)  # A proxy cannot be copied.
+        parts = self.domain, self.residual, self.conditions, coefficients
+        return Problem, (*parts, self.fields, self.observations)
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The fields as a tuple, even if there is only one."""
+        return (self.fields,) if isinstance(self.fields, str) else self.fields
+
+    @property
+    def unknowns(self) -> dict[str, Unknown]:
+        """The coefficients to be learned, in the order given."""
+        return {name: c for name, c in self.coefficients.items() if isinstance(c, Unknown)}
+
+    def coefficient_values(self, unknown_values: Mapping[str, Float[Array, ""]]) -> Coefficients:
+        """The `c` for residuals, with every unknown at its given value."""
+        return Coefficients(
+            {
+                name: unknown_values[name] if isinstance(value, Unknown) else value
+                for name, value in self.coefficients.items()
+            }
+        )
+
+
+def _fields(fields: Any, domain: Domain) -> str | tuple[str, ...]:
+    if not isinstance(fields, str | tuple | list) or not fields:
+        raise ValueError(
+            f"fields must be a name or a tuple of names, as in ('u', 'v'), but is {fields!r:.80}."
+        )
+    names = (fields,) if isinstance(fields, str) else tuple(fields)
+    for name in names:
+        if not isinstance(name, str) or not name.strip() or "," in name:
+            raise ValueError(f"{name!r} cannot name a field: write, say, fields=('u', 'v').")
+        if names.count(name) > 1:
+            raise ValueError(f"The field {name!r} is listed twice: give each its own name.")
+        if name in domain.axes:
+            raise ValueError(f"{name!r} names both a field and an axis: rename one of them.")
+    return fields if isinstance(fields, str) else names
+
+
+def _coefficients(coefficients: Any) -> Mapping[str, Any]:
+    if not isinstance(coefficients, Mapping):
+        raise ValueError(
+            f"coefficients must be a dict, as in {{'nu': 0.01}}, but is {coefficients!r:.80}."
+        )
+    settled = dict(coefficients)
+    for name, value in coefficients.items():
+        require_identifier("a coefficient", name)
+        if callable(value):
+            raise ValueError(
+                f"The coefficient {name!r} must be a number, an array or Unknown(initial). If it "
+                "varies in space or time, call its function in the residual."
+            )
+        if not isinstance(value, Unknown):
+            settled[name] = finite_constant(f"The coefficient {name!r}", value)
+    return types.MappingProxyType(settled)
+
+
+def _conditions(conditions: Any) -> tuple[AnyCondition, ...]:
+    listed = tuple(conditions) if isinstance(conditions, Iterable) else (conditions,)
+    for condition in listed:
+        if not isinstance(condition, AnyCondition):
+            raise ValueError(
+                "conditions must be a list of Initial, Periodic, Dirichlet, Neumann or Condition, "
+                f"but holds {condition!r:.80}."
+            )
+    return listed
+
+
+def _require_axis(condition: AnyCondition, problem: Problem) -> None:
+    domain, axis = problem.domain, condition.axis
+    if axis not in domain.box.axes:
+        if isinstance(domain, Mapped) and axis in domain.axes:
+            raise ValueError(
+                f"{label(condition)} names a physical axis, but on a Mapped domain conditions name "
+                f"the box's axes: {', '.join(domain.box.axes)}."
+            )
+        raise ValueError(f"{label(condition)}: {unknown_name('axis', axis, domain.box.axes)}")
+    periodic = any(isinstance(c, Periodic) and c.axis == axis for c in problem.conditions)
+    if periodic and not isinstance(condition, Periodic):
+        raise ValueError(
+            f"Axis {axis!r} has both Periodic and {label(condition)}, but a periodic axis has no "
+            "faces: remove one of the two."
+        )
+
+
+def _require_fields(condition: AnyCondition, names: tuple[str, ...]) -> None:
+    field = getattr(condition, "field", None)
+    if field is not None and field not in names:
+        raise ValueError(f"{label(condition)}: {unknown_name('field', field, names)}")
+    for part in ("value", "velocity"):
+        shape = getattr(getattr(condition, part, None), "shape", ())
+        count = len(names) if field is None else 1
+        require_value_shape(f"The {part} of {label(condition)}", shape, count)
+
+
+def _require_columns(observations: Any, problem: Problem) -> None:
+    if not isinstance(observations, Observations):
+        raise ValueError(
+            f"observations must be Observations(points, values), but is {observations!r:.80}."
+        )
+    for kind, given, known in (
+        ("axis", observations.points, problem.domain.axes),
+        ("field", observations.values, problem.field_names),
+    ):
+        for name in given:
+            if name not in known:
+                raise ValueError(f"The observations: {unknown_name(kind, name, known)}")
+    if missing := [axis for axis in problem.domain.axes if axis not in observations.points]:
+        raise ValueError(
+            f"The observations' points lack {', '.join(map(repr, missing))}: give an array for "
+            "every axis."
+        )
