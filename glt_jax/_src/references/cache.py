@@ -1,0 +1,45 @@
+"""A disk cache for arrays that take seconds to compute. It can always be deleted."""
+
+import contextlib
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+# Raise this whenever a change to the numerics alters a result.
+_REVISION = 1
+
+
+def cached(name: str, settings: object, compute: Callable[[], np.ndarray]) -> np.ndarray:
+    """`compute()`, or its stored result for these settings. A broken cache only costs time."""
+    try:
+        path = _path(name, settings)
+    except RuntimeError:  # No home folder, as in some containers.
+        return compute()
+    # Damage can surface as almost any exception; the archive's checksum catches flipped bits.
+    with contextlib.suppress(Exception), path.open("rb") as file:
+        return np.load(file, allow_pickle=False)["array"]
+    array = compute()
+    with contextlib.suppress(OSError):
+        _store(path, array)
+    return array
+
+
+def _path(name: str, settings: object) -> Path:
+    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    if not root.is_absolute():
+        root = Path.home() / ".cache"
+    digest = hashlib.sha256(repr((_REVISION, settings)).encode()).hexdigest()[:12]
+    return root / "glt_jax" / "references" / f"{name}-{digest}.npz"
+
+
+def _store(path: Path, array: np.ndarray) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # A rename is atomic, so another process sees the whole file or none of it.
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder) / path.name
+        np.savez(draft, array=array)
+        draft.replace(path)
