@@ -1,0 +1,49 @@
+"""What every format is read into, and the limits that all of them share."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Float64
+
+MAX_ROWS = 20_000_000
+
+Column: TypeAlias = Float64[np.ndarray, " rows"]
+
+
+class Table(NamedTuple):
+    """A file in long form: entry `i` of every column belongs to the same point.
+
+    Attributes:
+        points: A finite column for every axis, in the order asked for.
+        values: A column for each field that the file has. NaN marks a missing value.
+        locate: Where entry `i` is in the file, in words for a message: "row 17".
+    """
+
+    points: dict[str, Column]
+    values: dict[str, Column]
+    locate: Callable[[int], str]
+
+
+class BadFile(ValueError):
+    """A place in a file, what is wrong there and the fix. `read_table` adds the file's name."""
+
+
+def check_size(count: int, what: str) -> None:
+    """Refuses `count` rows or points if they are too many; `what` says how many of what."""
+    if count > MAX_ROWS:
+        raise BadFile(f"{what}, and the limit is {MAX_ROWS:,}. Thin the data out.")
+
+
+@contextlib.contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Reports a library's failure to decode a file, which comes as almost any exception."""
+    try:
+        yield
+    except (BadFile, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        raise BadFile(
+            f"this {kind} file is cut short or damaged ({error}). Save or copy it again."
+        ) from error
