@@ -1,14 +1,14 @@
 """The fast component-by-component construction, for prime and composite n."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from glt_jax._src.points import checks, merit, units
 from glt_jax._src.points.rank1 import Lattice
 
-MAX_N = 2**23
+MAX_N = 2**22
 # Up to this divisor of n, a matrix product costs less than the calls of an FFT.
 _DENSE = 128
 
@@ -19,7 +19,7 @@ def cbc(n: int, dim: int, alpha: int = 2, weights: merit.Weights = None) -> Latt
     Entries are coprime to `n`, and ties go to the smallest. The time grows as `dim n log n`.
 
     Args:
-        n: The number of points, prime or not, at most 2**23.
+        n: The number of points, prime or not, at most 2**22.
         dim: The number of axes.
         alpha: The smoothness, an even integer.
         weights: Product weights: a positive number, or one per axis. By default all are 1, which
@@ -46,16 +46,10 @@ class EntrySearch:
         self._rows = np.arange(n, dtype=np.int64)
         self._kernel = merit.kernel(self._rows, n, alpha)
         self._candidates = units.lower_units(n)
-        self._groups = []
         # Modulo 1 and 2 there is one unit, so those rows add the same to every score.
-        for m in (m for m in units.divisors(n) if m > 2):
-            if m <= _DENSE:
-                group = np.flatnonzero(np.gcd(np.arange(m), m) == 1)
-                operator = self._kernel[np.outer(group, group) % m * (n // m)]
-            else:
-                group = units.unit_group(m)
-                operator = np.fft.rfftn(self._kernel[group * (n // m)])
-            self._groups.append((m, group, operator))
+        self._groups = [
+            (m, *_correlation(self._kernel[:: n // m])) for m in units.divisors(n) if m > 2
+        ]
 
     def build(self, gammas: Float[np.ndarray, " dim"]) -> list[int]:
         """The greedy generating vector for these weights."""
@@ -83,14 +77,38 @@ class EntrySearch:
 
     def _best(self, product: Float[np.ndarray, " n"]) -> int:
         scores = np.zeros(len(self._candidates))
-        for m, group, operator in self._groups:
-            values = product[:: self._n // m][group]
+        for m, group, correlate in self._groups:
             by_residue = np.empty(m)
-            if m <= _DENSE:
-                by_residue[group] = operator @ values
-            else:
-                spectrum = operator * np.fft.rfftn(values).conj()
-                by_residue[group] = np.fft.irfftn(spectrum, group.shape, range(group.ndim))
+            by_residue[group] = correlate(product[:: self._n // m][group])
             scores += by_residue[self._candidates % m]
         noise = 2e-14 * np.sqrt(np.sum(product[1:] ** 2))
         return int(self._candidates[merit.first_minimum(scores, noise)])
+
+
+def _correlation(
+    kernel: Float[np.ndarray, " m"],
+) -> tuple[Int[np.ndarray, "*group"], Callable[[np.ndarray], Float[np.ndarray, "*group"]]]:
+    """The units modulo `m`, and the map from `f` to `sum(f[u] * kernel[u z] for u)`, for all z."""
+    m = len(kernel)
+    if m <= _DENSE:
+        group = np.flatnonzero(np.gcd(np.arange(m), m) == 1)
+        return group, kernel[np.outer(group, group) % m].dot
+    group = units.unit_group(m)
+    shape, axes = [_fft_length(size) for size in group.shape], range(group.ndim)
+    wrap = [(0, padded - size) for padded, size in zip(shape, group.shape, strict=True)]
+    spectrum = np.fft.rfftn(np.pad(kernel[group], wrap, "wrap"))
+    window = tuple(map(slice, group.shape))
+
+    def correlate(values: Float[np.ndarray, "*group"]) -> Float[np.ndarray, "*group"]:
+        return np.fft.irfftn(spectrum * np.fft.rfftn(values, shape, axes).conj(), shape, axes)[
+            window
+        ]
+
+    return group, correlate
+
+
+def _fft_length(size: int) -> int:
+    """`size`, or a smooth length of two periods or more where a large prime would slow the FFT."""
+    if max(units.factorize(size), default=1) < 100:
+        return size
+    return min(odd << (2 * size // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45))

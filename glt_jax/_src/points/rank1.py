@@ -83,10 +83,15 @@ def _points(lattice: Lattice, shift: Float[Array, "..."] | None) -> Float[Array,
 
 
 def rows(
-    lattice: Lattice, j: UInt32[Array, " rows"], shift: Float[Array, "..."] | None = None
+    lattice: Lattice,
+    j: UInt32[Array, " rows"],
+    shift: Float[Array, "..."] | None = None,
+    order: Integer[Array, " dim"] | None = None,
 ) -> Float[Array, "rows dim"]:
-    """The rows `j` of `points(lattice, shift)`."""
-    x = residues(lattice, j).astype(float) / lattice.n
+    """The rows `j` of `points(lattice, shift)`, with the entries of `z` in the given order."""
+    x = residues(lattice, j, order).astype(float)
+    # Without the barrier XLA multiplies by 1 / n, which is off by a rounding.
+    x = x / jax.lax.optimization_barrier(jnp.full_like(x, lattice.n))
     if shift is not None:
         x = x + (shift - jnp.floor(shift))
         x = x - jnp.floor(x)

@@ -10,11 +10,9 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
 from glt_jax._src.points import checks, rank1
-from glt_jax._src.points.good import good
+from glt_jax._src.points.good import MAX_DIM, good
 
 NAMES = ("lattice", "uniform", "grid", "lhs", "sobol")
-
-_SOBOL_MAX_DIM = 21_201
 
 Draw = Callable[[PRNGKeyArray], Float[Array, "n dim"]]
 
@@ -39,7 +37,7 @@ def make_sampler(name: str, n: int, dim: int) -> Sampler:
     if name not in NAMES:
         raise ValueError(f"Unknown sampler {name!r}. Choose one of: {', '.join(NAMES)}.")
     n = checks.integer("The number of points n", n, 1, checks.MAX_N)
-    dim = checks.integer("dim", dim, 0, _SOBOL_MAX_DIM)
+    dim = checks.integer("dim", dim, 0, MAX_DIM)
     if name == "grid" and dim:
         n = _grid_side(n, dim) ** dim
     checks.entries(n, dim)
@@ -65,9 +63,7 @@ def _lattice(n: int, dim: int) -> Draw:
 
     def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
         shift, ranks = jax.random.uniform(key, (2, dim))
-        residues = rank1.residues(lattice, jnp.arange(n, dtype=jnp.uint32), jnp.argsort(ranks))
-        x = residues.astype(float) / n + shift
-        return x - jnp.floor(x)
+        return rank1.rows(lattice, jnp.arange(n, dtype=jnp.uint32), shift, jnp.argsort(ranks))
 
     return draw
 
