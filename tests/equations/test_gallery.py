@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
+from glt_jax._src.problems.checks import check
 from glt_jax._src.problems.conditions import evaluate_value, faces
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "docs" / "gallery").glob("*.py"))
@@ -69,3 +70,9 @@ def test_exact_solution_satisfies_the_problem(path):
     right, wrong = (np.abs(evaluate(points, error)).max(axis=0) for error in (0.0, 1.0))
     tolerance = 1e-6 if path.stem == "heat_robin" else 1e-11  # Its series is cut off.
     np.testing.assert_array_less(right, tolerance * wrong + 1e-14)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_example_passes_the_checks(path):
+    check(runpy.run_path(str(path))["problem"])

@@ -7,6 +7,9 @@ from typing import Any
 
 import jax
 
+# A function that runs once on a few points costs nothing to run, and a lot to optimize.
+QUICK_COMPILE = {"xla_backend_optimization_level": 0}
+
 
 def require_signature(what: str, function: Any, *arguments: str) -> None:
     """Refuses anything that cannot be called with exactly these positional arguments."""
@@ -27,8 +30,14 @@ def require_signature(what: str, function: Any, *arguments: str) -> None:
 
 
 @contextlib.contextmanager
-def explained(what: str) -> Iterator[None]:
-    """Turns whatever goes wrong while tracing `what` into a `ValueError` that names it."""
+def explained(what: str, usage: str = "") -> Iterator[None]:
+    """Turns whatever goes wrong while tracing `what` into a `ValueError` that names it.
+
+    `usage` is added to errors whose cause is not known. Within the block, indexing past the end
+    of an array is an error, where JAX would silently take the last entry.
+    """
+    checked_before = jax.config.values["jax_check_static_indices"]
+    jax.config.update("jax_check_static_indices", True)
     try:
         yield
     except jax.errors.TracerBoolConversionError as error:
@@ -48,4 +57,9 @@ def explained(what: str) -> Iterator[None]:
     except ValueError as error:
         raise ValueError(f"{what}: {error}") from error
     except Exception as error:
-        raise ValueError(f"{what} raised {type(error).__name__}: {error}") from error
+        cause = str(error).removesuffix(" (normalize_indices=True)").rstrip(".")
+        raise ValueError(
+            f"{what} raised {type(error).__name__}: {cause}. {usage}".strip()
+        ) from error
+    finally:
+        jax.config.update("jax_check_static_indices", checked_before)

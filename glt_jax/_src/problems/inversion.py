@@ -7,6 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
+from glt_jax._src.problems.calls import QUICK_COMPILE
+
 if TYPE_CHECKING:
     from glt_jax._src.problems.domain import Mapped
 
@@ -34,7 +36,8 @@ class Inverse:
         def from_cube(unit: Float[jax.Array, " dim"]) -> Float[jax.Array, " dim"]:
             return domain.physical(lower + width * unit)
 
-        self._compiled = jax.jit(jax.vmap(lambda s: (from_cube(s), jax.jacfwd(from_cube)(s))))
+        with_jacobian = jax.vmap(lambda unit: (from_cube(unit), jax.jacfwd(from_cube)(unit)))
+        self._compiled = jax.jit(with_jacobian, compiler_options=QUICK_COMPILE)
         samples = np.random.default_rng(0).random((_BATCH, len(lower)))
         images, _ = self.linearize(samples)
         finite = np.isfinite(images).all(axis=1)
@@ -65,30 +68,55 @@ class Inverse:
             (pending,) = np.nonzero(finite & ~reached)
             if not pending.size:
                 break
-            _, nearest = self._tree.query(points[pending] / self._extent, k=[rank])
-            starts = self._samples.take(nearest[:, 0], axis=0, mode="clip")
-            reached[pending] = self._newton(starts, points[pending])
+            starts = self._nearest_samples(points[pending], [rank])
+            reached[pending] = self._newton(starts, points[pending], self._slack)[0]
         return reached
 
+    def other_preimages(self, unit: Float[np.ndarray, "n dim"]) -> Float[np.ndarray, "n dim"]:
+        """For each point of the cube, a different one with the same image, or NaN if none shows."""
+        ranks = list(range(1, min(_STARTS, len(self._samples)) + 1))
+        images, jacobians = self.linearize(unit)
+        starts = self._nearest_samples(images, ranks)
+        reached, found = self._newton(starts, images.repeat(len(ranks), 0), 1e-11 * self._extent)
+        found = found.reshape(len(unit), len(ranks), -1)
+        distinct = reached.reshape(len(unit), -1) & (np.abs(found - unit[:, None]).max(2) > 1e-2)
+        # Where a map all but stands still, distant points share an image by rounding alone.
+        stretches = np.linalg.svd(jacobians / self._extent[:, None], compute_uv=False)
+        distinct &= stretches[:, -1:] > 1e-6
+        first = found[np.arange(len(unit)), distinct.argmax(axis=1)]
+        return np.where(distinct.any(axis=1, keepdims=True), first, np.nan)
+
+    def _nearest_samples(
+        self, points: Float[np.ndarray, "n dim"], ranks: list[int]
+    ) -> Float[np.ndarray, "n*ranks dim"]:
+        _, nearest = self._tree.query(points / self._extent, k=ranks)
+        return self._samples.take(nearest.ravel(), axis=0, mode="clip")
+
     def _newton(
-        self, unit: Float[np.ndarray, "n dim"], targets: Float[np.ndarray, "n dim"]
-    ) -> Bool[np.ndarray, " n"]:
-        reached = np.zeros(len(targets), bool)
+        self,
+        starts: Float[np.ndarray, "n dim"],
+        targets: Float[np.ndarray, "n dim"],
+        tolerance: Float[np.ndarray, " dim"],
+    ) -> tuple[Bool[np.ndarray, " n"], Float[np.ndarray, "n dim"]]:
+        """Which targets were reached, and where in the cube each search ended."""
+        reached, ends = np.zeros(len(targets), bool), starts.copy()
         active = np.arange(len(targets))
+        stalled = 1e-3 * np.min(tolerance / self._extent)
         for _ in range(_NEWTON_STEPS):
+            unit = ends[active]
             images, jacobians = self.linearize(unit)
             miss = targets[active] - images
-            close = (np.abs(miss) <= self._slack).all(axis=1)
-            reached[active[close]] = True
+            reached[active] = (np.abs(miss) <= tolerance).all(axis=1)
             jacobians = np.nan_to_num(jacobians / self._extent[:, None], posinf=0, neginf=0)
             miss = np.nan_to_num(miss / self._extent, posinf=0, neginf=0)
             # Stopping just short of the faces avoids the places where a map may be singular.
             moved = np.clip(unit + _step_within_cube(unit, jacobians, miss), 1e-9, 1 - 1e-9)
-            going = ~close & (np.abs(moved - unit).max(axis=1) > 1e-8)
-            unit, active = moved[going], active[going]
+            going = ~reached[active] & (np.abs(moved - unit).max(axis=1) > stalled)
+            active = active[going]
+            ends[active] = moved[going]
             if not active.size:
                 break
-        return reached
+        return reached, ends
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,0 +1,65 @@
+"""The checks before training that have to run a problem's functions. Constructors do the rest."""
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.problems import probes, stand_ins
+from glt_jax._src.problems.check_map import check_map
+from glt_jax._src.problems.check_residuals import check_residual
+from glt_jax._src.problems.check_values import check_values
+from glt_jax._src.problems.conditions import Condition
+from glt_jax._src.problems.domain import Mapped
+from glt_jax._src.problems.problem import Problem
+
+
+def check(problem: Problem) -> None:
+    """Raises `ValueError` for a mistake, and warns where a start and a boundary value disagree."""
+    if not isinstance(problem, Problem):
+        raise ValueError(f"Expected a Problem(domain, residual, ...), but got {problem!r:.80}.")
+    laws = [condition for condition in problem.conditions if isinstance(condition, Condition)]
+    with jax.enable_x64(True):
+        if isinstance(problem.domain, Mapped):
+            check_map(problem.domain)
+        _check_observed_points(problem)
+        trials = stand_ins.draw(problem, np.vstack([check_values(problem), _observed(problem)]))
+        used = set().union(*(check_residual(problem, law, trials) for law in (None, *laws)))
+
+    if unused := [name for name in problem.unknowns if name not in used]:
+        raise ValueError(
+            f"No residual uses the Unknown {', '.join(map(repr, unused))}, so nothing can "
+            f"determine it: use c.{unused[0]} in the equation or in a Condition, or remove it."
+        )
+    if problem.unknowns and problem.observations is None and not laws:
+        raise ValueError(
+            f"There are no observations to determine the Unknown "
+            f"{', '.join(map(repr, problem.unknowns))}: pass observations=Observations(points, "
+            "values), add a Condition that pins it, or give a number in its place."
+        )
+
+
+def _check_observed_points(problem: Problem) -> None:
+    if problem.observations is None:
+        return
+    domain = problem.domain
+    points = np.stack([problem.observations.points[axis] for axis in domain.axes], axis=1)
+    if (rows := np.flatnonzero(domain.outside(points))).size:
+        first = "; ".join(
+            f"index {row} at {probes.describe(domain.axes, points[row])}" for row in rows[:3]
+        )
+        region = f"the image of {domain.box}" if isinstance(domain, Mapped) else domain
+        raise ValueError(
+            f"{rows.size} of {len(points)} observations lie outside the domain, {region}: "
+            f"{first}{'; ...' if rows.size > 3 else '.'} Check their units, drop them, or widen "
+            "the domain."
+        )
+
+
+def _observed(problem: Problem) -> Float[np.ndarray, "n fields"]:
+    """A few hundred rows of the measured values, with NaN for what is not measured."""
+    if problem.observations is None:
+        return np.empty((0, len(problem.field_names)))
+    values = problem.observations.values
+    columns = np.broadcast_arrays(*(values.get(name, np.nan) for name in problem.field_names))
+    stride = max(1, len(columns[0]) // probes.COUNT)
+    return np.stack([column[::stride] for column in columns], axis=1)
