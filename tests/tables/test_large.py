@@ -16,6 +16,7 @@ ROWS = [f"n{i},{x!r},{t!r},{u!r}" for i, (x, t, u) in enumerate(DATA.tolist())]
 STYLES = {
     "commas": lambda s: s,
     "spaces": lambda s: s.replace(",", "  "),
+    "quoted": lambda s: '"' + s.replace(",", '","').replace("\n", '"\n"') + '"',
     "decimal commas": lambda s: s.replace(",", ";").replace(".", ","),
 }
 
@@ -54,6 +55,7 @@ def test_clean_files_take_the_fast_path(tmp_path, monkeypatch, style):
         *["", "#a,1,2,3", "a,1,2,", "a,1,2,NA", "a,,,", "a,NA,NA,NA", "a,1,2,1.0D-03"],
         *["a,1,2,3,4", "a,1,2", "a,1,2,x", "a,1,2,1_0", "a,1,2,inf", "id,x,t,u", "a,1,2,-NA"],
         *['"a' + "\nb" * 15 + '",1,2,3', "a,1,2,NAN", "a,1,2,0x10", "a,1\xa0234,5"],
+        *['"a,b",1,2,3', '"#a",1,2,3', '",1,2,3\n",4,5,6', 'a,1,2,"3', 'a",1,2,"3'],
     ],
 )
 def test_fast_path_agrees_with_slow(tmp_path, monkeypatch, style, odd):

@@ -74,6 +74,7 @@ FORMS = {
     "all quoted": '"x","t","u"\n"-0.5","0.001","1.25"\n"0.25","2","1234.5"\n',
     "fortran": "x t u\n-5.0D-01 1.0D-03 1.25d0\n+.25 2. 1.2345E+003\n",
     "typographic": PLAIN.replace("-", "−").replace("1.25", "１．２５"),
+    "control character in a note": "x,t,u,note\n-0.5,0.001,1.25,a\0b\n0.25,2,1234.5,c\n",
     "joined files": "x,t,u\n-0.5,0.001,1.25\n\ufeffx,t,u\n0.25,2,1234.5\n",
 }
 
@@ -111,6 +112,11 @@ def test_names_that_differ_only_in_case(read, header):
 )
 def test_commas_with_one_axis(read, content, x):
     assert columns(read(content, ["x"], [])) == {"x": x}
+
+
+@pytest.mark.parametrize("content", ['x\n"1,234.5"\n"2,500"\n', "x\n1.234,5\n2.500\n"])
+def test_thousands_once_the_file_has_shown_them(read, content):
+    assert columns(read(content, ["x"], [])) == {"x": [1234.5, 2500]}
 
 
 def test_rows_are_located_as_an_editor_numbers_them(read):

@@ -28,7 +28,7 @@ _GROUPED = re.compile(
     r"(?P<whole>[+-]?[1-9]\d{0,2}(?P<group>[.,'’\xa0\u2009\u202f])\d{3}(?:(?P=group)\d{3})*)"
     r"(?:(?!(?P=group))(?P<mark>[.,])(?P<fraction>\d*))?"
 )
-_COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _clean(text: str) -> str:
@@ -77,6 +77,7 @@ class Numbers:
     def __init__(self, semicolons: bool = False) -> None:
         self._semicolons = semicolons
         self._examples: dict[str, str] = {}  # The first cell with each mark; "?" for "1,234".
+        self._thousands = ""  # The separator, once a cell such as "1,234.5" has shown it.
 
     @property
     def mark(self) -> str:
@@ -94,8 +95,13 @@ class Numbers:
         if (parsed := _parse(text)) is None:
             raise BadFile(f"row {row}, column {column!r}: {_not_a_number(cell)}")
         value, mark = parsed
+        if "," in text and "." in text:
+            self._thousands = "," if mark == "." else "."
         if mark and mark not in self._examples:
-            kind = "?" if _COMMA_OR_THOUSANDS.fullmatch(text) else mark
+            unsure = _DECIMAL_OR_THOUSANDS.fullmatch(text)
+            if unsure and mark == self._thousands:
+                return float(text.replace(mark, ""))
+            kind = "?" if unsure and mark == "," else mark
             self._examples.setdefault(kind, f"row {row} has {shorten(cell)!r}")
         return value
 

@@ -7,7 +7,7 @@ from jaxtyping import Float64
 
 from glt_jax._src.edge.tables.body import Body
 
-_COMMENT_SIGN = re.compile(r"\n[^\S\n]*[#%!/`\ufeff]")
+_COMMENT_SIGN = re.compile(r'\n(?:[^\S\n]|")*[#%!/`\ufeff]')
 
 
 def parse_block(lines: list[str], body: Body) -> Float64[np.ndarray, "rows columns"] | None:
@@ -15,10 +15,10 @@ def parse_block(lines: list[str], body: Body) -> Float64[np.ndarray, "rows colum
     delimiter = body.delimiter
     wanted = list(body.columns.values())
     text = "\n" + "\n".join(lines) + "\n"
-    if delimiter is None or '"' in text or text.isspace():
+    if delimiter is None or text.count('"') % 2 or text.isspace():
         return None
     # NumPy splits at no-break spaces too, and knows nothing of comments after the cells.
-    if delimiter == " " and ("#" in text or not text.isascii()):
+    if delimiter == " " and ("#" in text or '"' in text or not text.isascii()):
         return None
     # Where the first column is parsed, a comment sign fails by itself.
     if 0 not in wanted and _COMMENT_SIGN.search(text):
@@ -43,6 +43,7 @@ def parse_block(lines: list[str], body: Body) -> Float64[np.ndarray, "rows colum
             dtype=dtype,
             delimiter=None if delimiter == " " else delimiter,
             comments=None,
+            quotechar='"',
             ndmin=1,
         )
     except ValueError:

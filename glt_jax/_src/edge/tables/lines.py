@@ -33,7 +33,8 @@ def blocks(path: Path) -> Generator[tuple[int, list[str]], None, None]:
         start = raw.read(_BLOCK)
     encoding = _encoding(start)
     text = start.decode(encoding, errors="replace")
-    if _CONTROL.search(text):
+    # A few control characters may sit in a note; in a number they are refused with their row.
+    if len(_CONTROL.findall(text)) > len(text) / 32:
         raise BadFile(
             "this is binary data in no format that can be read, or a damaged file. Save it as "
             "CSV, xlsx, NPZ or MAT."
