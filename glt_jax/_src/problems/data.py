@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.problems.constants import finite_number, real_array
+from glt_jax._src.problems.names import unknown_name
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,11 +53,14 @@ class Unknown:
 class Observations:
     """Measurements: two dicts of equally long arrays, by axis name and by field name.
 
-    Some fields may be absent, and NaN marks a missing value. The arrays are copied.
+    Some fields may be absent, and NaN marks a missing value. The arrays are copied. `noise` is the
+    standard deviation of a measurement, one for all fields or a dict by field; what it leaves out
+    is estimated from the fit.
     """
 
     points: Mapping[str, Float[np.ndarray, " n"]]
     values: Mapping[str, Float[np.ndarray, " n"]]
+    noise: float | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         points, values = _columns("points", self.points), _columns("values", self.values)
@@ -80,6 +84,12 @@ class Observations:
             raise ValueError("The observations are empty or all NaN: give at least one value.")
         object.__setattr__(self, "points", types.MappingProxyType(points))
         object.__setattr__(self, "values", types.MappingProxyType(values))
+        object.__setattr__(self, "noise", types.MappingProxyType(_noise(self.noise, values)))
+
+    def noise_of(self, field: str) -> float:
+        """The noise that was given for a field, or NaN."""
+        assert isinstance(self.noise, Mapping)
+        return self.noise.get(field, math.nan)
 
     def __repr__(self) -> str:
         rows = len(next(iter(self.points.values())))
@@ -88,7 +98,24 @@ class Observations:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Observations, (dict(self.points), dict(self.values))  # Proxies cannot be copied.
+        # Proxies cannot be copied.
+        return Observations, (dict(self.points), dict(self.values), _noise(self.noise, self.values))
+
+
+def _noise(noise: Any, fields: Mapping[str, Any]) -> dict[str, float]:
+    if noise is None:
+        return {}
+    levels = dict(noise) if isinstance(noise, Mapping) else dict.fromkeys(fields, noise)
+    for name, level in levels.items():
+        if name not in fields:
+            raise unknown_name("observed field", name, fields)
+        levels[name] = finite_number(f"The noise of {name!r}", level)
+        if levels[name] <= 0:
+            raise ValueError(
+                f"The noise of {name!r} is {level}: give a positive standard deviation, or leave "
+                "it out to have it estimated."
+            )
+    return levels
 
 
 def _bound(value: Any, unbounded: float) -> float | None:

@@ -5,6 +5,7 @@ import types
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
 
+import numpy as np
 from jaxtyping import Array, Float
 
 from glt_jax._src.problems.calls import require_signature
@@ -87,6 +88,13 @@ class Problem:
     def unknowns(self) -> dict[str, Unknown]:
         """The coefficients to be learned, in the order given."""
         return {name: c for name, c in self.coefficients.items() if isinstance(c, Unknown)}
+
+    @property
+    def unknown_bounds(self) -> Float[np.ndarray, "2 unknowns"]:
+        """The lower and the upper bounds of the unknowns, infinite where there is none."""
+        given = [unknown.bounds or (None, None) for unknown in self.unknowns.values()]
+        bounds = np.array(given, float).reshape(-1, 2)
+        return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
 
     def coefficient_values(self, unknown_values: Mapping[str, Float[Array, ""]]) -> Coefficients:
         """The `c` for residuals, with every unknown at its given value."""

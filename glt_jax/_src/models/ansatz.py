@@ -1,0 +1,176 @@
+"""The solution as a function of the network: scaling, and the conditions that are built in."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from glt_jax._src.models import jets
+from glt_jax._src.models.jets import Index, Jet
+from glt_jax._src.models.network import Network, Weights
+from glt_jax._src.problems.conditions import (
+    AnyCondition,
+    Dirichlet,
+    Initial,
+    Periodic,
+    evaluate_value,
+    faces,
+)
+from glt_jax._src.problems.domain import Box
+from glt_jax._src.problems.problem import Problem
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelOptions:
+    """The network, and which conditions it meets by construction. The others are learned.
+
+    Attributes:
+        width: Units in a hidden layer. None lets the solver choose, and grow the network.
+        depth: Hidden layers.
+        first_layer: "sine", or "tanh" for the paper's network.
+        circle: Whether a periodic axis enters as a point on a circle.
+        blend_start: Whether the start is blended in, fading with time.
+        boundary_factor: Whether a factor that vanishes on faces imposes constant values there.
+        rescale: Whether fields and residuals are scaled to be independent of their units.
+    """
+
+    width: int | None = None
+    depth: int = 4
+    first_layer: str = "sine"
+    circle: bool = True
+    blend_start: bool = False
+    boundary_factor: bool = True
+    rescale: bool = True
+
+
+class Frame(NamedTuple):
+    """What turns the user's units into numbers near one: a region, and the fields' ranges."""
+
+    lower: Float[Array, " dim"]
+    upper: Float[Array, " dim"]
+    offset: Float[Array, " fields"]
+    scale: Float[Array, " fields"]
+
+
+class Piece(NamedTuple):
+    """A network with its frame: a solution on the frame's region."""
+
+    frame: Frame
+    weights: Weights
+
+
+@dataclasses.dataclass(frozen=True)
+class Ansatz:
+    """Evaluates pieces of any width for one problem."""
+
+    problem: Problem
+    options: ModelOptions
+
+    @functools.cached_property
+    def circles(self) -> tuple[int, ...]:
+        """The axes that enter as a point on a circle."""
+        periodic = self._candidates(Periodic, self.options.circle)
+        return tuple(sorted({self.problem.domain.axes.index(c.axis) for c in periodic}))
+
+    @functools.cached_property
+    def start(self) -> Initial | None:
+        """The start that is blended in."""
+        starts = self._candidates(Initial, self.options.blend_start)
+        return next((c for c in starts if c.field is None), None)
+
+    @functools.cached_property
+    def walls(self) -> tuple[Dirichlet, ...]:
+        """The Dirichlet conditions that the factor imposes: those of one constant for all fields.
+
+        If any Dirichlet value differs, they could clash at a corner, so all of them are learned.
+        """
+        given = self._candidates(Dirichlet, self.options.boundary_factor)
+        if any(c.field is not None or callable(c.value) for c in given):
+            return ()
+        return tuple(given) if all(np.all(c.value == given[0].value) for c in given) else ()
+
+    @property
+    def inputs(self) -> int:
+        """How many inputs the network has."""
+        return len(self.problem.domain.axes) + len(self.circles)
+
+    def builds_in(self, condition: AnyCondition) -> bool:
+        """Whether the condition's value holds for any weights."""
+        if isinstance(condition, Periodic):
+            return bool(self.circles)
+        return condition is self.start or condition in self.walls
+
+    def init(self, key: PRNGKeyArray, width: int) -> Weights:
+        """Fresh weights."""
+        return self._network(width).init(key, {(): jnp.zeros(self.inputs)})["params"]
+
+    def jet(self, piece: Piece, x: Float[Array, " dim"], indices: Sequence[Index] = ()) -> Jet:
+        """The fields and the derivatives in `indices` at the physical point `x`, in one pass."""
+        frame, weights = piece
+        indices = jets.closure(indices)
+        network = self._network(len(weights["output"]["kernel"]))
+        inputs = jets.of_function(functools.partial(self._inputs, frame), x, indices)
+        outputs: Jet = network.apply({"params": weights}, inputs)  # type: ignore[assignment]
+        jet = {index: frame.scale * entry for index, entry in outputs.items()}
+        offset = frame.offset
+        if self.walls:
+            jet = jets.multiply(jet, jets.of_function(self._factor, x, indices))
+            offset = jnp.asarray(self.walls[0].value, x.dtype)
+        jet[()] += offset
+        return jet if self.start is None else self._blend(self.start, jet, x)
+
+    def start_value(self, start: Initial, x: Float[Array, " dim"]) -> Float[Array, " fields"]:
+        """The start's value at the place of `x`, whatever its time."""
+        domain = self.problem.domain
+        earliest = jnp.asarray(domain.box.lower[domain.axes.index(start.axis)], x.dtype)
+        p = domain.point(x)._replace(**{start.axis: earliest})
+        return evaluate_value(start.value, p, len(self.problem.field_names))
+
+    def _network(self, width: int) -> Network:
+        fields = len(self.problem.field_names)
+        return Network(width, self.options.depth, fields, self.options.first_layer)
+
+    def _candidates(self, kind: type, wanted: bool) -> list:
+        # On a curved domain the network sees physical points, and faces are not level sets.
+        if not wanted or not isinstance(self.problem.domain, Box):
+            return []
+        return [c for c in self.problem.conditions if isinstance(c, kind)]
+
+    def _inputs(self, frame: Frame, x: Float[Array, " dim"]) -> Float[Array, " inputs"]:
+        scaled = 2 * (x - frame.lower) / (frame.upper - frame.lower) - 1
+        if not self.circles:
+            return scaled
+        angles = jnp.pi * scaled[np.array(self.circles)]
+        straight = np.setdiff1d(np.arange(len(x)), self.circles)
+        return jnp.concatenate([scaled[straight], jnp.cos(angles), jnp.sin(angles)])
+
+    def _fraction(self, x: Float[Array, " dim"], axis: str) -> Float[Array, ""]:
+        box = self.problem.domain.box
+        i = box.axes.index(axis)
+        return (x[i] - box.lower[i]) / (box.upper[i] - box.lower[i])
+
+    def _factor(self, x: Float[Array, " dim"]) -> Float[Array, ""]:
+        sides = sorted({(c.axis, upper) for c in self.walls for upper in faces(c)})
+        # Doubling each distance makes the factor one at the centre, in any dimension.
+        factor = jnp.asarray(2.0 ** len(sides) if self.options.rescale else 1.0, x.dtype)
+        for axis, upper in sides:
+            fraction = self._fraction(x, axis)
+            factor *= 1 - fraction if upper else fraction
+        return factor
+
+    def _blend(self, start: Initial, jet: Jet, x: Float[Array, " dim"]) -> Jet:
+        def fade(y: Float[Array, " dim"]) -> Float[Array, ""]:
+            return jnp.exp(-self._fraction(y, start.axis) / math.e)
+
+        def faded_start(y: Float[Array, " dim"]) -> Float[Array, " fields"]:
+            return fade(y) * self.start_value(start, y)
+
+        indices = tuple(jet)
+        rest = jets.multiply(jet, jets.of_function(lambda y: 1 - fade(y), x, indices))
+        given = jets.of_function(faded_start, x, indices)
+        return {index: given[index] + rest[index] for index in indices}

@@ -1,0 +1,131 @@
+"""Damped Gauss–Newton (Levenberg–Marquardt) that follows the curved valley of a network's loss.
+
+A plain step fails long before the linear model does: the residuals bend away from what it
+predicts. Each correction here pulls them back to the prediction, with the factor that is already
+there. The first correction is geodesic acceleration, and further ones allow much longer steps.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Bool, Float, Int
+
+from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
+
+_FIRST_DAMPING, _MAX_DAMPING = 1e-2, 1e8
+_RELAX, _STIFFEN = 0.5, 4.0
+_ATTEMPTS = 4
+_CORRECTIONS = 8
+_MOMENTUM = 0.5
+_GRAM_TILE = 320
+
+Vector = Float[Array, " params"]
+Rows = Float[Array, " rows"]
+
+
+class State(NamedTuple):
+    """What is carried from step to step."""
+
+    damping: Float[Array, ""]
+    velocity: Vector
+
+
+def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
+    """Gauss–Newton, which has neither a rate nor a schedule."""
+    return Optimizer(init, step, stride=1, second_order=True)
+
+
+def init(params: Tree) -> State:
+    """At rest, and well damped."""
+    flat, _ = ravel_pytree(params)
+    return State(jnp.asarray(_FIRST_DAMPING, flat.dtype), jnp.zeros_like(flat))
+
+
+def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, Rows]:
+    """One step, accepted or not by the loss on the points that it was computed on."""
+    start, unravel = ravel_pytree(params)
+
+    def within_bounds(flat: Vector) -> Vector:
+        return ravel_pytree(task.project(unravel(flat)))[0]
+
+    raw, jacobian = task.residuals(params), task.jacobian(params)
+    # An equation can be undefined at a few points, as sqrt(u) is where u dips below zero.
+    defined = jnp.isfinite(raw + jacobian.sum(axis=0))
+    residuals, jacobian = jnp.where(defined, raw, 0), jnp.where(defined, jacobian, 0)
+    downhill = start - jnp.sign(jacobian @ residuals)
+    jacobian *= (within_bounds(downhill) != start)[:, None]  # Freeze what presses on a bound.
+    factorize, loss = _damped_solver(jacobian), residuals @ residuals
+
+    def residuals_after(move: Vector) -> Rows:
+        return jnp.where(defined, task.residuals(unravel(within_bounds(start + move))), 0)
+
+    def attempt(carry: tuple[State, Int[Array, ""], Bool[Array, ""]]) -> tuple:
+        (damping, velocity), attempts, _ = carry
+        solve = factorize(damping)
+        coasting = _MOMENTUM * velocity
+        move = coasting - solve(residuals + coasting @ jacobian)
+        move, reached = _correct(move, residuals + move @ jacobian, residuals_after, solve)
+        accepted = reached < loss
+        damping *= jnp.where(accepted, _RELAX, _STIFFEN)
+        damping = jnp.clip(damping, jnp.finfo(start.dtype).eps / 100, _MAX_DAMPING)
+        return State(damping, jnp.where(accepted, move, 0)), attempts + 1, accepted
+
+    state, _, _ = jax.lax.while_loop(
+        lambda carry: ~carry[2] & (carry[1] < _ATTEMPTS), attempt, (state, 0, False)
+    )
+    return unravel(within_bounds(start + state.velocity)), state, residuals
+
+
+def _correct(
+    move: Vector,
+    predicted: Rows,
+    residuals_after: Callable[[Vector], Rows],
+    solve: Callable[[Rows], Vector],
+) -> tuple[Vector, Float[Array, ""]]:
+    """The move after as many corrections as lower the loss, and that loss."""
+
+    def correct(carry: tuple) -> tuple:
+        trial, best, lowest, count, _ = carry
+        residuals = residuals_after(trial)
+        loss = residuals @ residuals
+        better = loss < lowest
+        best, lowest = jnp.where(better, trial, best), jnp.where(better, loss, lowest)
+        return trial - solve(residuals - predicted), best, lowest, count + 1, better
+
+    _, best, lowest, _, _ = jax.lax.while_loop(
+        lambda carry: carry[4] & (carry[3] <= _CORRECTIONS), correct, (move, move, jnp.inf, 0, True)
+    )
+    return best, lowest
+
+
+def _damped_solver(
+    jacobian: Float[Array, "params rows"],
+) -> Callable[[Float[Array, ""]], Callable[[Rows], Vector]]:
+    """For any damping, the map r -> (JᵀJ + damping)⁻¹ Jᵀr, through the smaller Gram matrix."""
+    few_rows = jacobian.shape[1] < jacobian.shape[0]
+    gram = _lower_gram(jacobian.T if few_rows else jacobian)
+
+    def factorize(damping: Float[Array, ""]) -> Callable[[Rows], Vector]:
+        damped = gram + damping * jnp.eye(len(gram), dtype=gram.dtype)
+        factor = jax.lax.linalg.cholesky(damped, symmetrize_input=False), True
+        if few_rows:
+            return lambda rows: jacobian @ jax.scipy.linalg.cho_solve(factor, rows)
+        return lambda rows: jax.scipy.linalg.cho_solve(factor, jacobian @ rows)
+
+    return factorize
+
+
+def _lower_gram(matrix: Float[Array, "m n"]) -> Float[Array, "m m"]:
+    """The lower triangle of `matrix @ matrix.T`, by tiles, for little over half the work."""
+    tiles = jnp.array_split(matrix, int(np.clip(round(len(matrix) / _GRAM_TILE), 1, 6)))
+    ends = itertools.accumulate(map(len, tiles))
+    bands = (
+        jnp.pad(jnp.hstack([tile @ other.T for other in tiles[: i + 1]]), ((0, 0), (0, len(matrix) - end)))
+        for i, (tile, end) in enumerate(zip(tiles, ends, strict=True))
+    )
+    return jnp.vstack(list(bands))

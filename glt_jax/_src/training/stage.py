@@ -1,0 +1,186 @@
+"""The compiled part of training: steps, and the error estimate, for one seed at one size."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+
+from glt_jax._src.models.ansatz import Ansatz, Piece
+from glt_jax._src.models.network import Weights
+from glt_jax._src.objective import linearization
+from glt_jax._src.objective.blocks import Block, Site, observed_fields
+from glt_jax._src.objective.residuals import Params, Residuals, Scales
+from glt_jax._src.objective.sampling import Batch, SamplerOptions, Sampling
+from glt_jax._src.optimizers.base import LeastSquares, Optimizer
+from glt_jax._src.points import warp
+from glt_jax._src.training.sizes import Size
+
+STRIDES_PER_ROUND = 20
+_DATA_CHUNK = 8192
+# Streams of a seed's random numbers.
+WEIGHTS, _TRAINING, _VALIDATION, _ESTIMATE = range(4)
+
+
+class State(NamedTuple):
+    """What one seed carries from step to step.
+
+    Attributes:
+        key: The seed's key, as plain integers. It never changes: steps fold their number in.
+        step: Steps taken.
+        params: Where the optimizer is.
+        optimizer: The optimizer's own state.
+        best: The parameters that did best on fresh points.
+        scales: Of the fields, the unknowns and the residuals.
+        edges: The warp of the points.
+        previous: The solution on the window of time before this one.
+    """
+
+    key: UInt32[Array, "2"]
+    step: Int[Array, ""]
+    params: Params
+    optimizer: Any
+    best: Params
+    scales: Scales
+    edges: warp.Edges
+    previous: Piece | None
+
+
+class Report(NamedTuple):
+    """How the best parameters did on fresh points, after each stride.
+
+    Attributes:
+        losses: For every component of every block.
+        reach: The root mean square distance of each field from its offset, over its scale.
+    """
+
+    losses: Float[Array, "*strides components"]
+    reach: Float[Array, "*strides fields"]
+
+
+def stream(key: UInt32[Array, "2"], purpose: int, step: Any) -> PRNGKeyArray:
+    """The key for one purpose at one step."""
+    wrapped = jax.random.wrap_key_data(key, impl="threefry2x32")
+    return jax.random.fold_in(jax.random.fold_in(wrapped, purpose), step)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Stage:
+    """Pure functions of one seed's state. `data` is every observation, or None."""
+
+    ansatz: Ansatz
+    blocks: tuple[Block, ...]
+    sampler: SamplerOptions
+    optimizer: Optimizer
+    size: Size
+
+    def advance(self, state: State, steps: Int[Array, ""], data: Site | None) -> tuple[State, Report]:
+        """Takes `steps`, at most one round's worth, and keeps the best state after each stride."""
+        end, stride = state.step + steps, self.optimizer.stride
+
+        def one_stride(index: Int[Array, ""], carry: tuple[State, Report]) -> tuple[State, Report]:
+            state, reports = carry
+            count = jnp.minimum(stride, end - state.step)
+            state = jax.lax.fori_loop(0, count, lambda _, state: self.step(state, data), state)
+            state, report = self._keep_best(state, data)
+            return state, jax.tree.map(lambda rows, row: rows.at[index].set(row), reports, report)
+
+        columns = sum(block.size for block in self.blocks), len(state.scales.frame.scale)
+        blank = Report(*(jnp.zeros((STRIDES_PER_ROUND, count)) for count in columns))
+        return jax.lax.fori_loop(0, (steps + stride - 1) // stride, one_stride, (state, blank))
+
+    def step(self, state: State, data: Site | None) -> State:
+        """Draws points, takes one step of the optimizer, and moves the warp."""
+        key = stream(state.key, _TRAINING, state.step if self.sampler.resample else 0)
+        batch, residuals = self._draw(self._training, key, state, data)
+        project = functools.partial(self._project, state.scales.units)
+        task = LeastSquares(residuals, residuals.jacobian, project)
+        params, optimizer, rows = self.optimizer.step(state.params, state.optimizer, task)
+        edges = state.edges
+        if self.sampler.warp:
+            sizes = jnp.linalg.norm(residuals.split(rows)[0], axis=1)
+            edges = warp.update(edges, batch.unit, sizes)
+        return state._replace(step=state.step + 1, params=params, optimizer=optimizer, edges=edges)
+
+    def linearize(
+        self, state: State, previous_step: Weights | None, data: Site | None
+    ) -> linearization.Linearization:
+        """The error of the best state, given the correction that the previous window calls for."""
+        sampler = dataclasses.replace(self.sampler, name="lattice", fold=True)
+        sampling = Sampling(self.ansatz, self.blocks, sampler, *self.size.checking)
+        keys = jax.random.split(stream(state.key, _ESTIMATE, state.step))
+        batch, residuals = self._draw(sampling, keys[0], state, data)
+
+        def after(weights: Weights) -> Float[Array, " rows"]:
+            assert state.previous is not None
+            moved = state._replace(previous=state.previous._replace(weights=weights))
+            return self._draw(sampling, keys[0], moved, data)[1](state.best)
+
+        shift: Any = 0.0
+        if state.previous is not None:
+            _, shift = jax.jvp(after, (state.previous.weights,), (previous_step,))
+        summary = None if data is None else self._summarize(state, data, sampling.data_n)
+        volumes = warp.volumes(state.edges, batch.unit)
+        return linearization.linearize(
+            residuals, state.best, volumes, shift, summary, self.size.stride, keys[1]
+        )
+
+    @functools.cached_property
+    def _training(self) -> Sampling:
+        return Sampling(self.ansatz, self.blocks, self.sampler, *self.size.training)
+
+    def _draw(
+        self, sampling: Sampling, key: PRNGKeyArray, state: State, data: Site | None
+    ) -> tuple[Batch, Residuals]:
+        edges = state.edges if self.sampler.warp else None
+        batch = sampling.draw(key, state.scales.frame, edges, state.previous, data)
+        # Otherwise XLA fuses the drawing into every use of the points, and compiles it as often.
+        batch = jax.lax.optimization_barrier(batch)
+        return batch, Residuals(self.ansatz, self.blocks, state.scales, batch.sites)
+
+    def _project(self, units: Float[Array, " unknowns"], params: Params) -> Params:
+        low, high = self.ansatz.problem.unknown_bounds
+        return params._replace(unknowns=jnp.clip(params.unknowns, low / units, high / units))
+
+    def _keep_best(self, state: State, data: Site | None) -> tuple[State, Report]:
+        """Judges the present and the best parameters on the same points, as the warp moves on."""
+        key = stream(state.key, _VALIDATION, state.step)
+        batch, residuals = self._draw(self._training, key, state, data)
+        frame, volumes = state.scales.frame, warp.volumes(state.edges, batch.unit)
+
+        def judge(params: Params) -> Report:
+            losses = jnp.concatenate([jnp.sum(r**2, axis=0) for r in residuals.by_block(params)])
+            moved = (residuals.fields(params) - frame.offset) / frame.scale
+            return Report(losses, jnp.sqrt(volumes @ moved**2 / volumes.sum()))
+
+        pair = jax.tree.map(lambda *both: jnp.stack(both), state.best, state.params)
+        reports = jax.lax.map(judge, pair)
+        old, new = jnp.nan_to_num(reports.losses.sum(axis=1), nan=jnp.inf, posinf=jnp.inf)
+        usable = jnp.isfinite(optax.tree.norm(state.params))
+        winner = (usable & (new <= old)).astype(int)
+        best, report = jax.tree.map(lambda both: both[winner], (pair, reports))
+        return state._replace(best=best), report
+
+    def _summarize(self, state: State, data: Site, batch: int) -> linearization.DataSummary:
+        problem, total = self.ansatz.problem, len(data.x)
+        assert problem.observations is not None
+        gradient = jax.tree.map(jnp.zeros_like, state.best)
+        if total > batch:
+
+            def add_chunk(index: Int[Array, ""], gradient: Params) -> Params:
+                rows = index * _DATA_CHUNK + jnp.arange(_DATA_CHUNK)
+                site = Site(data.x[rows % total], data.given.at[rows].get(mode="fill"))
+                scales = state.scales._replace(weights=state.scales.weights[-1:])
+                misfit = Residuals(self.ansatz, self.blocks[-1:], scales, [site])
+                part = jax.grad(lambda params: jnp.sum(misfit(params) ** 2) / 2)(state.best)
+                return optax.tree.add_scale(gradient, _DATA_CHUNK / total, part)
+
+            gradient = jax.lax.fori_loop(0, -(-total // _DATA_CHUNK), add_chunk, gradient)
+        names = [problem.field_names[field] for field in observed_fields(problem)]
+        noise = np.array([problem.observations.noise_of(name) for name in names])
+        variance = (noise * state.scales.weights[-1]) ** 2 / batch
+        return linearization.DataSummary(gradient, jnp.asarray(batch / total), variance)
