@@ -1,5 +1,10 @@
 """A physics-informed PDE solver on good lattices, in JAX."""
 
+from glt_jax import equations, lattice
+from glt_jax._src.edge.config import default_config
+from glt_jax._src.edge.observations import read_observations
+from glt_jax._src.edge.solution import Solution, load
+from glt_jax._src.edge.solve import solve
 from glt_jax._src.problems.conditions import Condition, Dirichlet, Initial, Neumann, Periodic
 from glt_jax._src.problems.data import Observations, Unknown
 from glt_jax._src.problems.derivative import d
@@ -16,6 +21,13 @@ __all__ = [
     "Observations",
     "Periodic",
     "Problem",
+    "Solution",
     "Unknown",
     "d",
+    "default_config",
+    "equations",
+    "lattice",
+    "load",
+    "read_observations",
+    "solve",
 ]

@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -40,7 +41,7 @@ class ModelOptions:
     """
 
     width: int | None = None
-    depth: int = 4
+    depth: int = 5
     first_layer: str = "sine"
     circle: bool = True
     blend_start: bool = False
@@ -109,10 +110,16 @@ class Ansatz:
         """Fresh weights."""
         return self._network(width).init(key, {(): jnp.zeros(self.inputs)})["params"]
 
-    def jet(self, piece: Piece, x: Float[Array, " dim"], indices: Sequence[Index] = ()) -> Jet:
+    def jet(self, piece: Piece, x: Float[Array, " dim"], indices: Iterable[Index] = ()) -> Jet:
         """The fields and the derivatives in `indices` at the physical point `x`, in one pass."""
+        return self._traced_once(piece, x, jets.closure(indices))
+
+    @functools.cached_property
+    def _traced_once(self) -> jax.stages.Wrapped:
+        return jax.jit(self._jet, static_argnums=2)
+
+    def _jet(self, piece: Piece, x: Float[Array, " dim"], indices: Sequence[Index]) -> Jet:
         frame, weights = piece
-        indices = jets.closure(indices)
         network = self._network(len(weights["output"]["kernel"]))
         inputs = jets.of_function(functools.partial(self._inputs, frame), x, indices)
         outputs: Jet = network.apply({"params": weights}, inputs)  # type: ignore[assignment]

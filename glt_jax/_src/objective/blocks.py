@@ -122,7 +122,9 @@ def _law(problem: Problem, name: str, residual: Residual) -> Block:
     indices = None if pointwise is None else jets.closure(pointwise.indices)
 
     def on_any_function(x: Array, unknowns: Array) -> Array:
-        return evaluate(lambda y: dict.fromkeys(indices or [()], y[0] * jnp.ones(fields)), Site(x), unknowns)
+        return evaluate(
+            lambda y: dict.fromkeys(indices or [()], y[0] * jnp.ones(fields)), Site(x), unknowns
+        )
 
     x = jax.ShapeDtypeStruct((dim,), unknowns.dtype)
     return Block(name, jax.eval_shape(on_any_function, x, unknowns).size, evaluate, indices)

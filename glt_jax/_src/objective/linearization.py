@@ -109,7 +109,9 @@ def linearize(
 
     draws = jax.random.normal(key, (2, count, _PROBES))
     solved = solve_triangular(factor, jnp.hstack([-projected, jnp.sqrt(variances[0]) * draws[0]]))
-    moves = jnp.zeros((2 + 2 * _PROBES, len(flat))).at[:, kept].set(jnp.hstack([solved, draws[1]]).T)
+    moves = (
+        jnp.zeros((2 + 2 * _PROBES, len(flat))).at[:, kept].set(jnp.hstack([solved, draws[1]]).T)
+    )
 
     def fields(flat: Float[Array, " params"]) -> Float[Array, "n fields"]:
         return residuals.fields(unravel(flat))

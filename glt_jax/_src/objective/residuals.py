@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -61,50 +62,62 @@ class Residuals:
 
     def split(self, rows: Float[Array, " rows"]) -> list[Float[Array, "n size"]]:
         """Anything that has an entry for each residual, laid out as `by_block` is."""
-        sizes = [len(s.x) * block.size for s, block in zip(self.sites, self.blocks, strict=True)]
-        parts = jnp.split(rows, np.cumsum(sizes)[:-1])
+        parts = jnp.split(rows, np.cumsum(self._rows(range(len(self.blocks))))[:-1])
         return [part.reshape(b.size, -1).T for part, b in zip(parts, self.blocks, strict=True)]
+
+    def temper(self, slopes: Float[Array, " rows"]) -> Float[Array, " rows"]:
+        """Factors that hold back residuals far steeper than their block's, by squared gradients.
+
+        Inside a thin layer a slight misplacement gives a huge residual. At full weight, that
+        keeps the layer from ever forming.
+        """
+        tiny = jnp.finfo(slopes.dtype).tiny
+        relative = [part / (part.mean(axis=0) + tiny) for part in self.split(slopes)]
+        return jnp.concatenate([jax.lax.rsqrt(0.5 + 0.5 * part).T.ravel() for part in relative])
 
     def jacobian(self, params: Params, stride: int = 1) -> Float[Array, "params rows"]:
         """The gradient of each residual as a column, with the rows of `flatten_columns`."""
         columns = {}
-        for indices, members in self._groups.items():
-            sizes = [len(self.sites[number].x) * self.blocks[number].size for number in members]
-            shared = flatten_columns(self._pointwise_gradients(params, indices, members), stride)
-            columns |= zip(members, jnp.split(shared, np.cumsum(sizes)[:-1], axis=1), strict=True)
-        for number, block in enumerate(self.blocks):
-            if block.indices is None:
-                gradient = jax.jacrev(functools.partial(self._at, number))
-                each = jax.vmap(gradient, (None, None, 0), -1)(params, None, self.sites[number])
-                columns[number] = flatten_columns(jax.tree.map(_components_to_columns, each), stride)
-        return jnp.concatenate([columns[number] for number in range(len(self.blocks))], axis=1)
+        if self._pointwise:
+            shared = flatten_columns(self._pointwise_gradients(params), stride)
+            if len(self._pointwise) == len(self.blocks):
+                return shared
+            parts = jnp.split(shared, np.cumsum(self._rows(self._pointwise))[:-1], axis=1)
+            columns = dict(zip(self._pointwise, parts, strict=True))
+        for number in set(range(len(self.blocks))) - set(columns):
+            gradient = jax.jacrev(functools.partial(self._at, number))
+            each = jax.vmap(gradient, (None, None, 0), -1)(params, None, self.sites[number])
+            columns[number] = flatten_columns(jax.tree.map(_components_to_columns, each), stride)
+        return jnp.concatenate([columns[number] for number in sorted(columns)], axis=1)
 
     @functools.cached_property
-    def _groups(self) -> dict[tuple[Index, ...], list[int]]:
-        """Blocks that share a pass through the network, which is then compiled only once."""
-        groups: dict[bool, list[int]] = {}
-        for number, block in enumerate(self.blocks):
-            if block.indices is not None:
-                groups.setdefault(number == 0, []).append(number)
-        merged: dict[tuple[Index, ...], list[int]] = {}
-        for members in groups.values():
-            needed = {index for number in members for index in self.blocks[number].indices or ()}
-            merged.setdefault(tuple(sorted(needed)), []).extend(members)
-        return merged
+    def _pointwise(self) -> list[int]:
+        """The blocks that share one pass through the network.
 
-    def _jet(self, network: Weights, x: Float[Array, " dim"], indices: Sequence[Index]) -> Jet:
+        Faces get derivatives that they do not need, which costs less than compiling their own pass.
+        """
+        return [number for number, block in enumerate(self.blocks) if block.indices is not None]
+
+    @functools.cached_property
+    def _indices(self) -> set[Index]:
+        return {index for block in self.blocks for index in block.indices or ()}
+
+    def _rows(self, numbers: Iterable[int]) -> list[int]:
+        return [len(self.sites[number].x) * self.blocks[number].size for number in numbers]
+
+    def _jet(self, network: Weights, x: Float[Array, " dim"], indices: Iterable[Index]) -> Jet:
         return self.ansatz.jet(Piece(self.scales.frame, network), x, indices)
 
     def _jets(self, network: Weights) -> dict[int, Jet]:
-        jets = {}
-        for indices, members in self._groups.items():
-            points = [self.sites[number].x for number in members]
-            one_pass = functools.partial(self._jet, network, indices=indices)
-            shared, start = jax.vmap(one_pass)(jnp.concatenate(points)), 0
-            for number, x in zip(members, points, strict=True):
-                jets[number] = {i: entry[start : start + len(x)] for i, entry in shared.items()}
-                start += len(x)
-        return jets
+        points = [self.sites[number].x for number in self._pointwise]
+        if not points:
+            return {}
+        shared = jax.vmap(lambda x: self._jet(network, x, self._indices))(jnp.concatenate(points))
+        spans = itertools.pairwise(itertools.accumulate(map(len, points), initial=0))
+        return {
+            number: {index: entry[start:end] for index, entry in shared.items()}
+            for number, (start, end) in zip(self._pointwise, spans, strict=True)
+        }
 
     def _at(self, number: int, params: Params, jet: Jet | None, site: Site) -> Array:
         """One block's weighted residuals at one site, from the jet there if it is known."""
@@ -117,27 +130,25 @@ class Residuals:
         raw = block.residual(derivatives, site, params.unknowns * self.scales.units)
         return raw * (self.scales.weights[number] * points_per_face**-0.5)
 
-    def _pointwise_gradients(
-        self, params: Params, indices: Sequence[Index], members: Sequence[int]
-    ) -> Params:
+    def _pointwise_gradients(self, params: Params) -> Params:
         """The chain rule in two halves: each block's algebra, then one shared backward pass."""
-        jets, rows = self._jets(params.network), []
-        for number in members:
 
-            def algebra(jet: Jet, unknowns: Array, site: Site, number: int = number) -> Array:
-                return self._at(number, params._replace(unknowns=unknowns), jet, site)
-
-            site = self.sites[number]
-            slopes = jax.vmap(jax.jacrev(algebra, (0, 1)), (0, None, 0), 1)
-            size = self.blocks[number].size
-            by_component = slopes(jets[number], params.unknowns, site)
-            flat = jax.tree.map(lambda slope: jax.lax.collapse(slope, 0, 2), by_component)
-            rows.append((jnp.tile(site.x, (size, 1)), *flat))
-        x, by_jet, by_unknown = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
+        def algebra(number: int, jet: Jet, unknowns: Array, site: Site) -> Array:
+            return self._at(number, params._replace(unknowns=unknowns), jet, site)
 
         def pull_back(x: Float[Array, " dim"], slope: Jet) -> Weights:
-            return jax.vjp(lambda w: self._jet(w, x, indices), params.network)[1](slope)[0]
+            return jax.vjp(lambda w: self._jet(w, x, self._indices), params.network)[1](slope)[0]
 
+        rows = []
+        for number, jet in self._jets(params.network).items():
+            site, slopes = (
+                self.sites[number],
+                jax.jacrev(functools.partial(algebra, number), (0, 1)),
+            )
+            by_component = jax.vmap(slopes, (0, None, 0), 1)(jet, params.unknowns, site)
+            flat = jax.tree.map(lambda slope: jax.lax.collapse(slope, 0, 2), by_component)
+            rows.append((jnp.tile(site.x, (self.blocks[number].size, 1)), *flat))
+        x, by_jet, by_unknown = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
         return Params(jax.vmap(pull_back, out_axes=-1)(x, by_jet), by_unknown.T)
 
 
@@ -147,7 +158,9 @@ def flatten_columns(gradients: Any, stride: int = 1) -> Float[Array, "params n"]
     Of the large kernels it keeps every `stride`-th entry.
     """
     leaves = (jax.lax.collapse(leaf, 0, -1) for leaf in jax.tree.leaves(gradients))
-    return jnp.concatenate([leaf[::stride] if len(leaf) > _LARGE_KERNEL else leaf for leaf in leaves])
+    return jnp.concatenate(
+        [leaf[::stride] if len(leaf) > _LARGE_KERNEL else leaf for leaf in leaves]
+    )
 
 
 def _components_to_columns(leaf: Float[Array, "size *shape n"]) -> Float[Array, "*shape rows"]:

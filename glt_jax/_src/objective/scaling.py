@@ -93,7 +93,9 @@ class Scaler:
         pinned: list[list[np.ndarray]] = [[] for _ in range(count)]
         for block, site in zip(self.blocks, sites, strict=True):
             if block.pins is not None and block.pins[0] == ():
-                for field, values in zip(block.pins[1], np.asarray(site.given, float).T, strict=True):
+                for field, values in zip(
+                    block.pins[1], np.asarray(site.given, float).T, strict=True
+                ):
                     pinned[field].append(values[np.isfinite(values)])
         if (start := self.ansatz.start) is not None:
             first = jax.vmap(functools.partial(self.ansatz.start_value, start))(sites[0].x)
@@ -111,7 +113,9 @@ class Scaler:
 
     def _respond(self, frame: Frame, sites: Sequence[Site], unknowns: Values) -> _Response:
         samples = jax.device_get(self._sample(frame, tuple(sites), unknowns))
-        return _Response(*(np.concatenate(list(map(_typical, part))) for part in zip(*samples, strict=True)))
+        return _Response(
+            *(np.concatenate(list(map(_typical, part))) for part in zip(*samples, strict=True))
+        )
 
     @functools.cached_property
     def _sample(self) -> jax.stages.Wrapped:
@@ -138,7 +142,9 @@ class Scaler:
                     return frame.offset + frame.scale * base + nudge * extra
 
                 indices = block.indices or [()]
-                return block.residual(lambda x: jets.of_function(fields, x, indices), site, unknowns)
+                return block.residual(
+                    lambda x: jets.of_function(fields, x, indices), site, unknowns
+                )
 
             arguments = jnp.zeros_like(frame.scale), unknowns
             return residual(*arguments), *jax.jacfwd(residual, (0, 1))(*arguments)
@@ -153,7 +159,9 @@ def _typical(samples: Float[np.ndarray, "n *shape"]) -> Float[np.ndarray, " *sha
         return sizes.sum(axis=0)
     ceiling = 3 * np.quantile(sizes, 0.9, axis=0)
     # A source that is narrow has no other size than its spike.
-    ceiling = np.maximum(ceiling, 1e-2 * sizes.max(axis=0) * (np.median(sizes, axis=0) < 1e-2 * ceiling))
+    ceiling = np.maximum(
+        ceiling, 1e-2 * sizes.max(axis=0) * (np.median(sizes, axis=0) < 1e-2 * ceiling)
+    )
     return np.sqrt(np.mean(np.minimum(sizes, np.where(ceiling > 0, ceiling, np.inf)) ** 2, axis=0))
 
 

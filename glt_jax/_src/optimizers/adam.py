@@ -13,9 +13,11 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     """Adam, with its decay stretched over `steps`."""
     adam = optax.adam(optax.cosine_decay_schedule(options.learning_rate, steps or _DEFAULT_STEPS))
 
-    def step(params: Tree, state: Tree, task: LeastSquares) -> tuple[Tree, Tree, Float[Array, " rows"]]:
+    def step(
+        params: Tree, state: Tree, task: LeastSquares
+    ) -> tuple[Tree, Tree, Float[Array, " rows"]]:
         residuals, pull_back = jax.vjp(task.residuals, params)
         updates, state = adam.update(pull_back(2 * residuals)[0], state)
-        return task.project(optax.apply_updates(params, updates)), state, residuals
+        return task.within_bounds(optax.apply_updates(params, updates)), state, residuals
 
-    return Optimizer(adam.init, step, stride=100, default_steps=_DEFAULT_STEPS)
+    return Optimizer(adam.init, step, stride=100, default_steps=_DEFAULT_STEPS, scheduled=True)

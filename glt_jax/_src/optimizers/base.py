@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 Tree: TypeAlias = Any
@@ -28,12 +29,18 @@ class LeastSquares(NamedTuple):
     Attributes:
         residuals: Of the parameters, a pytree.
         jacobian: Their gradients as columns, with rows in the order of `ravel_pytree`.
-        project: The nearest parameters that are within their bounds.
+        project: The nearest parameters that are within their bounds; None if there are none.
+        temper: From the squared norm of each residual's gradient, a factor for that residual.
     """
 
     residuals: Callable[[Tree], Float[Array, " rows"]]
     jacobian: Callable[[Tree], Float[Array, "params rows"]]
-    project: Callable[[Tree], Tree] = lambda params: params
+    project: Callable[[Tree], Tree] | None = None
+    temper: Callable[[Float[Array, " rows"]], Float[Array, " rows"]] = jnp.ones_like
+
+    def within_bounds(self, params: Tree) -> Tree:
+        """The parameters, projected if there are bounds."""
+        return params if self.project is None else self.project(params)
 
 
 class Optimizer(NamedTuple):
@@ -43,7 +50,8 @@ class Optimizer(NamedTuple):
         init: The state for these parameters.
         step: New parameters, a new state, and the residuals before the step.
         stride: Steps that are worth one evaluation on fresh points.
-        default_steps: The cap on steps if the user gives none. None: it has no schedule.
+        default_steps: The cap on steps if the user gives none. None: it stops when it stalls.
+        scheduled: Whether its steps depend on that cap, so that a run cannot be extended.
         second_order: Whether it settles within tens of steps, so that a stall calls for a remedy.
         fixed_points: Whether it needs the same points at every step.
     """
@@ -52,5 +60,6 @@ class Optimizer(NamedTuple):
     step: Callable[[Tree, Tree, LeastSquares], tuple[Tree, Tree, Float[Array, " rows"]]]
     stride: int
     default_steps: int | None = None
+    scheduled: bool = False
     second_order: bool = False
     fixed_points: bool = False

@@ -22,7 +22,7 @@ _RELAX, _STIFFEN = 0.5, 4.0
 _ATTEMPTS = 4
 _CORRECTIONS = 8
 _MOMENTUM = 0.5
-_GRAM_TILE = 320
+_GRAM_TILE = 240
 
 Vector = Float[Array, " params"]
 Rows = Float[Array, " rows"]
@@ -51,18 +51,24 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
     start, unravel = ravel_pytree(params)
 
     def within_bounds(flat: Vector) -> Vector:
-        return ravel_pytree(task.project(unravel(flat)))[0]
+        return ravel_pytree(task.within_bounds(unravel(flat)))[0]
 
     raw, jacobian = task.residuals(params), task.jacobian(params)
     # An equation can be undefined at a few points, as sqrt(u) is where u dips below zero.
-    defined = jnp.isfinite(raw + jacobian.sum(axis=0))
-    residuals, jacobian = jnp.where(defined, raw, 0), jnp.where(defined, jacobian, 0)
-    downhill = start - jnp.sign(jacobian @ residuals)
-    jacobian *= (within_bounds(downhill) != start)[:, None]  # Freeze what presses on a bound.
+    slopes = jnp.sum(jacobian**2, axis=0)
+    defined = jnp.isfinite(raw + slopes)
+    factors = task.temper(jnp.where(defined, slopes, 0))
+
+    def weigh(rows: Float[Array, "*params rows"]) -> Float[Array, "*params rows"]:
+        return jnp.where(defined, factors * rows, 0)
+
+    residuals, jacobian = weigh(raw), weigh(jacobian)
+    if task.project is not None:  # Freeze what presses on a bound.
+        jacobian *= (within_bounds(start - jnp.sign(jacobian @ residuals)) != start)[:, None]
     factorize, loss = _damped_solver(jacobian), residuals @ residuals
 
     def residuals_after(move: Vector) -> Rows:
-        return jnp.where(defined, task.residuals(unravel(within_bounds(start + move))), 0)
+        return weigh(task.residuals(unravel(within_bounds(start + move))))
 
     def attempt(carry: tuple[State, Int[Array, ""], Bool[Array, ""]]) -> tuple:
         (damping, velocity), attempts, _ = carry
@@ -122,10 +128,13 @@ def _damped_solver(
 
 def _lower_gram(matrix: Float[Array, "m n"]) -> Float[Array, "m m"]:
     """The lower triangle of `matrix @ matrix.T`, by tiles, for little over half the work."""
-    tiles = jnp.array_split(matrix, int(np.clip(round(len(matrix) / _GRAM_TILE), 1, 6)))
+    tiles = jnp.array_split(matrix, int(np.clip(round(len(matrix) / _GRAM_TILE), 1, 8)))
     ends = itertools.accumulate(map(len, tiles))
     bands = (
-        jnp.pad(jnp.hstack([tile @ other.T for other in tiles[: i + 1]]), ((0, 0), (0, len(matrix) - end)))
+        jnp.pad(
+            jnp.hstack([tile @ other.T for other in tiles[: i + 1]]),
+            ((0, 0), (0, len(matrix) - end)),
+        )
         for i, (tile, end) in enumerate(zip(tiles, ends, strict=True))
     )
     return jnp.vstack(list(bands))

@@ -15,9 +15,11 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     """L-BFGS, which has neither a rate nor a schedule."""
     lbfgs = optax.lbfgs(memory_size=_HISTORY)
 
-    def step(params: Tree, state: Tree, task: LeastSquares) -> tuple[Tree, Tree, Float[Array, " rows"]]:
+    def step(
+        params: Tree, state: Tree, task: LeastSquares
+    ) -> tuple[Tree, Tree, Float[Array, " rows"]]:
         def loss(trial: Tree) -> Float[Array, ""]:
-            return jnp.sum(task.residuals(task.project(trial)) ** 2)
+            return jnp.sum(task.residuals(task.within_bounds(trial)) ** 2)
 
         residuals, pull_back = jax.vjp(task.residuals, params)
         gradient = pull_back(2 * residuals)[0]
@@ -25,14 +27,14 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         downhill = optax.apply_updates(params, jax.tree.map(lambda g: -1e-8 * g, gradient))
         gradient = jax.tree.map(
             lambda g, now, free, kept: jnp.where((free != kept) & (kept == now), 0, g),
-            *(gradient, params, downhill, task.project(downhill)),
+            *(gradient, params, downhill, task.within_bounds(downhill)),
         )
         updates, advanced = lbfgs.update(
             gradient, state, params, value=residuals @ residuals, grad=gradient, value_fn=loss
         )
         # Once it has converged, Optax can divide zero by zero: stay, and forget the history.
         finite = jnp.isfinite(optax.tree.norm(updates))
-        moved = task.project(optax.apply_updates(params, updates)), advanced
+        moved = task.within_bounds(optax.apply_updates(params, updates)), advanced
         return *optax.tree.where(finite, moved, (params, lbfgs.init(params))), residuals
 
     return Optimizer(lbfgs.init, step, stride=25, default_steps=_DEFAULT_STEPS, fixed_points=True)

@@ -12,7 +12,9 @@ from glt_jax._src.problems.domain import Box, Domain
 _SAMPLES = 512
 
 
-def to_physical(domain: Domain, fractions: Float[np.ndarray, "n dim"]) -> Float[np.ndarray, "n dim"]:
+def to_physical(
+    domain: Domain, fractions: Float[np.ndarray, "n dim"]
+) -> Float[np.ndarray, "n dim"]:
     """The physical points at these fractions of the box's intervals."""
     lower, upper = np.array(domain.box.lower), np.array(domain.box.upper)
     in_box = lower + fractions * (upper - lower)

@@ -56,13 +56,19 @@ class Setup:
         self._scaler = Scaler(self.ansatz, self.blocks)
         n, face_n, data_n = _SCALING_COUNTS
         plain = sampling.SamplerOptions(fold=False)
-        draw = sampling.Sampling(self.ansatz, self.blocks, plain, n, face_n, min(measured, data_n)).draw
+        draw = sampling.Sampling(
+            self.ansatz, self.blocks, plain, n, face_n, min(measured, data_n)
+        ).draw
         self._sites = jax.jit(
-            lambda frame, previous, data: draw(jax.random.key(0), frame, None, previous, data).sites,
+            lambda frame, previous, data: (
+                draw(jax.random.key(0), frame, None, previous, data).sites
+            ),
             compiler_options=QUICK_COMPILE,
         )
         self._fresh = jax.jit(
-            lambda key, step, width: self.ansatz.init(stage.stream(key, stage.WEIGHTS, step), width),
+            lambda key, step, width: self.ansatz.init(
+                stage.stream(key, stage.WEIGHTS, step), width
+            ),
             static_argnums=2,
             compiler_options=QUICK_COMPILE,
         )
@@ -84,7 +90,9 @@ class Setup:
         )
         return sampling.start_axis(problem) if marches else None
 
-    def advance(self, level: int, states: Sequence[State], steps: int) -> list[tuple[State, Report]]:
+    def advance(
+        self, level: int, states: Sequence[State], steps: int
+    ) -> list[tuple[State, Report]]:
         """Trains states of one size and structure together."""
         arguments = [(state, np.int32(steps)) for state in states]
         return self._advance[level](arguments, self.data, idle=(states[0], np.int32(0)))
@@ -124,9 +132,9 @@ class Setup:
         return self._begin(state.key, state.step, scales, unknown_values(state), state.previous)
 
     def grown(self, state: State, level: int) -> State:
-        """The best solution so far in the wider network of `level`."""
+        """The present solution in the wider network of `level`."""
         wide = jax.device_get(self._fresh(state.key, state.step, self.sizes[level].width))
-        grown = state.best._replace(network=network.embed(state.best.network, wide))
+        grown = state.params._replace(network=network.embed(state.params.network, wide))
         return self._with(state, grown)
 
     def widest(self, weights: network.Weights) -> network.Weights:

@@ -74,7 +74,7 @@ def ladder(
         checking = Counts(more, 2 * face_points(more), min(data, _LINEARIZED_DATA_BATCH))
         points = [n, *(len(b.sides) * training.face_n or training.data_n for b in blocks[1:])]
         rows = sum(block.size * each for block, each in zip(blocks, points, strict=True))
-        passes = n * (len(blocks[0].indices or ()) or 8) + sum(points[1:])
+        passes = sum(points) * (len(blocks[0].indices or ()) or 8)
         work, memory = 12.0 * passes * count, 48.0 * passes * width * options.depth + 64 * count
         if second_order:
             side = min(rows, count)

@@ -56,10 +56,12 @@ class Report(NamedTuple):
     Attributes:
         losses: For every component of every block.
         reach: The root mean square distance of each field from its offset, over its scale.
+        unknowns: In the user's units.
     """
 
     losses: Float[Array, "*strides components"]
     reach: Float[Array, "*strides fields"]
+    unknowns: Float[Array, "*strides unknowns"]
 
 
 def stream(key: UInt32[Array, "2"], purpose: int, step: Any) -> PRNGKeyArray:
@@ -78,7 +80,9 @@ class Stage:
     optimizer: Optimizer
     size: Size
 
-    def advance(self, state: State, steps: Int[Array, ""], data: Site | None) -> tuple[State, Report]:
+    def advance(
+        self, state: State, steps: Int[Array, ""], data: Site | None
+    ) -> tuple[State, Report]:
         """Takes `steps`, at most one round's worth, and keeps the best state after each stride."""
         end, stride = state.step + steps, self.optimizer.stride
 
@@ -89,7 +93,8 @@ class Stage:
             state, report = self._keep_best(state, data)
             return state, jax.tree.map(lambda rows, row: rows.at[index].set(row), reports, report)
 
-        columns = sum(block.size for block in self.blocks), len(state.scales.frame.scale)
+        components = sum(block.size for block in self.blocks)
+        columns = components, len(state.scales.frame.scale), len(state.scales.units)
         blank = Report(*(jnp.zeros((STRIDES_PER_ROUND, count)) for count in columns))
         return jax.lax.fori_loop(0, (steps + stride - 1) // stride, one_stride, (state, blank))
 
@@ -98,7 +103,10 @@ class Stage:
         key = stream(state.key, _TRAINING, state.step if self.sampler.resample else 0)
         batch, residuals = self._draw(self._training, key, state, data)
         project = functools.partial(self._project, state.scales.units)
-        task = LeastSquares(residuals, residuals.jacobian, project)
+        bounded = np.isfinite(self.ansatz.problem.unknown_bounds).any()
+        task = LeastSquares(
+            residuals, residuals.jacobian, project if bounded else None, residuals.temper
+        )
         params, optimizer, rows = self.optimizer.step(state.params, state.optimizer, task)
         edges = state.edges
         if self.sampler.warp:
@@ -155,7 +163,8 @@ class Stage:
         def judge(params: Params) -> Report:
             losses = jnp.concatenate([jnp.sum(r**2, axis=0) for r in residuals.by_block(params)])
             moved = (residuals.fields(params) - frame.offset) / frame.scale
-            return Report(losses, jnp.sqrt(volumes @ moved**2 / volumes.sum()))
+            reach = jnp.sqrt(volumes @ moved**2 / volumes.sum())
+            return Report(losses, reach, params.unknowns * state.scales.units)
 
         pair = jax.tree.map(lambda *both: jnp.stack(both), state.best, state.params)
         reports = jax.lax.map(judge, pair)

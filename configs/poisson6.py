@@ -1,0 +1,5 @@
+import glt_jax as glt
+
+
+def get_config():
+    return glt.default_config("poisson6")

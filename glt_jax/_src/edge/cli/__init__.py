@@ -1,0 +1,1 @@
+"""The `glt` program: one file for each command."""

@@ -1,0 +1,71 @@
+"""Corrects the scales once training shows how large the fields, unknowns and noise really are."""
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.objective.residuals import Scales
+from glt_jax._src.training import history
+from glt_jax._src.training.seed import Seed
+from glt_jax._src.training.setup import Setup
+
+# At first the data must lead, or the unknowns settle on whatever the young network satisfies.
+FIRST_LEAD = 20.0
+_MAX_RESCALINGS = 6
+_TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
+_MISFIT_OVER_RESIDUAL = 30.0
+
+
+def rescale(setup: Setup, seed: Seed) -> bool:
+    """Changes the scales if they are far off, and says whether it did."""
+    if not setup.settings.model.rescale or seed.rescalings >= _MAX_RESCALINGS:
+        return False
+    past = history.columns(setup, seed.history)
+    reach = np.nan_to_num(past.reach[-1], nan=1.0)
+    # A field is truly small only if it stands clear of the residual; one that is zero never does.
+    settled = reach > 30 * np.sqrt(past.physics[-1])
+    factors = np.where((reach > _TOO_LARGE) | ((reach < _TOO_SMALL) & settled), reach, 1)
+    if (factors == 1).all() and not setup.problem.unknowns:
+        return False
+    scales, old = weigh_data(setup.scales_for(seed.state, factors), seed.lead), seed.state.scales
+    ratios = np.concatenate([*scales.weights, scales.units]) / np.concatenate(
+        [*old.weights, old.units]
+    )
+    if (factors == 1).all() and np.abs(np.log(ratios)).max() < np.log(_OFF_BALANCE):
+        return False
+    # A network that had to stretch this far is saturated, and a new one does better.
+    restart = factors.max() > 1 and seed.level == 0
+    seed.state = (setup.restarted if restart else setup.rescaled)(seed.state, scales)
+    seed.rescalings += 1
+    return True
+
+
+def rebalance(setup: Setup, seed: Seed) -> bool:
+    """Lowers the data's weight until noise cannot bend the equation; says whether it changed.
+
+    The weighted misfit is kept at a fixed multiple of the equation's residual, so the weight is in
+    inverse proportion to the noise, and tends to zero as the equation is met more closely.
+    """
+    observations = setup.problem.observations
+    if observations is None or not setup.settings.model.rescale:
+        return False
+    past = history.columns(setup, seed.history[-5:])
+    weights = seed.state.scales.weights[-1]
+    fields = (setup.problem.field_names[field] for field in setup.blocks[-1].pins[1])  # type: ignore[index]
+    given = weights * [observations.noise_of(name) for name in fields]
+    misfit = np.where(np.isnan(given), np.sqrt(past.misfit.mean(axis=0)), given)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        wanted = seed.lead * _MISFIT_OVER_RESIDUAL * np.sqrt(past.physics.mean()) / misfit
+    factors = np.nan_to_num(np.minimum(wanted, 1) / seed.lead, nan=1.0).clip(0.2, 5)
+    if np.abs(np.log(factors)).max() < np.log(2):
+        return False
+    seed.lead = seed.lead * factors
+    seed.state = seed.state._replace(scales=weigh_data(seed.state.scales, factors))
+    return True
+
+
+def weigh_data(scales: Scales, factors: Float[np.ndarray, " observed"]) -> Scales:
+    """The scales with the data's weights multiplied by `factors`, which is empty without data."""
+    if not len(factors):
+        return scales
+    *physics, data = scales.weights
+    return scales._replace(weights=(*physics, (data * factors).astype(data.dtype)))

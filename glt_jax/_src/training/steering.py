@@ -1,0 +1,170 @@
+"""Decides after each round of steps whether a seed goes on, grows, marches in time, or stops.
+
+Every decision rests on the seed's own history, so seeds do not affect each other.
+"""
+
+import math
+
+import numpy as np
+
+from glt_jax._src.models.ansatz import Piece
+from glt_jax._src.training import budget, history, rescaling, verdict
+from glt_jax._src.training.budget import Clock
+from glt_jax._src.training.seed import Outcome, Seed, Solved
+from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
+
+_PATIENCE = 40  # Strides over which progress is judged.
+_SLOW, _STUCK = 2.0, 1.15  # The root of the loss fell by less than this factor over them.
+_PLATEAU = 3e-3  # Above this residual the solution is still taking shape, which can be slow.
+_WORTH_GROWING = 30  # Steps that the budget must allow at a larger size.
+_SHORTEST_WINDOW = 2**-8
+
+
+def begin(setup: Setup, number: int) -> Seed:
+    """A seed before its first step."""
+    observed = 0 if setup.data is None else setup.blocks[-1].size
+    leads = setup.settings.model.rescale and setup.optimizer.second_order
+    lead = np.full(observed, rescaling.FIRST_LEAD if leads else 1.0)
+    state = setup.first_state(number)
+    state = state._replace(scales=rescaling.weigh_data(state.scales, lead))
+    return Seed(number, state, history.empty(setup), lead)
+
+
+def review(setup: Setup, seed: Seed, clock: Clock) -> None:
+    """Steers a seed at the end of a round, or when a cap is reached."""
+    spent, cap = budget.spent(setup, seed, clock)
+    residual = _residual(setup, seed)
+    if spent >= 1:
+        return stop(setup, seed, cap)
+    if not math.isfinite(residual):
+        return stop(setup, seed, "failure")
+    adaptive = setup.optimizer.second_order
+    if adaptive and (rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)):
+        seed.since = len(seed.history)
+        return None
+
+    share = seed.window[1] - seed.window[0]
+    tolerance = setup.settings.tolerance * math.sqrt(share)
+    # Each window may spend its part of what was left when it began.
+    allowance = seed.window_began + (1 - seed.window_began) * share / (1 - seed.window[0])
+    progress = _progress(setup, seed, residual) if adaptive else math.inf
+    larger = setup.sizes[seed.level + 1 :]
+    can_grow = bool(larger) and (
+        budget.spent(setup, seed, clock, _WORTH_GROWING, larger[0])[0] < allowance
+    )
+    hopeless = progress < _STUCK and residual > _PLATEAU and seed.level > 0
+    stalled = progress < (_SLOW if can_grow else _STUCK) and (can_grow or tolerance > 0)
+    can_split = setup.time_axis is not None and share > _SHORTEST_WINDOW and spent < 0.7
+    suspect = can_split and stalled and (seed.level > 0 or residual > _PLATEAU or not can_grow)
+    promising = residual * seed.amplification < tolerance
+    overdue = spent >= allowance
+    if promising or suspect or overdue or (stalled and setup.data is not None):
+        solved = _assess(setup, seed)
+        errors = verdict.errors(setup, solved.state, solved.linear)
+        seed.amplification = errors.own / max(residual, np.finfo(float).tiny)
+        # There is no use in solving far more finely than the data's noise can tell.
+        if tolerance and errors.own < max(tolerance, min(errors.statistical / 10, 3e-4)):
+            return _close_window(setup, seed, solved, "tolerance", spent)
+        if can_split and errors.own > max(verdict.TRUSTED_ERROR, 10 * tolerance):
+            if stalled or overdue or errors.own > 1e3 * residual:
+                return _split(setup, seed, solved, errors.own, spent)
+        if overdue:
+            return _close_window(setup, seed, solved, cap, spent)
+    if stalled and can_grow and not (hopeless and tolerance):
+        seed.level += 1
+        seed.state, seed.since = setup.grown(seed.state, seed.level), len(seed.history)
+    elif stalled:
+        _close_window(setup, seed, _assess(setup, seed), "stall", spent)
+    return None
+
+
+def stop(setup: Setup, seed: Seed, reason: str) -> None:
+    """Ends a seed where it is."""
+    seed.last, seed.stopped_by = _assess(setup, seed), reason
+
+
+def reopen(setup: Setup, seed: Seed, clock: Clock) -> None:
+    """Lets a seed go on if the cap that stopped it has been raised."""
+    # A run stops somewhat short of its seconds, so a raise must leave more than that margin.
+    margin = 0.7 if seed.stopped_by == "seconds" else 1
+    if seed.stopped_by in budget.CAPS and budget.spent(setup, seed, clock)[0] < margin:
+        seed.stopped_by = ""
+
+
+def outcome(setup: Setup, seed: Seed) -> Outcome:
+    """What a stopped seed has found: by marching or on the whole domain, whichever is better."""
+    assert seed.last is not None
+    candidates = [[*seed.marched, seed.last]] if seed.window[1] == 1 else []
+    candidates += [] if seed.whole is None else [[seed.whole]]
+    judged = [(verdict.judge(setup, windows, seed.stopped_by), windows) for windows in candidates]
+    found, windows = min(judged, key=lambda pair: pair[0].error_estimate)
+    _, state, linear = windows[-1]
+    unknowns = unknown_values(state) + state.scales.units * verdict.pending_change(setup, linear)[0]
+    unknowns = np.clip(unknowns, *setup.problem.unknown_bounds)
+    past = history.columns(setup, seed.history)
+    table = {"step": past.step, "seconds": past.seconds, "loss": past.loss}
+    table |= {
+        f"unknown {n}": c for n, c in zip(setup.problem.unknowns, past.unknowns.T, strict=True)
+    }
+    return Outcome(
+        seed.number,
+        seed.step,
+        float(sum(window.share * window.linear.losses.sum() for window in windows)),
+        seed.stopped_by,
+        [_piece(window) for window in windows],
+        dict(zip(setup.problem.unknowns, unknowns.tolist(), strict=True)),
+        found,
+        table,
+    )
+
+
+def _residual(setup: Setup, seed: Seed) -> float:
+    """The root of the loss without the data, steadied over the last few strides."""
+    recent = history.columns(setup, seed.history[seed.since :][-5:]).physics
+    return math.sqrt(np.median(recent))
+
+
+def _progress(setup: Setup, seed: Seed, residual: float) -> float:
+    """The factor by which the residual has fallen of late; infinite if it is too soon to say."""
+    losses = history.columns(setup, seed.history[seed.since :]).physics
+    patience = _PATIENCE * (4 if residual > _PLATEAU and not seed.level else 1)
+    if len(losses) < patience or not residual:
+        return math.inf
+    return math.sqrt(np.median(losses[-patience:][:5])) / residual
+
+
+def _assess(setup: Setup, seed: Seed) -> Solved:
+    if seed.last is None or seed.last.state is not seed.state:
+        handed_down = setup.widest(seed.marched[-1].linear.step.network) if seed.marched else None
+        linear = setup.linearize(seed.level, seed.state, handed_down)
+        seed.last = Solved(seed.window[1] - seed.window[0], seed.state, linear)
+    return seed.last
+
+
+def _split(setup: Setup, seed: Seed, solved: Solved, error: float, spent: float) -> None:
+    """Starts again on the first part of the window: errors have less time to grow there."""
+    if seed.window == WHOLE:
+        seed.whole = solved
+    start, end = seed.window
+    _open_window(setup, seed, (start, start + (end - start) / (4 if error > 0.03 else 2)), spent)
+
+
+def _close_window(setup: Setup, seed: Seed, solved: Solved, reason: str, spent: float) -> None:
+    start, end = seed.window
+    if end == 1:
+        return stop(setup, seed, reason)
+    seed.marched.append(solved)
+    return _open_window(setup, seed, (end, min(2 * end - start, 1.0)), spent)
+
+
+def _open_window(setup: Setup, seed: Seed, window: Window, spent: float) -> None:
+    previous = _piece(seed.marched[-1]) if seed.marched else None
+    if previous is not None:
+        previous = previous._replace(weights=setup.widest(previous.weights))
+    seed.state = setup.on_window(seed.state, window, previous)
+    seed.window, seed.window_began, seed.since = window, spent, len(seed.history)
+    seed.level, seed.rescalings, seed.amplification = 0, 0, Seed.amplification
+
+
+def _piece(solved: Solved) -> Piece:
+    return Piece(solved.state.scales.frame, solved.state.best.network)

@@ -1,0 +1,170 @@
+"""Turns linearizations into an error estimate, standard errors, and reasons for doubt."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.objective.linearization import Linearization
+from glt_jax._src.training.setup import Setup, unknown_values
+from glt_jax._src.training.stage import State
+
+TRUSTED_ERROR = 1e-3
+_FLAT = 1e-3  # A field that varies by less than this share of its scale counts as constant.
+_UNSATISFIED = 1e-2
+_GUESSED = 0.3
+_TIED = 0.95
+
+
+class Errors(NamedTuple):
+    """One window's errors. The relative ones are the worst field's, over its own spread.
+
+    Attributes:
+        own: What more training of this window could remove.
+        numerical: That, and what earlier windows hand down.
+        statistical: What the noise in the data leaves open.
+        absolute: All of it, by field, in the user's units.
+    """
+
+    own: float
+    numerical: float
+    statistical: float
+    absolute: Float[np.ndarray, " fields"]
+
+
+class Verdict(NamedTuple):
+    """How far a result can be trusted. `notes` are the warnings for the user."""
+
+    error_estimate: float
+    converged: bool
+    notes: list[str]
+    uncertainty: dict[str, float]
+
+
+def errors(setup: Setup, state: State, linear: Linearization) -> Errors:
+    """The errors that a linearization about the best state implies."""
+    has_data = setup.data is not None
+    # Without data, scatter is how loosely the residuals hold the solution: a numerical error.
+    loose, noisy = (0.0, linear.scatter) if has_data else (linear.scatter, 0.0)
+    local = np.hypot(linear.unresolved / 10, loose / 3)
+    own, numerical = np.hypot(linear.correction, local), np.hypot(linear.inherited, local)
+    # The spread, unlike the norm, is the same in kelvin and in Celsius.
+    scale = state.scales.frame.scale
+    flat = linear.spread < _FLAT * scale
+    unit = np.where(
+        flat,
+        scale if linear.size.max() > _FLAT * scale.max() or not flat.all() else linear.size,
+        linear.spread,
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worst = [np.nan_to_num(np.max(e / unit), nan=np.inf) for e in (own, numerical, noisy)]
+    return Errors(*map(float, worst), np.hypot(numerical, noisy))  # type: ignore[call-arg]
+
+
+def judge(
+    setup: Setup, windows: Sequence[tuple[float, State, Linearization]], stopped_by: str
+) -> Verdict:
+    """The verdict on a solution made of windows, each with its share of the domain."""
+    found = [errors(setup, state, linear) for _, state, linear in windows]
+    shares = np.array([share for share, _, _ in windows])
+    squared_error = shares @ [np.sum(each.absolute**2) for each in found]
+    squared_size = shares @ [np.sum(linear.size**2) for _, _, linear in windows]
+    estimate = math.sqrt(squared_error / squared_size) if squared_size > 0 else math.inf
+    estimate = math.inf if math.isnan(estimate) else estimate
+    worst = int(np.argmax([each.numerical for each in found]))
+    _, state, linear = windows[worst]
+    error = found[worst].numerical
+    converged = error <= max(setup.settings.tolerance, TRUSTED_ERROR)
+    notes = [] if converged else [_why_not(setup, state, linear, error, stopped_by)]
+    fields = np.array(setup.problem.field_names)
+    if linear.floating.any():
+        notes.append(
+            f"Nothing fixes the level of {_listed(fields[linear.floating])}: the solution holds "
+            "up to an added constant. Give its value on a face to pin it."
+        )
+    uncertainty, doubts, determined = _unknowns(setup, state, linear)
+    return Verdict(estimate, bool(converged and determined), notes + doubts, uncertainty)
+
+
+def _why_not(
+    setup: Setup, state: State, linear: Linearization, error: float, stopped_by: str
+) -> str:
+    physics = linear.losses[: len(setup.blocks) - (setup.data is not None)]
+    residual, worst = math.sqrt(physics.sum()), setup.blocks[int(np.argmax(physics))].name
+    head = f"The solution has not converged: its error may be {error:.1g} of its variation. "
+    if not math.isfinite(residual):
+        return head + f"The residual of {worst} is NaN or infinite at some points."
+    if stopped_by in ("steps", "seconds"):
+        return head + f"Training was cut short: raise `{stopped_by}`, or leave it out."
+    if (linear.size < _FLAT * state.scales.frame.scale).all() and residual < _UNSATISFIED:
+        return head + (
+            "It is zero almost everywhere. If that is not what you expect, add the source, start "
+            "or boundary value that drives it."
+        )
+    if residual > _UNSATISFIED:
+        return head + (
+            f"The residual stays at {residual:.1g} of the size of its terms, most of all in "
+            f"{worst}. The equation and the conditions may contradict each other, so that there "
+            "is no solution (a source with every face insulated, say), or the solution has a "
+            "jump or detail too fine for the network."
+        )
+    if error > 100 * residual:
+        return head + (
+            f"The residual is only {residual:.1g}, but it does not hold the solution in place: a "
+            "condition may be missing, or the equation amplifies small errors."
+        )
+    return head + (
+        f"The residual, largest in {worst}, stopped falling at {residual:.1g}. Allow more "
+        "`seconds`, or smooth any jump or corner in the conditions."
+    )
+
+
+def _unknowns(
+    setup: Setup, state: State, linear: Linearization
+) -> tuple[dict[str, float], list[str], bool]:
+    """Standard errors, warnings, and whether the data determine every unknown."""
+    names, units = np.array(list(setup.problem.unknowns)), state.scales.units
+    deviations = np.sqrt(np.diag(linear.covariance))
+    standard_errors = units * np.hypot(deviations, pending_change(setup, linear)[1])
+    open_ones = linear.guessed > _GUESSED
+    with np.errstate(divide="ignore", invalid="ignore"):
+        tied = np.abs(linear.covariance / np.outer(deviations, deviations)) > _TIED
+    notes = []
+    for group in sorted({tuple(names[row & open_ones]) for row in tied[open_ones]}):
+        notes.append(
+            f"The data cannot tell {_listed(group)} apart: only a combination of them is "
+            "determined. Fix one of them, or measure something that separates them."
+            if len(group) > 1
+            else f"The data do not determine {_listed(group)}: fix it, or add measurements."
+        )
+    for name, value, unit, bounds in zip(
+        names, unknown_values(state), units, setup.problem.unknown_bounds.T, strict=True
+    ):
+        for side, bound in zip(("lower", "upper"), bounds, strict=True):
+            if abs(value - bound) <= 1e-9 * unit:
+                notes.append(
+                    f"{_listed([name])} ended on its {side} bound, {bound:g}, so its standard "
+                    "error does not apply. Widen the bounds, or check the equation."
+                )
+    standard_errors = np.where(open_ones, np.inf, standard_errors)
+    return (
+        dict(zip(names.tolist(), standard_errors.tolist(), strict=True)),
+        notes,
+        not open_ones.any(),
+    )
+
+
+def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.ndarray]:
+    """The correction of the unknowns, as the part to apply and the part that counts as error.
+
+    Steps see only a batch of a large data set. The correction sees all of it, so it is applied.
+    """
+    change = np.where(linear.guessed > _GUESSED, 0, linear.step.unknowns)
+    batched = setup.data is not None and len(setup.data.x) > setup.sizes[0].training.data_n
+    return (change, 0 * change) if batched else (0 * change, change)
+
+
+def _listed(names: Sequence[str] | np.ndarray) -> str:
+    return " and ".join(repr(str(name)) for name in names)
