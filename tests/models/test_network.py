@@ -1,0 +1,64 @@
+"""The network against a plain perceptron, and growing it."""
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from glt_jax._src.models.network import FIRST_LAYERS, Network, count_weights, embed
+from glt_jax._src.problems.calls import QUICK_COMPILE
+
+X = np.array([0.3, -0.7, 0.1])
+
+
+def random_weights(width, depth, seed=0):
+    random, sizes = np.random.default_rng(seed), [len(X), *[width] * depth, 2]
+    names = [*(f"hidden_{layer}" for layer in range(depth)), "output"]
+    return {
+        name: {"kernel": random.normal(size=(m, n)), "bias": random.normal(size=n)}
+        for name, m, n in zip(names, sizes, sizes[1:], strict=False)
+    }
+
+
+def perceptron(weights, first_layer):
+    value = X
+    for name, layer in weights.items():
+        value = value @ layer["kernel"] + layer["bias"]
+        if name != "output":
+            value = np.sin(value) if (name, first_layer) == ("hidden_0", "sine") else np.tanh(value)
+    return value
+
+
+@pytest.mark.parametrize("first_layer", FIRST_LAYERS)
+def test_is_a_perceptron(first_layer):
+    weights = random_weights(4, 2)
+    apply = jax.jit(Network(4, 2, 2, first_layer).apply, compiler_options=QUICK_COMPILE)
+    value = apply({"params": weights}, {(): X})[()]
+    np.testing.assert_allclose(value, perceptron(weights, first_layer), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("width", "depth"), [(4, 1), (5, 3)])
+def test_weights_are_counted_without_building_them(width, depth):
+    network = Network(width, depth, 2, "sine")
+    leaves = jax.tree.leaves(jax.eval_shape(lambda: network.init(jax.random.key(0), {(): X})))
+    assert sum(leaf.size for leaf in leaves) == count_weights(len(X), width, depth, 2)
+    assert {leaf.dtype.name for leaf in leaves} == {"float64"}
+
+
+@given(st.integers(1, 5), st.integers(0, 4), st.integers(1, 3), st.sampled_from(FIRST_LAYERS))
+def test_embedding_keeps_the_function(width, extra, depth, first_layer):
+    narrow, wide = random_weights(width, depth), random_weights(width + extra, depth, seed=1)
+    merged = embed(narrow, wide)
+    assert jax.tree.map(np.shape, merged) == jax.tree.map(np.shape, wide)
+    np.testing.assert_allclose(
+        perceptron(merged, first_layer), perceptron(narrow, first_layer), atol=1e-12
+    )
+
+
+def test_embedding_keeps_new_units_alive_and_its_arguments_intact():
+    wide = random_weights(6, 2, seed=1)
+    merged = embed(random_weights(4, 2), wide)
+    np.testing.assert_equal(wide, random_weights(6, 2, seed=1))
+    for name in ("hidden_0", "hidden_1"):
+        np.testing.assert_array_equal(merged[name]["kernel"][:, 4:], wide[name]["kernel"][:, 4:])
