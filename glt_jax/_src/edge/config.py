@@ -40,7 +40,7 @@ def load(name: str, overrides: Mapping[str, str]) -> dict[str, Any]:
     _merge(config, _read(name), "")
     for key, text in overrides.items():
         *sections, last = key.split(".")
-        change: Any = {last: text if key in _TEXT_KEYS else _literal(text)}
+        change: Any = {last: text if key in _TEXT_KEYS and text != "None" else _literal(text)}
         for section in reversed(sections):
             change = {section: change}
         _merge(config, change, "")
@@ -91,7 +91,8 @@ def _merge(config: dict[str, Any], changes: Mapping[str, Any], prefix: str) -> N
             wrong = f"{prefix}{key}.{next(iter(value), '')}" if nested else prefix + key
             raise unknown_name("config key", wrong, _keys(_defaults(), ""))
         if not section:
-            config[key] = dict(value.items()) if nested else value
+            before = config[key] if isinstance(config[key], dict) else {}
+            config[key] = before | dict(value.items()) if nested else value
         elif nested or "name" in config[key]:
             _merge(config[key], value if nested else {"name": value}, f"{key}.")
         else:

@@ -1,4 +1,4 @@
-"""A problem as plain data: to tell whether a run folder belongs to it, and to open one without it."""
+"""A problem as plain data: to tell whether a run folder is its own, or to open one without it."""
 
 import dataclasses
 import hashlib
@@ -54,7 +54,10 @@ def differences(saved: Any, given: Any, name: str = "") -> Iterator[str]:
             yield from differences(saved.get(key), given.get(key), f"{name}.{key}".lstrip("."))
     elif name.startswith("functions."):
         same_shape = saved and given and np.shape(saved) == np.shape(given)
-        if not same_shape or np.abs(np.subtract(saved, given)).max() > 1e-9 * np.abs(saved).max():
+        if (
+            not same_shape
+            or (np.abs(np.subtract(saved, given)).T[0] > 1e-9 * np.array(saved).T[1]).any()
+        ):
             yield f"{name.removeprefix('functions.')} gives other values"
     elif name in ("lower", "upper") and np.shape(saved) == np.shape(given):
         if not np.allclose(saved, given, rtol=1e-12, atol=1e-12 * np.abs(saved).max()):
@@ -115,40 +118,51 @@ def _digest(problem: Problem) -> str | None:
     return digest.hexdigest()[:16]
 
 
-def _probe(problem: Problem) -> dict[str, list[float]]:
-    """Each block's residual for a fixed smooth function, at fixed points."""
-    domain = problem.domain
+def _probe(problem: Problem) -> dict[str, list[list[float]]]:
+    """Each block's values for fixed smooth functions: a weighted sum, and the size of its terms."""
+    domain, count = problem.domain, len(problem.field_names)
     lower, upper = geometry.bounds(domain)
     # Irrational steps, since a random generator's numbers may change with NumPy's version.
     fractions = np.outer(np.arange(1, _PROBES + 1), np.sqrt(np.arange(len(lower)) + 1.3)) % 1
     in_box = (1 - fractions) * domain.box.lower + fractions * domain.box.upper
-    rates = np.sqrt(1.5 + np.add.outer(np.arange(len(problem.field_names)), np.arange(len(lower))))
+    rates = np.sqrt(1.5 + np.add.outer(np.arange(count), np.arange(len(lower))))
     unknowns = np.sqrt(0.3 + np.arange(len(problem.unknowns)))
 
-    def fields(x: jax.Array) -> jax.Array:
-        return 0.6 + 0.3 * jnp.sin(rates @ ((x - lower) / (upper - lower)))
+    def site(block: blocks.Block, q: jax.Array, side: bool) -> blocks.Site:
+        if block.axis is not None:
+            q = q.at[block.axis].set((domain.box.lower, domain.box.upper)[side][block.axis])
+        return blocks.Site(domain.physical(q), block.prepare(q, side))
 
-    def at(block: blocks.Block, q: jax.Array) -> jax.Array:
+    def at(block: blocks.Block, q: jax.Array, level: jax.Array) -> jax.Array:
+        def fields(x: jax.Array) -> jax.Array:
+            return level * (1 + 0.3 * jnp.sin(rates @ ((x - lower) / (upper - lower))))
+
         def derivatives(x: jax.Array) -> jets.Jet:
             return jets.of_function(fields, x, block.indices or [()])
 
-        values = []
-        for side in block.sides or (False,):
-            if block.axis is not None:
-                q = q.at[block.axis].set((domain.box.lower, domain.box.upper)[side][block.axis])
-            site = blocks.Site(domain.physical(q), block.prepare(q, side))
-            values += [block.residual(derivatives, site, jnp.asarray(unknowns))]
-            # A small given value would be lost beside the function's own.
-            values += [leaf.ravel() for leaf in jax.tree.leaves(site.given)]
-        return jnp.concatenate(values)
+        sites = [site(block, q, side) for side in block.sides or (False,)]
+        values = [block.residual(derivatives, each, jnp.asarray(unknowns)) for each in sites]
+        # A small given value would be lost beside the function's own.
+        given = jax.tree.leaves([each.given for each in sites])
+        return jnp.concatenate([*values, *(leaf.ravel() for leaf in given)])
+
+    def probe(q: jax.Array) -> list[jax.Array]:
+        # Some terms show only where the fields have the size that the conditions give them.
+        pinned = jnp.zeros(count)
+        for block in all_blocks:
+            if block.pins is not None and block.pins[0] == ():
+                pinned = pinned.at[block.pins[1]].set(site(block, q, block.sides[0]).given)
+        levels = jnp.stack([jnp.full(count, 0.6), jnp.where(jnp.abs(pinned) > 1e-10, pinned, 0.1)])
+        return [jax.vmap(at, (None, None, 0))(block, q, levels).ravel() for block in all_blocks]
 
     with jax.enable_x64(True):
         learned = ModelOptions(boundary_factor=False)
         all_blocks = blocks.build(Ansatz(dataclasses.replace(problem, observations=None), learned))
-        probe = jax.vmap(lambda q: [at(block, q) for block in all_blocks])
-        values = jax.jit(probe, compiler_options=QUICK_COMPILE)(in_box)
-    found: dict[str, list[float]] = {}
+        values = jax.device_get(jax.jit(jax.vmap(probe), compiler_options=QUICK_COMPILE)(in_box))
+    found: dict[str, list[list[float]]] = {}
+    weights = np.linspace(1, 2, _PROBES)
     for block, value in zip(all_blocks, values, strict=True):
-        finite = np.nan_to_num(np.asarray(value), posinf=0, neginf=0)
-        found.setdefault(block.name, []).extend(np.linspace(1, 2, _PROBES) @ finite)
+        finite = np.nan_to_num(value, posinf=0, neginf=0).clip(-1e300, 1e300)
+        sums = np.stack([weights @ finite, weights @ np.abs(finite)], axis=1)
+        found.setdefault(block.name, []).extend(sums.tolist())
     return found

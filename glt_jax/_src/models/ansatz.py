@@ -37,6 +37,7 @@ class ModelOptions:
         circle: Whether a periodic axis enters as a point on a circle.
         blend_start: Whether the start is blended in, fading with time.
         boundary_factor: Whether a factor that vanishes on faces imposes constant values there.
+            None: only from three axes up, where faces need many points. It hinders boundary layers.
         rescale: Whether fields and residuals are scaled to be independent of their units.
     """
 
@@ -45,7 +46,7 @@ class ModelOptions:
     first_layer: str = "sine"
     circle: bool = True
     blend_start: bool = False
-    boundary_factor: bool = True
+    boundary_factor: bool | None = None
     rescale: bool = True
 
 
@@ -90,10 +91,12 @@ class Ansatz:
 
         If any Dirichlet value differs, they could clash at a corner, so all of them are learned.
         """
-        given = self._candidates(Dirichlet, self.options.boundary_factor)
+        wanted, dim = self.options.boundary_factor, len(self.problem.domain.axes)
+        given = self._candidates(Dirichlet, dim >= 3 if wanted is None else wanted)
         if any(c.field is not None or callable(c.value) for c in given):
             return ()
-        return tuple(given) if all(np.all(c.value == given[0].value) for c in given) else ()
+        agree = all(np.all(c.value == given[0].value) and self._start_meets(c) for c in given)
+        return tuple(given) if agree else ()
 
     @property
     def inputs(self) -> int:
@@ -137,6 +140,19 @@ class Ansatz:
         earliest = jnp.asarray(domain.box.lower[domain.axes.index(start.axis)], x.dtype)
         p = domain.point(x)._replace(**{start.axis: earliest})
         return evaluate_value(start.value, p, len(self.problem.field_names))
+
+    def _start_meets(self, wall: Dirichlet) -> bool:
+        """A blended start that misses the wall's value would carry its miss along for all time."""
+        if (start := self.start) is None:
+            return True
+        box = self.problem.domain.box
+        axis = box.axes.index(wall.axis)
+        x = np.random.default_rng(0).uniform(box.lower, box.upper, (3, 16, len(box.axes)))
+        x[0, :, axis], x[1, :, axis] = box.lower[axis], box.upper[axis]
+        with jax.ensure_compile_time_eval():
+            values = jax.vmap(jax.vmap(functools.partial(self.start_value, start)))(x)
+        gaps = np.abs(np.asarray(values) - np.asarray(wall.value))
+        return all(gaps[int(upper)].max() <= 1e-5 * gaps.max() for upper in faces(wall))
 
     def _network(self, width: int) -> Network:
         fields = len(self.problem.field_names)

@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from glt_jax._src.objective.residuals import Params, Residuals, flatten_columns
+from glt_jax._src.objective.residuals import Params, Residuals, component_losses, flatten_columns
 
 _DAMPING = 0.1  # Times the residual: weights may move by a few units to explain all of it.
 _PROBES = 4
@@ -85,8 +85,10 @@ def linearize(
     numbers = unravel(jnp.arange(len(flat), dtype=flat.dtype))
     kept = flatten_columns(jax.tree.map(lambda a: a[..., None], numbers), stride)[:, 0].astype(int)
     rows, jacobian = residuals(params), residuals.jacobian(params, stride)
+    losses = jnp.stack([component_losses(block).sum() for block in residuals.split(rows)])
+    defined = jnp.isfinite(rows + start_shift + jacobian.sum(axis=0))
+    rows, start_shift, jacobian = (jnp.where(defined, a, 0) for a in (rows, start_shift, jacobian))
     blocks = residuals.split(rows)
-    losses = jnp.stack([jnp.sum(block**2) for block in blocks])
     physics_rows = len(rows) - (0 if data is None else blocks[-1].size)
     physics_loss = rows[:physics_rows] @ rows[:physics_rows]
     damping = _DAMPING * jnp.maximum(jnp.sqrt(physics_loss), 100 * jnp.finfo(flat.dtype).eps)

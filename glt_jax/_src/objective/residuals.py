@@ -17,6 +17,7 @@ from glt_jax._src.models.network import Weights
 from glt_jax._src.objective.blocks import Block, Site
 
 _LARGE_KERNEL = 512
+_DEFINED_SHARE = 0.7
 
 
 class Params(NamedTuple):
@@ -139,17 +140,26 @@ class Residuals:
         def pull_back(x: Float[Array, " dim"], slope: Jet) -> Weights:
             return jax.vjp(lambda w: self._jet(w, x, self._indices), params.network)[1](slope)[0]
 
+        # Forward mode, because reverse mode lets a NaN through from a branch that is not taken.
         rows = []
         for number, jet in self._jets(params.network).items():
             site, slopes = (
                 self.sites[number],
-                jax.jacrev(functools.partial(algebra, number), (0, 1)),
+                jax.jacfwd(functools.partial(algebra, number), (0, 1)),
             )
             by_component = jax.vmap(slopes, (0, None, 0), 1)(jet, params.unknowns, site)
             flat = jax.tree.map(lambda slope: jax.lax.collapse(slope, 0, 2), by_component)
             rows.append((jnp.tile(site.x, (self.blocks[number].size, 1)), *flat))
         x, by_jet, by_unknown = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
         return Params(jax.vmap(pull_back, out_axes=-1)(x, by_jet), by_unknown.T)
+
+
+def component_losses(rows: Float[Array, "n size"]) -> Float[Array, " size"]:
+    """A block's sums of squares. A few undefined residuals are left out; many make it infinite."""
+    defined = jnp.isfinite(rows)
+    share = defined.mean(axis=0, dtype=rows.dtype)
+    total = jnp.sum(jnp.where(defined, rows, 0) ** 2, axis=0)
+    return jnp.where(share > _DEFINED_SHARE, total / share, jnp.inf)
 
 
 def flatten_columns(gradients: Any, stride: int = 1) -> Float[Array, "params n"]:

@@ -1,6 +1,7 @@
 """Adam with one cosine decay to zero, as in the paper."""
 
 import jax
+import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
 
@@ -17,7 +18,10 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         params: Tree, state: Tree, task: LeastSquares
     ) -> tuple[Tree, Tree, Float[Array, " rows"]]:
         residuals, pull_back = jax.vjp(task.residuals, params)
-        updates, state = adam.update(pull_back(2 * residuals)[0], state)
+        gradient = pull_back(2 * residuals)[0]
+        # One point where the equation is undefined must not spoil the weights for good.
+        gradient = jax.tree.map(lambda g: jnp.where(jnp.isfinite(g), g, 0), gradient)
+        updates, state = adam.update(gradient, state)
         return task.within_bounds(optax.apply_updates(params, updates)), state, residuals
 
     return Optimizer(adam.init, step, stride=100, default_steps=_DEFAULT_STEPS, scheduled=True)

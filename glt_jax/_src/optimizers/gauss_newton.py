@@ -68,7 +68,8 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
     factorize, loss = _damped_solver(jacobian), residuals @ residuals
 
     def residuals_after(move: Vector) -> Rows:
-        return weigh(task.residuals(unravel(within_bounds(start + move))))
+        moved = weigh(task.residuals(unravel(within_bounds(start + move))))
+        return jnp.where(jnp.isnan(moved), residuals, moved)
 
     def attempt(carry: tuple[State, Int[Array, ""], Bool[Array, ""]]) -> tuple:
         (damping, velocity), attempts, _ = carry

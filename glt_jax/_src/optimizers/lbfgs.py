@@ -24,7 +24,7 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         residuals, pull_back = jax.vjp(task.residuals, params)
         gradient = pull_back(2 * residuals)[0]
         # A parameter that is pushed against its bound must not count in the search direction.
-        downhill = optax.apply_updates(params, jax.tree.map(lambda g: -1e-8 * g, gradient))
+        downhill = optax.apply_updates(params, jax.tree.map(lambda g: -jnp.sign(g), gradient))
         gradient = jax.tree.map(
             lambda g, now, free, kept: jnp.where((free != kept) & (kept == now), 0, g),
             *(gradient, params, downhill, task.within_bounds(downhill)),

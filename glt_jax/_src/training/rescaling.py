@@ -12,7 +12,7 @@ from glt_jax._src.training.setup import Setup
 FIRST_LEAD = 20.0
 _MAX_RESCALINGS = 6
 _TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
-_MISFIT_OVER_RESIDUAL = 30.0
+_MISFIT_OVER_RESIDUAL, _HARMLESS_WEIGHT = 30.0, 0.03
 
 
 def rescale(setup: Setup, seed: Seed) -> bool:
@@ -42,8 +42,9 @@ def rescale(setup: Setup, seed: Seed) -> bool:
 def rebalance(setup: Setup, seed: Seed) -> bool:
     """Lowers the data's weight until noise cannot bend the equation; says whether it changed.
 
-    The weighted misfit is kept at a fixed multiple of the equation's residual, so the weight is in
-    inverse proportion to the noise, and tends to zero as the equation is met more closely.
+    The weighted misfit is kept level with the equation's residual, so the weight is in inverse
+    proportion to the noise. Once the weight is harmless, the misfit may stand well above the
+    residual, which keeps the unknowns moving and their standard errors sharp.
     """
     observations = setup.problem.observations
     if observations is None or not setup.settings.model.rescale:
@@ -54,7 +55,8 @@ def rebalance(setup: Setup, seed: Seed) -> bool:
     given = weights * [observations.noise_of(name) for name in fields]
     misfit = np.where(np.isnan(given), np.sqrt(past.misfit.mean(axis=0)), given)
     with np.errstate(divide="ignore", invalid="ignore"):
-        wanted = seed.lead * _MISFIT_OVER_RESIDUAL * np.sqrt(past.physics.mean()) / misfit
+        level = seed.lead * np.sqrt(past.physics.mean()) / misfit
+    wanted = np.maximum(level, np.minimum(_MISFIT_OVER_RESIDUAL * level, _HARMLESS_WEIGHT))
     factors = np.nan_to_num(np.minimum(wanted, 1) / seed.lead, nan=1.0).clip(0.2, 5)
     if np.abs(np.log(factors)).max() < np.log(2):
         return False

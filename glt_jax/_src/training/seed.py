@@ -65,7 +65,7 @@ class Seed:
     since: int = 0
     work: float = 0.0
     rescalings: int = 0
-    amplification: float = 0.3
+    amplification: float = 0.1
     window: Window = WHOLE
     window_began: float = 0.0
     marched: list[Solved] = dataclasses.field(default_factory=list)

@@ -46,7 +46,9 @@ class Setup:
         self._sampler = self._settle(settings.sampler)
         measured = 0 if self.data is None else len(self.data.x)
         second_order = self.optimizer.second_order
-        self.sizes = sizes.ladder(self.ansatz, self.blocks, self._sampler, measured, second_order)
+        self.sizes = sizes.Ladder(
+            self.ansatz, self.blocks, self._sampler, measured, second_order
+        ).rungs()
         self.stages = [
             Stage(self.ansatz, self.blocks, self._sampler, self.optimizer, size)
             for size in self.sizes

@@ -1,5 +1,6 @@
 """The ladder of network sizes and point counts that a run may climb, and what each rung costs."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,12 +12,15 @@ from glt_jax._src.models.network import count_weights
 from glt_jax._src.objective.blocks import Block
 from glt_jax._src.objective.sampling import SamplerOptions
 
-_WEIGHTS = (600, 1400, 2600, 4400)
-_FIRST_ORDER_WIDTH = 32
-_FIRST_ORDER_POINTS = 987
-_POINTS_PER_WEIGHT = 1.3
-_LINEARIZED_WEIGHTS = 2800
-_DATA_BATCH, _LINEARIZED_DATA_BATCH = 500, 4000
+# Weights, and interior points per weight. The smallest network needs many points to find the
+# solution's shape. A larger one only refines it, and at first gains more from many cheap steps,
+# each on a new lattice, than from fewer exact ones. From three axes up that does not hold.
+_RUNGS = ((600, 1.1), (1400, 0.6), (1400, 1.3), (2600, 0.8), (4400, 0.8))
+_DENSE_FROM, _DENSE = 3, 1.1
+_CHECKING_POINTS_PER_WEIGHT = 1.8
+_CHECKED_WEIGHTS = 2800
+_FIRST_ORDER_WIDTH, _FIRST_ORDER_POINTS = 32, 987
+_DATA_BATCH, _CHECKED_DATA_BATCH = 500, 4000
 
 
 class Counts(NamedTuple):
@@ -36,7 +40,7 @@ class Size(NamedTuple):
         training: The points of a step.
         checking: The points of an error estimate.
         stride: The error estimate varies every `stride`-th weight of the large kernels.
-        work: Floating-point operations in a step, roughly.
+        work: What a step costs, in floating-point operations of a matrix product.
         memory: Bytes that a step needs, roughly.
     """
 
@@ -49,47 +53,62 @@ class Size(NamedTuple):
     memory: float
 
 
-def ladder(
-    ansatz: Ansatz, blocks: Sequence[Block], sampler: SamplerOptions, data: int, second_order: bool
-) -> tuple[Size, ...]:
-    """The rungs, smallest first. Only a second-order method climbs, and only if the width is free."""
-    options, dim = ansatz.options, len(ansatz.problem.domain.axes)
-    faces = sum(len(block.sides) for block in blocks)
+@dataclasses.dataclass(frozen=True)
+class Ladder:
+    """The sizes for a problem with `data` observations. What the user has set stays fixed."""
 
-    def weights(width: int) -> int:
-        return count_weights(ansatz.inputs, width, options.depth, len(ansatz.problem.field_names))
+    ansatz: Ansatz
+    blocks: Sequence[Block]
+    sampler: SamplerOptions
+    data: int
+    second_order: bool
 
-    def points_for(count: float) -> int:
-        return round(_POINTS_PER_WEIGHT * count / math.sqrt(blocks[0].size))
+    def rungs(self) -> tuple[Size, ...]:
+        """Smallest first, and none that exceeds the machine's memory."""
+        width, n = self.ansatz.options.width, self.sampler.n
+        if not self.second_order:
+            return _that_fit([self._size(width or _FIRST_ORDER_WIDTH, n or _FIRST_ORDER_POINTS)])
+        least = _DENSE if len(self.ansatz.problem.domain.axes) >= _DENSE_FROM else 0
+        sizes: list[Size] = []
+        for goal, density in _RUNGS:
+            wide = width or min(range(4, 1000), key=lambda w: abs(self._weights(w) - goal))
+            wanted = self._points(max(density, least) * self._weights(wide))
+            size = self._size(wide, n or wanted)
+            # A rung has to be a real step up, and its points must be able to hold the weights.
+            if not sizes or (size.work > 1.5 * sizes[-1].work and wanted <= 2 * size.training.n):
+                sizes.append(size)
+        return _that_fit(sizes)
 
-    def face_points(n: int) -> int:
+    def _weights(self, width: int) -> int:
+        fields = len(self.ansatz.problem.field_names)
+        return count_weights(self.ansatz.inputs, width, self.ansatz.options.depth, fields)
+
+    def _points(self, scalar_points: float) -> int:
+        """A system gives several residuals at each point, so it needs fewer points."""
+        return max(round(scalar_points / math.sqrt(self.blocks[0].size)), 89)
+
+    def _face_points(self, n: int) -> int:
+        dim, faces = len(self.ansatz.problem.domain.axes), sum(len(b.sides) for b in self.blocks)
         return math.ceil(min(2.8 * n ** (1 - 1 / dim), 0.7 * n / max(faces, 1))) if dim > 1 else 1
 
-    def rung(width: int) -> Size:
-        count = weights(width)
-        n = sampler.n or (points_for(count) if second_order else _FIRST_ORDER_POINTS)
-        training = Counts(n, sampler.face_n or face_points(n), min(data, _DATA_BATCH))
-        stride = math.ceil(count / _LINEARIZED_WEIGHTS)
-        more = points_for(2 * count / stride)
-        checking = Counts(more, 2 * face_points(more), min(data, _LINEARIZED_DATA_BATCH))
-        points = [n, *(len(b.sides) * training.face_n or training.data_n for b in blocks[1:])]
-        rows = sum(block.size * each for block, each in zip(blocks, points, strict=True))
-        passes = sum(points) * (len(blocks[0].indices or ()) or 8)
-        work, memory = 12.0 * passes * count, 48.0 * passes * width * options.depth + 64 * count
-        if second_order:
-            side = min(rows, count)
-            work = 25 * work + 1.2 * rows * count * side + 0.5 * side**3 + 400 * rows * count
-            memory += 8 * (3 * rows * count + 4 * side**2)
-        return Size(width, count, training, checking, stride, work, memory)
+    def _size(self, width: int, n: int) -> Size:
+        weights, blocks = self._weights(width), self.blocks
+        face_n = self.sampler.face_n or self._face_points(n)
+        training = Counts(n, face_n, min(self.data, _DATA_BATCH))
+        stride = math.ceil(weights / _CHECKED_WEIGHTS)
+        more = self._points(_CHECKING_POINTS_PER_WEIGHT * max(weights / stride, 300))
+        checking = Counts(more, 2 * self._face_points(more), min(self.data, _CHECKED_DATA_BATCH))
 
-    if options.width or not second_order:
-        sizes = [rung(options.width or _FIRST_ORDER_WIDTH)]
-    else:
-        widths = {min(range(4, 1000), key=lambda w: abs(weights(w) - goal)) for goal in _WEIGHTS}
-        first, *rest = map(rung, sorted(widths))
-        # More weights than twice the points would only fit the points better.
-        sizes = [first, *(s for s in rest if points_for(s.weights) <= 2 * s.training.n)]
-    return _that_fit(sizes)
+        points = [n, *(len(block.sides) * face_n or training.data_n for block in blocks[1:])]
+        rows = sum(block.size * count for block, count in zip(blocks, points, strict=True))
+        passes = sum(points) * (len(blocks[0].indices or ()) or 8)
+        work = 12.0 * passes * weights
+        memory = 48.0 * passes * width * self.ansatz.options.depth + 64 * weights
+        if self.second_order:
+            side = min(rows, weights)
+            work = 25 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
+            memory += 8 * (3 * rows * weights + 4 * side**2)
+        return Size(width, weights, training, checking, stride, work, memory)
 
 
 def _that_fit(sizes: Sequence[Size]) -> tuple[Size, ...]:

@@ -14,7 +14,7 @@ from glt_jax._src.models.ansatz import Ansatz, Piece
 from glt_jax._src.models.network import Weights
 from glt_jax._src.objective import linearization
 from glt_jax._src.objective.blocks import Block, Site, observed_fields
-from glt_jax._src.objective.residuals import Params, Residuals, Scales
+from glt_jax._src.objective.residuals import Params, Residuals, Scales, component_losses
 from glt_jax._src.objective.sampling import Batch, SamplerOptions, Sampling
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer
 from glt_jax._src.points import warp
@@ -161,7 +161,7 @@ class Stage:
         frame, volumes = state.scales.frame, warp.volumes(state.edges, batch.unit)
 
         def judge(params: Params) -> Report:
-            losses = jnp.concatenate([jnp.sum(r**2, axis=0) for r in residuals.by_block(params)])
+            losses = jnp.concatenate([component_losses(r) for r in residuals.by_block(params)])
             moved = (residuals.fields(params) - frame.offset) / frame.scale
             reach = jnp.sqrt(volumes @ moved**2 / volumes.sum())
             return Report(losses, reach, params.unknowns * state.scales.units)

@@ -13,10 +13,12 @@ from glt_jax._src.training.budget import Clock
 from glt_jax._src.training.seed import Outcome, Seed, Solved
 from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
 
-_PATIENCE = 40  # Strides over which progress is judged.
+# Strides over which progress is judged. The smallest network is soon left behind, unless the
+# solution is still taking shape, which can be slow and is cheapest there.
+_FIRST_PATIENCE, _PLATEAU_PATIENCE, _PATIENCE = 40, 160, 80
 _SLOW, _STUCK = 2.0, 1.15  # The root of the loss fell by less than this factor over them.
-_PLATEAU = 3e-3  # Above this residual the solution is still taking shape, which can be slow.
-_WORTH_GROWING = 30  # Steps that the budget must allow at a larger size.
+_PLATEAU = 3e-3  # Above this residual the solution has not taken shape.
+_WORTH_GROWING = 50  # Steps that the budget must allow at a larger size.
 _SHORTEST_WINDOW = 2**-8
 
 
@@ -65,9 +67,9 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
         # There is no use in solving far more finely than the data's noise can tell.
         if tolerance and errors.own < max(tolerance, min(errors.statistical / 10, 3e-4)):
             return _close_window(setup, seed, solved, "tolerance", spent)
-        if can_split and errors.own > max(verdict.TRUSTED_ERROR, 10 * tolerance):
-            if stalled or overdue or errors.own > 1e3 * residual:
-                return _split(setup, seed, solved, errors.own, spent)
+        failing = errors.own > max(verdict.TRUSTED_ERROR, 10 * tolerance)
+        if can_split and failing and (stalled or overdue or errors.own > 1e3 * residual):
+            return _split(setup, seed, solved, errors.own, spent)
         if overdue:
             return _close_window(setup, seed, solved, cap, spent)
     if stalled and can_grow and not (hopeless and tolerance):
@@ -127,10 +129,11 @@ def _residual(setup: Setup, seed: Seed) -> float:
 def _progress(setup: Setup, seed: Seed, residual: float) -> float:
     """The factor by which the residual has fallen of late; infinite if it is too soon to say."""
     losses = history.columns(setup, seed.history[seed.since :]).physics
-    patience = _PATIENCE * (4 if residual > _PLATEAU and not seed.level else 1)
+    first = _PLATEAU_PATIENCE if residual > _PLATEAU else _FIRST_PATIENCE
+    patience = _PATIENCE if seed.level else first
     if len(losses) < patience or not residual:
         return math.inf
-    return math.sqrt(np.median(losses[-patience:][:5])) / residual
+    return math.sqrt(np.median(losses[-patience:][:10])) / residual
 
 
 def _assess(setup: Setup, seed: Seed) -> Solved:

@@ -11,7 +11,7 @@ from glt_jax._src.objective.linearization import Linearization
 from glt_jax._src.training.setup import Setup, unknown_values
 from glt_jax._src.training.stage import State
 
-TRUSTED_ERROR = 1e-3
+TRUSTED_ERROR = 3e-3
 _FLAT = 1e-3  # A field that varies by less than this share of its scale counts as constant.
 _UNSATISFIED = 1e-2
 _GUESSED = 0.3
@@ -48,16 +48,15 @@ def errors(setup: Setup, state: State, linear: Linearization) -> Errors:
     has_data = setup.data is not None
     # Without data, scatter is how loosely the residuals hold the solution: a numerical error.
     loose, noisy = (0.0, linear.scatter) if has_data else (linear.scatter, 0.0)
-    local = np.hypot(linear.unresolved / 10, loose / 3)
+    local = np.hypot(linear.unresolved / 15, loose / 5)
     own, numerical = np.hypot(linear.correction, local), np.hypot(linear.inherited, local)
+    if not np.isfinite(linear.losses).all():
+        return Errors(math.inf, math.inf, 0.0, np.full(len(own), np.inf))
     # The spread, unlike the norm, is the same in kelvin and in Celsius.
     scale = state.scales.frame.scale
-    flat = linear.spread < _FLAT * scale
-    unit = np.where(
-        flat,
-        scale if linear.size.max() > _FLAT * scale.max() or not flat.all() else linear.size,
-        linear.spread,
-    )
+    unit = np.where(linear.spread < _FLAT * scale, scale, linear.spread)
+    if _vanishes(state, linear):
+        unit = linear.size
     with np.errstate(divide="ignore", invalid="ignore"):
         worst = [np.nan_to_num(np.max(e / unit), nan=np.inf) for e in (own, numerical, noisy)]
     return Errors(*map(float, worst), np.hypot(numerical, noisy))  # type: ignore[call-arg]
@@ -76,7 +75,9 @@ def judge(
     worst = int(np.argmax([each.numerical for each in found]))
     _, state, linear = windows[worst]
     error = found[worst].numerical
-    converged = error <= max(setup.settings.tolerance, TRUSTED_ERROR)
+    converged = error <= max(
+        setup.settings.tolerance, TRUSTED_ERROR, min(found[worst].statistical, _UNSATISFIED)
+    )
     notes = [] if converged else [_why_not(setup, state, linear, error, stopped_by)]
     fields = np.array(setup.problem.field_names)
     if linear.floating.any():
@@ -86,6 +87,11 @@ def judge(
         )
     uncertainty, doubts, determined = _unknowns(setup, state, linear)
     return Verdict(estimate, bool(converged and determined), notes + doubts, uncertainty)
+
+
+def _vanishes(state: State, linear: Linearization) -> bool:
+    """Whether this is the trivial solution, which satisfies so many equations."""
+    return bool((linear.size < _FLAT * state.scales.frame.scale).all())
 
 
 def _why_not(
@@ -98,7 +104,7 @@ def _why_not(
         return head + f"The residual of {worst} is NaN or infinite at some points."
     if stopped_by in ("steps", "seconds"):
         return head + f"Training was cut short: raise `{stopped_by}`, or leave it out."
-    if (linear.size < _FLAT * state.scales.frame.scale).all() and residual < _UNSATISFIED:
+    if _vanishes(state, linear) and residual < _UNSATISFIED:
         return head + (
             "It is zero almost everywhere. If that is not what you expect, add the source, start "
             "or boundary value that drives it."

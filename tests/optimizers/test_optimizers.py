@@ -1,0 +1,128 @@
+"""Every optimizer on small dense least-squares problems with known answers."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.optimize
+
+from glt_jax._src.optimizers import gauss_newton
+from glt_jax._src.optimizers.base import LeastSquares, OptimizerOptions
+from glt_jax._src.optimizers.registry import BUILDERS
+from glt_jax._src.problems.calls import QUICK_COMPILE
+
+STEPS = {"gauss_newton": 60, "lbfgs": 150, "adam": 2000}
+
+
+def minimize(name, residuals, start, steps=None, **task):
+    """The parameters after every step, and the residuals that each step reported."""
+    steps = steps or STEPS[name]
+    optimizer = BUILDERS[name](OptimizerOptions(name, learning_rate=0.05), steps)
+    task = LeastSquares(residuals, lambda x: jax.jacfwd(residuals)(x).T, **task)
+
+    def step(carry, _):
+        params, state, rows = optimizer.step(*carry, task)
+        return (params, state), (params, rows)
+
+    def run(start):
+        return jax.lax.scan(step, (start, optimizer.init(start)), length=steps)[1]
+
+    return jax.device_get(jax.jit(run, compiler_options=QUICK_COMPILE)(np.asarray(start)))
+
+
+def linear(rows, columns):
+    random = np.random.default_rng(0)
+    return random.normal(size=(rows, columns)), random.normal(size=rows)
+
+
+def rosenbrock(x):
+    return jnp.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_finds_the_least_squares_solution_and_reports_the_residuals_before_a_step(name):
+    a, b = linear(12, 4)
+    path, rows = minimize(name, lambda x: a @ x - b, np.zeros(4))
+    np.testing.assert_allclose(path[-1], np.linalg.lstsq(a, b)[0], atol=1e-6)
+    np.testing.assert_allclose(rows[:2], [-b, a @ path[0] - b], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_finds_the_solution_on_a_bound_and_never_crosses_it(name):
+    a, b = linear(12, 4)
+    b = b + a @ [2, -2, 0, 1]
+    low, high = np.array([-np.inf, -1, -5, -np.inf]), np.array([1, np.inf, 5, np.inf])
+    expected = scipy.optimize.lsq_linear(a, b, (low, high), method="bvls")
+    assert expected.active_mask.tolist() == [1, -1, 0, 0]
+    path, _ = minimize(
+        name, lambda x: a @ x - b, np.zeros(4), project=lambda x: jnp.clip(x, low, high)
+    )
+    assert ((low <= path) & (path <= high)).all()
+    np.testing.assert_allclose(path[-1], expected.x, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["gauss_newton", "lbfgs"])
+def test_descends_a_curved_valley_and_stays_finite_at_its_bottom(name):
+    path, rows = minimize(name, rosenbrock, [-1.2, 1.0], steps=300)
+    np.testing.assert_allclose(path[150:], 1, atol=1e-9)
+    assert (np.diff(np.sum(rows**2, axis=1)) <= 1e-20).all()
+
+
+def test_adam_takes_a_first_step_of_its_rate_and_decays_along_a_cosine():
+    path, _ = minimize("adam", lambda x: x - 1e9, [0.0], steps=10)
+    rates = 0.05 * (1 + np.cos(np.pi * np.arange(10) / 10)) / 2
+    np.testing.assert_allclose(np.diff(path[:, 0], prepend=0), rates, rtol=1e-5)
+
+
+def test_gauss_newton_with_few_rows_finds_the_shortest_solution():
+    a, b = linear(4, 9)
+    path, _ = minimize("gauss_newton", lambda x: a @ x - b, np.zeros(9))
+    np.testing.assert_allclose(path[-1], np.linalg.pinv(a) @ b, atol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(11, 7), (7, 11)])
+def test_the_damped_solver_agrees_with_a_dense_one_across_tiles(shape, monkeypatch):
+    monkeypatch.setattr(gauss_newton, "_GRAM_TILE", 2)
+    a, b = linear(*shape)
+    solve = jax.jit(
+        lambda a, b: gauss_newton._damped_solver(a.T)(0.3)(b), compiler_options=QUICK_COMPILE
+    )
+    expected = np.linalg.solve(a.T @ a + 0.3 * np.eye(shape[1]), a.T @ b)
+    np.testing.assert_allclose(solve(a, b), expected, rtol=1e-10)
+
+
+def test_gauss_newton_leaves_out_rows_that_are_undefined():
+    a, b = linear(12, 4)
+
+    def residuals(x):
+        return jnp.concatenate([a @ x - b, jnp.sqrt(-1 - x[:1] ** 2), x[:1] + jnp.inf])
+
+    path, rows = minimize("gauss_newton", residuals, np.zeros(4))
+    np.testing.assert_allclose(path[-1], np.linalg.lstsq(a, b)[0], atol=1e-6)
+    assert np.isfinite(rows).all()
+
+
+def test_gauss_newton_does_not_step_to_where_the_residual_is_undefined():
+    path, _ = minimize("gauss_newton", lambda x: 10 * (jnp.log(x) + 3), [1.0])
+    assert (path > 0).all()
+    np.testing.assert_allclose(path[-1], np.exp(-3), rtol=1e-9)
+
+
+def test_gauss_newton_minimizes_the_tempered_residuals():
+    (a, b), factors = linear(12, 4), np.linspace(0.1, 2, 12)
+    path, _ = minimize("gauss_newton", lambda x: a @ x - b, np.zeros(4), temper=lambda _: factors)
+    expected = np.linalg.lstsq(factors[:, None] * a, factors * b)[0]
+    np.testing.assert_allclose(path[-1], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["gauss_newton", "lbfgs"])
+def test_a_bound_is_no_obstacle_in_float32(name):
+    a, b = linear(12, 4)
+    a, b = a / 10, (b + a @ [2, -2, 0, 1]) / 10
+    expected = scipy.optimize.lsq_linear(a, b, (-1, 1), method="bvls").x
+    with jax.enable_x64(False):
+        path, _ = minimize(
+            name, lambda x: a @ x - b, np.zeros(4, np.float32), project=lambda x: x.clip(-1, 1)
+        )
+    assert path.dtype == np.float32
+    np.testing.assert_allclose(path[-1], expected, atol=2e-3)
