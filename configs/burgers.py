@@ -1,5 +1,9 @@
+"""Burgers' equation, to about six digits."""
+
 import glt_jax as glt
 
 
 def get_config():
-    return glt.default_config("burgers")
+    config = glt.default_config("burgers")
+    config.tolerance = 4e-6
+    return config

@@ -1,5 +1,9 @@
+"""Poisson's equation in four dimensions."""
+
 import glt_jax as glt
 
 
 def get_config():
-    return glt.default_config("poisson4")
+    config = glt.default_config("poisson4")
+    config.tolerance = 1e-4
+    return config

@@ -11,6 +11,7 @@ hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, 
 hypothesis.settings.load_profile("seeded")
 
 jax.config.update("jax_enable_x64", True)
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(scope="session")

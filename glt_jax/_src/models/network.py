@@ -80,5 +80,13 @@ def embed(narrow: Weights, wide: Weights) -> Weights:
     return merged
 
 
+def widen(narrow: Weights, fresh: Weights) -> Weights:
+    """As `embed`, with new first-layer units as fine along each input as the trained ones."""
+    trained, new = narrow["hidden_0"]["kernel"], fresh["hidden_0"]["kernel"]
+    factors = np.sqrt(np.mean(trained**2, axis=1, keepdims=True) / np.mean(new**2))
+    first = fresh["hidden_0"] | {"kernel": new * np.maximum(factors, 1)}
+    return embed(narrow, fresh | {"hidden_0": first})
+
+
 def _phases(key: PRNGKeyArray, shape: Any, dtype: Any = float, *_: Any) -> Float[Array, " width"]:
     return jnp.asarray(jax.random.uniform(key, shape, dtype, -math.pi, math.pi))

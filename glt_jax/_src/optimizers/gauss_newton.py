@@ -20,7 +20,7 @@ from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptio
 _FIRST_DAMPING, _MAX_DAMPING = 1e-2, 1e8
 _RELAX, _STIFFEN = 0.5, 4.0
 _ATTEMPTS = 4
-_CORRECTIONS = 8
+_CORRECTIONS, _FAILURES, _CLOSE_ENOUGH = 14, 3, 0.1
 _MOMENTUM = 0.5
 _GRAM_TILE = 240
 
@@ -88,26 +88,52 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
     return unravel(within_bounds(start + state.velocity)), state, residuals
 
 
+class _Corrections(NamedTuple):
+    trial: Vector
+    trials: Float[Array, "corrections params"]
+    updates: Float[Array, "corrections params"]
+    count: Int[Array, ""]
+    best: Vector
+    lowest: Float[Array, ""]
+    failures: Int[Array, ""]
+
+
 def _correct(
     move: Vector,
     predicted: Rows,
     residuals_after: Callable[[Vector], Rows],
     solve: Callable[[Rows], Vector],
 ) -> tuple[Vector, Float[Array, ""]]:
-    """The move after as many corrections as lower the loss, and that loss."""
+    """The best move that corrections find, and its loss.
 
-    def correct(carry: tuple) -> tuple:
-        trial, best, lowest, count, _ = carry
-        residuals = residuals_after(trial)
-        loss = residuals @ residuals
-        better = loss < lowest
-        best, lowest = jnp.where(better, trial, best), jnp.where(better, loss, lowest)
-        return trial - solve(residuals - predicted), best, lowest, count + 1, better
+    Anderson's mixing of all trials so far converges where repeating the correction would not.
+    """
+    enough = (1 + _CLOSE_ENOUGH) * (predicted @ predicted)
 
-    _, best, lowest, _, _ = jax.lax.while_loop(
-        lambda carry: carry[4] & (carry[3] <= _CORRECTIONS), correct, (move, move, jnp.inf, 0, True)
-    )
-    return best, lowest
+    def correct(now: _Corrections) -> _Corrections:
+        residuals = residuals_after(now.trial)
+        loss, update = residuals @ residuals, -solve(residuals - predicted)
+        trials, updates = (
+            now.trials.at[now.count].set(now.trial),
+            now.updates.at[now.count].set(update),
+        )
+        changes = jnp.where((jnp.arange(len(trials)) < now.count)[:, None], updates - update, 0)
+        gram = changes @ changes.T
+        ridge = jnp.finfo(gram.dtype).eps ** 0.6 * jnp.diag(gram) + (jnp.diag(gram) == 0)
+        mix = -jax.scipy.linalg.solve(gram + jnp.diag(ridge), changes @ update, assume_a="pos")
+        trial = now.trial + update + mix @ (trials - now.trial + changes)
+        better = loss < now.lowest
+        best, lowest = jnp.where(better, now.trial, now.best), jnp.where(better, loss, now.lowest)
+        failures = now.failures + ~(loss < 0.95 * now.lowest)
+        return _Corrections(trial, trials, updates, now.count + 1, best, lowest, failures)
+
+    def worthwhile(now: _Corrections) -> Bool[Array, ""]:
+        return (now.count < _CORRECTIONS) & (now.failures < _FAILURES) & (now.lowest > enough)
+
+    blank, zero = jnp.zeros((_CORRECTIONS, len(move)), move.dtype), jnp.zeros((), int)
+    first = _Corrections(move, blank, blank, zero, move, jnp.array(jnp.inf, move.dtype), zero)
+    last = jax.lax.while_loop(worthwhile, correct, first)
+    return last.best, last.lowest
 
 
 def _damped_solver(

@@ -8,7 +8,7 @@ from glt_jax._src.training.sizes import Size
 
 # With no cap from the user, arithmetic is counted and not time, so that a seed gives the same
 # result on a slow machine as on a fast one. This much takes a minute or so on a laptop.
-_DEFAULT_WORK = 2e12
+_DEFAULT_WORK = 1.6e12
 CAPS = ("steps", "seconds", "budget")
 
 

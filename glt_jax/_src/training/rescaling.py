@@ -9,9 +9,10 @@ from glt_jax._src.training.seed import Seed
 from glt_jax._src.training.setup import Setup
 
 # At first the data must lead, or the unknowns settle on whatever the young network satisfies.
-FIRST_LEAD = 20.0
+FIRST_LEAD, _LEADING_STEPS = 20.0, 40
 _MAX_RESCALINGS = 6
 _TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
+_RESIDUAL_OVER_MISFIT = 5.0
 _MISFIT_OVER_RESIDUAL, _HARMLESS_WEIGHT = 30.0, 0.03
 
 
@@ -39,15 +40,26 @@ def rescale(setup: Setup, seed: Seed) -> bool:
     return True
 
 
+def start_over(setup: Setup, seed: Seed) -> bool:
+    """Gives the unknowns found so far a new network, with the data in the lead again."""
+    if seed.level or seed.rescalings >= _MAX_RESCALINGS or not setup.settings.model.rescale:
+        return False
+    seed.lead, seed.began = np.full_like(seed.lead, FIRST_LEAD), seed.step
+    scales = weigh_data(setup.scales_for(seed.state, np.ones(1)), seed.lead)
+    seed.state, seed.rescalings = setup.restarted(seed.state, scales), seed.rescalings + 1
+    return True
+
+
 def rebalance(setup: Setup, seed: Seed) -> bool:
     """Lowers the data's weight until noise cannot bend the equation; says whether it changed.
 
-    The weighted misfit is kept level with the equation's residual, so the weight is in inverse
+    The weighted misfit is kept below the equation's residual, so the weight is in inverse
     proportion to the noise. Once the weight is harmless, the misfit may stand well above the
     residual, which keeps the unknowns moving and their standard errors sharp.
     """
     observations = setup.problem.observations
-    if observations is None or not setup.settings.model.rescale:
+    leading = seed.step - seed.began < _LEADING_STEPS
+    if observations is None or leading or not setup.settings.model.rescale:
         return False
     past = history.columns(setup, seed.history[-5:])
     weights = seed.state.scales.weights[-1]
@@ -56,7 +68,9 @@ def rebalance(setup: Setup, seed: Seed) -> bool:
     misfit = np.where(np.isnan(given), np.sqrt(past.misfit.mean(axis=0)), given)
     with np.errstate(divide="ignore", invalid="ignore"):
         level = seed.lead * np.sqrt(past.physics.mean()) / misfit
-    wanted = np.maximum(level, np.minimum(_MISFIT_OVER_RESIDUAL * level, _HARMLESS_WEIGHT))
+    wanted = np.maximum(
+        level / _RESIDUAL_OVER_MISFIT, np.minimum(_MISFIT_OVER_RESIDUAL * level, _HARMLESS_WEIGHT)
+    )
     factors = np.nan_to_num(np.minimum(wanted, 1) / seed.lead, nan=1.0).clip(0.2, 5)
     if np.abs(np.log(factors)).max() < np.log(2):
         return False

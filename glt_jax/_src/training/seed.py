@@ -44,6 +44,7 @@ class Seed:
         history: After each stride: the step, the seconds, the loss of each component of each
             block, the reach of each field, and the unknowns.
         level: The rung of the ladder of sizes.
+        began: The step at which the data took the lead.
         since: The row of `history` from which progress is judged.
         work: Arithmetic spent so far.
         rescalings: How often this window's scales were changed.
@@ -62,6 +63,7 @@ class Seed:
     history: Float[np.ndarray, "strides columns"]
     lead: Float[np.ndarray, " observed"]
     level: int = 0
+    began: int = 0
     since: int = 0
     work: float = 0.0
     rescalings: int = 0

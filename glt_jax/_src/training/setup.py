@@ -136,7 +136,7 @@ class Setup:
     def grown(self, state: State, level: int) -> State:
         """The present solution in the wider network of `level`."""
         wide = jax.device_get(self._fresh(state.key, state.step, self.sizes[level].width))
-        grown = state.params._replace(network=network.embed(state.params.network, wide))
+        grown = state.params._replace(network=network.widen(state.params.network, wide))
         return self._with(state, grown)
 
     def widest(self, weights: network.Weights) -> network.Weights:

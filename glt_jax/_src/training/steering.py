@@ -18,7 +18,9 @@ from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
 _FIRST_PATIENCE, _PLATEAU_PATIENCE, _PATIENCE = 40, 160, 80
 _SLOW, _STUCK = 2.0, 1.15  # The root of the loss fell by less than this factor over them.
 _PLATEAU = 3e-3  # Above this residual the solution has not taken shape.
+_TRAPPED = 3e-2  # Unknowns that leave such a residual sit in a false minimum.
 _WORTH_GROWING = 50  # Steps that the budget must allow at a larger size.
+_WORTH_MARCHING = 1e-4  # The error above which windows are a better bet than a larger size.
 _SHORTEST_WINDOW = 2**-8
 
 
@@ -41,6 +43,10 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
     if not math.isfinite(residual):
         return stop(setup, seed, "failure")
     adaptive = setup.optimizer.second_order
+    stuck = adaptive and residual > _TRAPPED and _fall(setup, seed, residual, _FIRST_PATIENCE) < 1.3
+    if stuck and setup.problem.unknowns and spent < 0.5 and rescaling.start_over(setup, seed):
+        seed.since = len(seed.history)
+        return None
     if adaptive and (rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)):
         seed.since = len(seed.history)
         return None
@@ -67,7 +73,8 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
         # There is no use in solving far more finely than the data's noise can tell.
         if tolerance and errors.own < max(tolerance, min(errors.statistical / 10, 3e-4)):
             return _close_window(setup, seed, solved, "tolerance", spent)
-        failing = errors.own > max(verdict.TRUSTED_ERROR, 10 * tolerance)
+        bar = _WORTH_MARCHING if stalled and share == 1 and spent < 0.5 else verdict.TRUSTED_ERROR
+        failing = errors.own > max(bar, 10 * tolerance)
         if can_split and failing and (stalled or overdue or errors.own > 1e3 * residual):
             return _split(setup, seed, solved, errors.own, spent)
         if overdue:
@@ -128,9 +135,16 @@ def _residual(setup: Setup, seed: Seed) -> float:
 
 def _progress(setup: Setup, seed: Seed, residual: float) -> float:
     """The factor by which the residual has fallen of late; infinite if it is too soon to say."""
+    patience = _PATIENCE
+    if not seed.level and residual > _PLATEAU:
+        patience = _PLATEAU_PATIENCE
+    elif not seed.level and len(setup.sizes) > 1:
+        patience = _FIRST_PATIENCE
+    return _fall(setup, seed, residual, patience)
+
+
+def _fall(setup: Setup, seed: Seed, residual: float, patience: int) -> float:
     losses = history.columns(setup, seed.history[seed.since :]).physics
-    first = _PLATEAU_PATIENCE if residual > _PLATEAU else _FIRST_PATIENCE
-    patience = _PATIENCE if seed.level else first
     if len(losses) < patience or not residual:
         return math.inf
     return math.sqrt(np.median(losses[-patience:][:10])) / residual
@@ -149,7 +163,8 @@ def _split(setup: Setup, seed: Seed, solved: Solved, error: float, spent: float)
     if seed.window == WHOLE:
         seed.whole = solved
     start, end = seed.window
-    _open_window(setup, seed, (start, start + (end - start) / (4 if error > 0.03 else 2)), spent)
+    parts = 4 if error > 0.03 or seed.window == WHOLE else 2
+    _open_window(setup, seed, (start, start + (end - start) / parts), spent)
 
 
 def _close_window(setup: Setup, seed: Seed, solved: Solved, reason: str, spent: float) -> None:
