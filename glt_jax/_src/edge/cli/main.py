@@ -8,7 +8,7 @@ import warnings
 from typing import Any, NoReturn
 
 import jax
-from absl import app, flags
+from absl import app, flags, logging
 
 from glt_jax._src.edge import config
 from glt_jax._src.edge.cli import predict, train
@@ -26,6 +26,7 @@ flags.DEFINE_string("output", None, "The CSV or TSV file to write.")
 def run() -> NoReturn:
     """The entry point. A mistake in the input is one message and status 2, with no traceback."""
     warnings.showwarning = _show_warning
+    flags.FLAGS.set_default("verbosity", logging.WARNING)
     try:
         app.run(_main, flags_parser=_parse)
     except (ValueError, flags.Error) as error:
