@@ -20,6 +20,7 @@ _DENSE_FROM, _DENSE = 3, 1.1
 _CHECKING_POINTS_PER_WEIGHT = 1.8
 _CHECKED_WEIGHTS = 2800
 _FIRST_ORDER_WIDTH, _FIRST_ORDER_POINTS = 32, 987
+_STEP_OVERHEAD = 1e8
 _DATA_BATCH, _CHECKED_DATA_BATCH = 500, 4000
 
 
@@ -106,7 +107,7 @@ class Ladder:
         memory = 48.0 * passes * width * self.ansatz.options.depth + 64 * weights
         if self.second_order:
             side = min(rows, weights)
-            work = 25 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
+            work = _STEP_OVERHEAD + 25 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
             memory += 8 * (3 * rows * weights + 4 * side**2)
         return Size(width, weights, training, checking, stride, work, memory)
 

@@ -21,6 +21,7 @@ _PLATEAU = 3e-3  # Above this residual the solution has not taken shape.
 _TRAPPED = 3e-2  # Unknowns that leave such a residual sit in a false minimum.
 _WORTH_GROWING = 50  # Steps that the budget must allow at a larger size.
 _WORTH_MARCHING = 1e-4  # The error above which windows are a better bet than a larger size.
+_ESTIMATE_STEPS = 4  # What an error estimate costs.
 _SHORTEST_WINDOW = 2**-8
 
 
@@ -145,8 +146,10 @@ def _progress(setup: Setup, seed: Seed, residual: float) -> float:
 
 def _fall(setup: Setup, seed: Seed, residual: float, patience: int) -> float:
     losses = history.columns(setup, seed.history[seed.since :]).physics
-    if len(losses) < patience or not residual:
+    if len(losses) < patience:
         return math.inf
+    if residual < np.finfo(setup.settings.precision).eps:  # Only a zero solution gets this far.
+        return 1.0
     return math.sqrt(np.median(losses[-patience:][:10])) / residual
 
 
@@ -154,6 +157,7 @@ def _assess(setup: Setup, seed: Seed) -> Solved:
     if seed.last is None or seed.last.state is not seed.state:
         handed_down = setup.widest(seed.marched[-1].linear.step.network) if seed.marched else None
         linear = setup.linearize(seed.level, seed.state, handed_down)
+        seed.work += _ESTIMATE_STEPS * setup.sizes[seed.level].work
         seed.last = Solved(seed.window[1] - seed.window[0], seed.state, linear)
     return seed.last
 
