@@ -5,5 +5,5 @@ import glt_jax as glt
 
 def get_config():
     config = glt.default_config("poisson4")
-    config.tolerance = 1e-4
+    config.tolerance = 9e-5
     return config

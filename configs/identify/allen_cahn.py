@@ -7,4 +7,5 @@ def get_config():
     config = glt.default_config("allen_cahn")
     config.unknowns = ("q", "p")
     config.synthetic.n = 200
+    config.tolerance = 3e-4
     return config

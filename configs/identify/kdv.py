@@ -7,4 +7,5 @@ def get_config():
     config = glt.default_config("kdv")
     config.unknowns = ("lambda1", "lambda2")
     config.synthetic.n = 100
+    config.tolerance = 1e-4
     return config

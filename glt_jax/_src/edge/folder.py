@@ -68,7 +68,7 @@ class RunFolder:
 
     @contextlib.contextmanager
     def claimed(self, wanted: dict[str, Any], free: Sequence[str] = ()) -> Iterator[None]:
-        """Holds the folder for this run: new, empty, or the same run but for the settings `free`."""
+        """Holds the folder for this run: new, empty, or the same but for the settings `free`."""
         self._refuse_other(wanted, free)
         with self.writing():
             self._refuse_other(wanted, free)  # Again, now that nobody else can change it.

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
@@ -96,7 +96,7 @@ class _View:
         means = np.sqrt(squares / np.where(counts > 0, counts, np.nan))
         axes.figure.colorbar(axes.pcolormesh(*edges, means.T, **_logarithmic(means)))
 
-    def _show(self, axes: "Axes", title: str, values: np.ndarray, **colours: object) -> None:
+    def _show(self, axes: "Axes", title: str, values: np.ndarray, **colours: Any) -> None:
         _label(axes, title, *self._names)
         coordinates = [self.points[:, axis].reshape(self._shape) for axis in self._shown]
         if len(coordinates) == 1:
@@ -108,7 +108,7 @@ class _View:
                 shading="gouraud",
                 rasterized=True,
                 **colours,
-            )  # type: ignore[arg-type]
+            )
             axes.figure.colorbar(mesh)
 
 
@@ -128,8 +128,10 @@ def _estimates(name: str, best: Outcome, outcomes: Sequence[Outcome], axes: "Axe
 
 def _curves(axes: "Axes", column: str, best: Outcome, outcomes: Sequence[Outcome]) -> None:
     for outcome in outcomes:
-        style = {"color": "C0", "zorder": 3} if outcome is best else {"color": "0.7"}
-        axes.plot(outcome.history["step"], outcome.history[column], **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = (
+            {"color": "C0", "zorder": 3} if outcome is best else {"color": "0.7"}
+        )
+        axes.plot(outcome.history["step"], outcome.history[column], **style)
 
 
 def _fit(problem: Problem, evaluator: Evaluator, best: Outcome, axes: "Axes") -> None:

@@ -56,4 +56,4 @@ def from_outcome(outcome: Outcome) -> dict[str, Any]:
 def to_outcome(record: dict[str, Any]) -> Outcome:
     """The inverse of `from_outcome`."""
     pieces = [Piece(Frame(**piece["frame"]), piece["weights"]) for piece in record["pieces"]]
-    return Outcome(**(record | {"pieces": pieces, "verdict": Verdict(**record["verdict"])}))
+    return Outcome(**record)._replace(pieces=pieces, verdict=Verdict(**record["verdict"]))

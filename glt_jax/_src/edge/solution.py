@@ -214,7 +214,7 @@ def _points(
 
 
 def _wrap_and_warn(problem: Problem, points: Float[np.ndarray, "n dim"]) -> None:
-    """Brings periodic coordinates into their interval, and warns of points that are still outside."""
+    """Wraps periodic coordinates around, and warns of points that are still outside."""
     domain = problem.domain
     for condition in problem.conditions:
         if isinstance(condition, Periodic) and isinstance(domain, Box):

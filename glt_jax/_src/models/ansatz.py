@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import typing
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -53,10 +54,10 @@ class ModelOptions:
 class Frame(NamedTuple):
     """What turns the user's units into numbers near one: a region, and the fields' ranges."""
 
-    lower: Float[Array, " dim"]
-    upper: Float[Array, " dim"]
-    offset: Float[Array, " fields"]
-    scale: Float[Array, " fields"]
+    lower: Float[Array | np.ndarray, " dim"]
+    upper: Float[Array | np.ndarray, " dim"]
+    offset: Float[Array | np.ndarray, " fields"]
+    scale: Float[Array | np.ndarray, " fields"]
 
 
 class Piece(NamedTuple):
@@ -125,7 +126,7 @@ class Ansatz:
         frame, weights = piece
         network = self._network(len(weights["output"]["kernel"]))
         inputs = jets.of_function(functools.partial(self._inputs, frame), x, indices)
-        outputs: Jet = network.apply({"params": weights}, inputs)  # type: ignore[assignment]
+        outputs = typing.cast(Jet, network.apply({"params": weights}, inputs))
         jet = {index: frame.scale * entry for index, entry in outputs.items()}
         offset = frame.offset
         if self.walls:
@@ -150,7 +151,7 @@ class Ansatz:
         x = np.random.default_rng(0).uniform(box.lower, box.upper, (3, 16, len(box.axes)))
         x[0, :, axis], x[1, :, axis] = box.lower[axis], box.upper[axis]
         with jax.ensure_compile_time_eval():
-            values = jax.vmap(jax.vmap(functools.partial(self.start_value, start)))(x)
+            values = jax.vmap(jax.vmap(functools.partial(self.start_value, start)))(jnp.asarray(x))
         gaps = np.abs(np.asarray(values) - np.asarray(wall.value))
         return all(gaps[int(upper)].max() <= 1e-5 * gaps.max() for upper in faces(wall))
 

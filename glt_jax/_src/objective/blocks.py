@@ -26,6 +26,7 @@ from glt_jax._src.problems.conditions import (
     label,
 )
 from glt_jax._src.problems.domain import Box
+from glt_jax._src.problems.point import make_point
 from glt_jax._src.problems.problem import Problem
 
 Derivatives = Callable[[Float[Array, " dim"]], Jet]
@@ -108,7 +109,7 @@ def _law(problem: Problem, name: str, residual: Residual) -> Block:
             return values[0] if isinstance(problem.fields, str) else values
 
         c = problem.coefficient_values(dict(zip(problem.unknowns, unknowns, strict=True)))
-        return jnp.atleast_1d(jnp.asarray(residual(u, domain.point(point), c), float))  # type: ignore[arg-type]
+        return jnp.atleast_1d(jnp.asarray(residual(u, make_point(domain.axes, point), c), float))
 
     dim, fields = len(domain.axes), len(problem.field_names)
     unknowns = jax.ShapeDtypeStruct((len(problem.unknowns),), jnp.result_type(float))

@@ -31,8 +31,8 @@ class Scales(NamedTuple):
     """What makes an objective independent of the user's units."""
 
     frame: Frame
-    units: Float[Array, " unknowns"]
-    weights: tuple[Float[Array, " size"], ...]
+    units: Float[Array | np.ndarray, " unknowns"]
+    weights: tuple[Float[Array | np.ndarray, " size"], ...]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

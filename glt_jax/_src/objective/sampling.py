@@ -53,7 +53,7 @@ def observed(problem: Problem) -> Site | None:
     x = np.stack([points[axis] for axis in problem.domain.axes], axis=1)
     given = np.stack([values[problem.field_names[i]] for i in observed_fields(problem)], axis=1)
     rows = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(given).all(axis=1)))
-    return Site(x[rows], given[rows])  # type: ignore[arg-type]
+    return Site(jnp.asarray(x[rows]), jnp.asarray(given[rows]))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Sampling:
     def _fold(self, points: Float[Array, "n dim"]) -> Float[Array, "n dim"]:
         if not self.options.fold:
             return points
-        return samplers.fold(points, np.setdiff1d(range(points.shape[1]), self.ansatz.circles))
+        return samplers.fold(points, sorted({*range(points.shape[1])} - {*self.ansatz.circles}))
 
     def _in_box(self, frame: Frame, fractions: Float[Array, "n dim"]) -> Float[Array, "n dim"]:
         domain = self.ansatz.problem.domain
@@ -139,4 +139,6 @@ def start_axis(problem: Problem) -> int | None:
     """The axis along which the solution evolves from a start alone, if there is exactly one."""
     axes = {c.axis for c in problem.conditions if isinstance(c, Initial)}
     others = {c.axis for c in problem.conditions if not isinstance(c, Initial)}
-    return problem.domain.box.axes.index(*axes) if len(axes) == 1 and not axes & others else None
+    return (
+        problem.domain.box.axes.index(min(axes)) if len(axes) == 1 and not axes & others else None
+    )

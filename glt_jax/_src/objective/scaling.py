@@ -69,7 +69,7 @@ class Scaler:
             size = np.linalg.norm(response.by_field * np.asarray(frame.scale), axis=1)
             weights = _reciprocal(np.where(size > 0, size, response.value))
             units = _reciprocal(np.linalg.norm(weights[:, None] * response.by_unknown, axis=0))
-        return Scales(frame, units, tuple(np.split(weights, ends[:-1])))  # type: ignore[arg-type]
+        return Scales(frame, units, tuple(np.split(weights, ends[:-1])))
 
     def first_guess(self, region: Frame, sites: Sequence[Site]) -> Values:
         """The unknowns' initial values, but off zero where nothing could move them from there.

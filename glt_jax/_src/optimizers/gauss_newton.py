@@ -83,7 +83,9 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
         return State(damping, jnp.where(accepted, move, 0)), attempts + 1, accepted
 
     state, _, _ = jax.lax.while_loop(
-        lambda carry: ~carry[2] & (carry[1] < _ATTEMPTS), attempt, (state, 0, False)
+        lambda carry: ~carry[2] & (carry[1] < _ATTEMPTS),
+        attempt,
+        (state, jnp.array(0), jnp.array(False)),
     )
     return unravel(within_bounds(start + state.velocity)), state, residuals
 
@@ -92,7 +94,7 @@ class _Corrections(NamedTuple):
     trial: Vector
     trials: Float[Array, "corrections params"]
     updates: Float[Array, "corrections params"]
-    count: Int[Array, ""]
+    made: Int[Array, ""]
     best: Vector
     lowest: Float[Array, ""]
     failures: Int[Array, ""]
@@ -114,10 +116,10 @@ def _correct(
         residuals = residuals_after(now.trial)
         loss, update = residuals @ residuals, -solve(residuals - predicted)
         trials, updates = (
-            now.trials.at[now.count].set(now.trial),
-            now.updates.at[now.count].set(update),
+            now.trials.at[now.made].set(now.trial),
+            now.updates.at[now.made].set(update),
         )
-        changes = jnp.where((jnp.arange(len(trials)) < now.count)[:, None], updates - update, 0)
+        changes = jnp.where((jnp.arange(len(trials)) < now.made)[:, None], updates - update, 0)
         gram = changes @ changes.T
         ridge = jnp.finfo(gram.dtype).eps ** 0.6 * jnp.diag(gram) + (jnp.diag(gram) == 0)
         mix = -jax.scipy.linalg.solve(gram + jnp.diag(ridge), changes @ update, assume_a="pos")
@@ -125,10 +127,10 @@ def _correct(
         better = loss < now.lowest
         best, lowest = jnp.where(better, now.trial, now.best), jnp.where(better, loss, now.lowest)
         failures = now.failures + ~(loss < 0.95 * now.lowest)
-        return _Corrections(trial, trials, updates, now.count + 1, best, lowest, failures)
+        return _Corrections(trial, trials, updates, now.made + 1, best, lowest, failures)
 
     def worthwhile(now: _Corrections) -> Bool[Array, ""]:
-        return (now.count < _CORRECTIONS) & (now.failures < _FAILURES) & (now.lowest > enough)
+        return (now.made < _CORRECTIONS) & (now.failures < _FAILURES) & (now.lowest > enough)
 
     blank, zero = jnp.zeros((_CORRECTIONS, len(move)), move.dtype), jnp.zeros((), int)
     first = _Corrections(move, blank, blank, zero, move, jnp.array(jnp.inf, move.dtype), zero)

@@ -35,6 +35,7 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         # Once it has converged, Optax can divide zero by zero: stay, and forget the history.
         finite = jnp.isfinite(optax.tree.norm(updates))
         moved = task.within_bounds(optax.apply_updates(params, updates)), advanced
-        return *optax.tree.where(finite, moved, (params, lbfgs.init(params))), residuals
+        params, state = optax.tree.where(finite, moved, (params, lbfgs.init(params)))
+        return params, state, residuals
 
     return Optimizer(lbfgs.init, step, stride=25, default_steps=_DEFAULT_STEPS, fixed_points=True)

@@ -53,5 +53,8 @@ class Batched:
             padded = chunk + [idle or chunk[0]] * (self._capacity - len(chunk))
             stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *padded)
             leaves, tree = jax.tree.flatten(jax.device_get(self._run(stacked, self._shared[1])))
-            results += [tree.unflatten(leaf[lane] for leaf in leaves) for lane in range(len(chunk))]
+            results += [
+                jax.tree.unflatten(tree, [leaf[lane] for leaf in leaves])
+                for lane in range(len(chunk))
+            ]
         return results

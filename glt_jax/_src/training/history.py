@@ -32,8 +32,8 @@ def empty(setup: Setup) -> Float[np.ndarray, "0 columns"]:
 
 def rows(setup: Setup, first_step: int, state: State, report: Report, seconds: float) -> np.ndarray:
     """The rows for the steps from `first_step` to where `state` is."""
-    stride = setup.optimizer.stride
-    steps = np.arange(first_step + stride, state.step + stride, stride).clip(max=state.step)
+    stride, last_step = setup.optimizer.stride, int(state.step)
+    steps = np.arange(first_step + stride, last_step + stride, stride).clip(max=last_step)
     losses, reach, unknowns = (np.asarray(part[: len(steps)], float) for part in report)
     physics, misfit = np.split(losses, [losses.shape[1] - _widths(setup)[0]], axis=1)
     times = np.full(len(steps), seconds)
@@ -42,7 +42,7 @@ def rows(setup: Setup, first_step: int, state: State, report: Report, seconds: f
 
 def columns(setup: Setup, table: Float[np.ndarray, "strides columns"]) -> Columns:
     """Views of the table's parts."""
-    return Columns(*table.T[:3], *np.split(table[:, 3:], np.cumsum(_widths(setup))[:-1], axis=1))  # type: ignore[call-arg]
+    return Columns(*table.T[:3], *np.split(table[:, 3:], np.cumsum(_widths(setup))[:-1], axis=1))
 
 
 def _widths(setup: Setup) -> tuple[int, int, int]:

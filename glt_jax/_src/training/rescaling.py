@@ -3,6 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.objective.blocks import observed_fields
 from glt_jax._src.objective.residuals import Scales
 from glt_jax._src.training import history
 from glt_jax._src.training.seed import Seed
@@ -11,6 +12,8 @@ from glt_jax._src.training.setup import Setup
 # At first the data must lead, or the unknowns settle on whatever the young network satisfies.
 FIRST_LEAD, _LEADING_STEPS = 20.0, 40
 _MAX_RESCALINGS = 6
+_MAGNIFICATION = 300.0
+TRAPPED = 3e-2  # A residual that stays above this belongs to a false minimum.
 _TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
 _RESIDUAL_OVER_MISFIT = 5.0
 _MISFIT_OVER_RESIDUAL, _HARMLESS_WEIGHT = 30.0, 0.03
@@ -25,7 +28,8 @@ def rescale(setup: Setup, seed: Seed) -> bool:
     # A field is truly small only if it stands clear of the residual; one that is zero never does.
     settled = reach > 30 * np.sqrt(past.physics[-1])
     factors = np.where((reach > _TOO_LARGE) | ((reach < _TOO_SMALL) & settled), reach, 1)
-    if (factors == 1).all() and not setup.problem.unknowns:
+    outdated = setup.problem.unknowns or (seed.rescalings and past.physics[-1] < TRAPPED**2)
+    if (factors == 1).all() and not outdated:
         return False
     scales, old = weigh_data(setup.scales_for(seed.state, factors), seed.lead), seed.state.scales
     ratios = np.concatenate([*scales.weights, scales.units]) / np.concatenate(
@@ -37,6 +41,21 @@ def rescale(setup: Setup, seed: Seed) -> bool:
     restart = factors.max() > 1 and seed.level == 0
     seed.state = (setup.restarted if restart else setup.rescaled)(seed.state, scales)
     seed.rescalings += 1
+    return True
+
+
+def magnify(setup: Setup, seed: Seed) -> bool:
+    """Starts again with much larger fields, once, and says whether it did.
+
+    The terms of an equation can nearly cancel, as in a slender beam or near a resonance. The
+    solution is then far larger than its source suggests, and out of a small network's reach. The
+    weights of the residuals stay, so that a problem with no solution looks no better for it.
+    """
+    if seed.level or seed.rescalings or not setup.settings.model.rescale:
+        return False
+    scales = seed.state.scales
+    frame = scales.frame._replace(scale=_MAGNIFICATION * scales.frame.scale)
+    seed.state, seed.rescalings = setup.restarted(seed.state, scales._replace(frame=frame)), 1
     return True
 
 
@@ -63,7 +82,7 @@ def rebalance(setup: Setup, seed: Seed) -> bool:
         return False
     past = history.columns(setup, seed.history[-5:])
     weights = seed.state.scales.weights[-1]
-    fields = (setup.problem.field_names[field] for field in setup.blocks[-1].pins[1])  # type: ignore[index]
+    fields = (setup.problem.field_names[field] for field in observed_fields(setup.problem))
     given = weights * [observations.noise_of(name) for name in fields]
     misfit = np.where(np.isnan(given), np.sqrt(past.misfit.mean(axis=0)), given)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -158,7 +158,7 @@ class Setup:
             axis, ends = self.time_axis, np.array(window)
             lower[axis], upper[axis] = (1 - ends) * lower[axis] + ends * upper[axis]
         fields = len(self.problem.field_names)
-        return _as_floats(Frame(lower, upper, np.zeros(fields), np.ones(fields)))  # type: ignore[arg-type]
+        return _as_floats(Frame(lower, upper, np.zeros(fields), np.ones(fields)))
 
     def _begin(self, key: Any, step: Any, scales: Scales, unknowns: Any, previous: Any) -> State:
         params = Params(self._fresh(key, step, self.sizes[0].width), unknowns / scales.units)
@@ -180,13 +180,13 @@ class Setup:
                 "step: leave out sampler.resample and sampler.warp, or set them to False."
             )
         resample = not fixed if options.resample is None else options.resample
-        defaults = {
+        defaults: dict[str, Any] = {
             "resample": resample,
             "fold": options.name == "lattice",
             "warp": resample and self.optimizer.second_order,
         }
         open_ones = {key: value for key, value in defaults.items() if getattr(options, key) is None}
-        return dataclasses.replace(options, **open_ones)  # type: ignore[arg-type]
+        return dataclasses.replace(options, **open_ones)
 
 
 def unknown_values(state: State) -> Float[np.ndarray, " unknowns"]:

@@ -150,7 +150,7 @@ class Stage:
         batch = jax.lax.optimization_barrier(batch)
         return batch, Residuals(self.ansatz, self.blocks, state.scales, batch.sites)
 
-    def _project(self, units: Float[Array, " unknowns"], params: Params) -> Params:
+    def _project(self, units: Float[Array | np.ndarray, " unknowns"], params: Params) -> Params:
         low, high = self.ansatz.problem.unknown_bounds
         return params._replace(unknowns=jnp.clip(params.unknowns, low / units, high / units))
 

@@ -18,10 +18,10 @@ from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
 _FIRST_PATIENCE, _PLATEAU_PATIENCE, _PATIENCE = 40, 160, 80
 _SLOW, _STUCK = 2.0, 1.15  # The root of the loss fell by less than this factor over them.
 _PLATEAU = 3e-3  # Above this residual the solution has not taken shape.
-_TRAPPED = 3e-2  # Unknowns that leave such a residual sit in a false minimum.
 _WORTH_GROWING = 50  # Steps that the budget must allow at a larger size.
 _WORTH_MARCHING = 1e-4  # The error above which windows are a better bet than a larger size.
 _ESTIMATE_STEPS = 4  # What an error estimate costs.
+_FOR_NOISY_DATA = 1e-3
 _SHORTEST_WINDOW = 2**-8
 
 
@@ -36,51 +36,66 @@ def begin(setup: Setup, number: int) -> Seed:
 
 
 def review(setup: Setup, seed: Seed, clock: Clock) -> None:
-    """Steers a seed at the end of a round, or when a cap is reached."""
+    """Steers a seed at the end of a round."""
     spent, cap = budget.spent(setup, seed, clock)
     residual = _residual(setup, seed)
     if spent >= 1:
-        return stop(setup, seed, cap)
-    if not math.isfinite(residual):
-        return stop(setup, seed, "failure")
-    adaptive = setup.optimizer.second_order
-    stuck = adaptive and residual > _TRAPPED and _fall(setup, seed, residual, _FIRST_PATIENCE) < 1.3
-    if stuck and setup.problem.unknowns and spent < 0.5 and rescaling.start_over(setup, seed):
+        stop(setup, seed, cap)
+    elif not math.isfinite(residual):
+        stop(setup, seed, "failure")
+    elif setup.optimizer.second_order and _rescale(setup, seed, residual, spent):
         seed.since = len(seed.history)
-        return None
-    if adaptive and (rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)):
-        seed.since = len(seed.history)
-        return None
+    else:
+        _steer(setup, seed, clock, residual)
 
+
+def _rescale(setup: Setup, seed: Seed, residual: float, spent: float) -> bool:
+    """Tries the remedies that change the scales, and says whether one applied."""
+    if residual > rescaling.TRAPPED and spent < 0.5:
+        if setup.problem.unknowns:
+            trapped = _fall(setup, seed, residual, _FIRST_PATIENCE) < 1.3
+            if trapped and rescaling.start_over(setup, seed):
+                return True
+        elif setup.time_axis is None and _progress(setup, seed, residual) < _SLOW:
+            return rescaling.magnify(setup, seed)
+    return rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)
+
+
+def _steer(setup: Setup, seed: Seed, clock: Clock, residual: float) -> None:
+    """Finishes the window, splits it, climbs to the next size, or lets training go on."""
+    spent, cap = budget.spent(setup, seed, clock)
     share = seed.window[1] - seed.window[0]
     tolerance = setup.settings.tolerance * math.sqrt(share)
     # Each window may spend its part of what was left when it began.
     allowance = seed.window_began + (1 - seed.window_began) * share / (1 - seed.window[0])
-    progress = _progress(setup, seed, residual) if adaptive else math.inf
-    larger = setup.sizes[seed.level + 1 :]
-    can_grow = bool(larger) and (
-        budget.spent(setup, seed, clock, _WORTH_GROWING, larger[0])[0] < allowance
-    )
-    hopeless = progress < _STUCK and residual > _PLATEAU and seed.level > 0
-    stalled = progress < (_SLOW if can_grow else _STUCK) and (can_grow or tolerance > 0)
+    overdue = spent >= allowance
     can_split = setup.time_axis is not None and share > _SHORTEST_WINDOW and spent < 0.7
+    can_grow = any(
+        budget.spent(setup, seed, clock, _WORTH_GROWING, larger)[0] < allowance
+        for larger in setup.sizes[seed.level + 1 :][:1]
+    )
+    progress = _progress(setup, seed, residual) if setup.optimizer.second_order else math.inf
+    stalled = progress < (_SLOW if can_grow else _STUCK) and (can_grow or tolerance > 0)
+
+    # An estimate costs a compilation, so it is made only where it could change the course.
     suspect = can_split and stalled and (seed.level > 0 or residual > _PLATEAU or not can_grow)
     promising = residual * seed.amplification < tolerance
-    overdue = spent >= allowance
     if promising or suspect or overdue or (stalled and setup.data is not None):
         solved = _assess(setup, seed)
         errors = verdict.errors(setup, solved.state, solved.linear)
         seed.amplification = errors.own / max(residual, np.finfo(float).tiny)
         # There is no use in solving far more finely than the data's noise can tell.
-        if tolerance and errors.own < max(tolerance, min(errors.statistical / 10, 3e-4)):
+        if tolerance and errors.own < max(tolerance, min(errors.statistical / 3, _FOR_NOISY_DATA)):
             return _close_window(setup, seed, solved, "tolerance", spent)
-        bar = _WORTH_MARCHING if stalled and share == 1 and spent < 0.5 else verdict.TRUSTED_ERROR
-        failing = errors.own > max(bar, 10 * tolerance)
-        if can_split and failing and (stalled or overdue or errors.own > 1e3 * residual):
+        failing = errors.own > verdict.TRUSTED_ERROR
+        failing &= stalled or overdue or errors.own > 1e3 * residual
+        lagging = errors.amplified > _WORTH_MARCHING and stalled and share == 1 and spent < 0.5
+        if can_split and errors.own > 10 * tolerance and (failing or lagging):
             return _split(setup, seed, solved, errors.own, spent)
         if overdue:
             return _close_window(setup, seed, solved, cap, spent)
-    if stalled and can_grow and not (hopeless and tolerance):
+    hopeless = progress < _STUCK and residual > rescaling.TRAPPED and seed.level > 0 and tolerance
+    if stalled and can_grow and not hopeless:
         seed.level += 1
         seed.state, seed.since = setup.grown(seed.state, seed.level), len(seed.history)
     elif stalled:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -23,12 +23,14 @@ class Errors(NamedTuple):
 
     Attributes:
         own: What more training of this window could remove.
-        numerical: That, and what earlier windows hand down.
+        amplified: The part of that which a linear correction finds, as it does errors that grow.
+        numerical: Its own error, and what earlier windows hand down.
         statistical: What the noise in the data leaves open.
         absolute: All of it, by field, in the user's units.
     """
 
     own: float
+    amplified: float
     numerical: float
     statistical: float
     absolute: Float[np.ndarray, " fields"]
@@ -51,15 +53,21 @@ def errors(setup: Setup, state: State, linear: Linearization) -> Errors:
     local = np.hypot(linear.unresolved / 15, loose / 5)
     own, numerical = np.hypot(linear.correction, local), np.hypot(linear.inherited, local)
     if not np.isfinite(linear.losses).all():
-        return Errors(math.inf, math.inf, 0.0, np.full(len(own), np.inf))
+        return Errors(math.inf, math.inf, math.inf, 0.0, np.full(len(own), np.inf))
     # The spread, unlike the norm, is the same in kelvin and in Celsius.
     scale = state.scales.frame.scale
     unit = np.where(linear.spread < _FLAT * scale, scale, linear.spread)
-    if _vanishes(state, linear):
-        unit = linear.size
-    with np.errstate(divide="ignore", invalid="ignore"):
-        worst = [np.nan_to_num(np.max(e / unit), nan=np.inf) for e in (own, numerical, noisy)]
-    return Errors(*map(float, worst), np.hypot(numerical, noisy))  # type: ignore[call-arg]
+    if _physics(setup, linear).sum() > _UNSATISFIED**2:
+        unit = np.where(linear.spread < _FLAT * scale, linear.spread.max(), unit)
+    elif _vanishes(state, linear):
+        unit = np.asarray(linear.size)
+
+    def worst(error: Any) -> float:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.nan_to_num(np.max(error / unit), nan=np.inf, posinf=np.inf))
+
+    absolute = np.hypot(numerical, noisy)
+    return Errors(worst(own), worst(linear.correction), worst(numerical), worst(noisy), absolute)
 
 
 def judge(
@@ -89,6 +97,11 @@ def judge(
     return Verdict(estimate, bool(converged and determined), notes + doubts, uncertainty)
 
 
+def _physics(setup: Setup, linear: Linearization) -> Float[np.ndarray, " blocks"]:
+    """The losses of the equation and the conditions."""
+    return np.asarray(linear.losses[: len(setup.blocks) - (setup.data is not None)])
+
+
 def _vanishes(state: State, linear: Linearization) -> bool:
     """Whether this is the trivial solution, which satisfies so many equations."""
     return bool((linear.size < _FLAT * state.scales.frame.scale).all())
@@ -97,7 +110,7 @@ def _vanishes(state: State, linear: Linearization) -> bool:
 def _why_not(
     setup: Setup, state: State, linear: Linearization, error: float, stopped_by: str
 ) -> str:
-    physics = linear.losses[: len(setup.blocks) - (setup.data is not None)]
+    physics = _physics(setup, linear)
     residual, worst = math.sqrt(physics.sum()), setup.blocks[int(np.argmax(physics))].name
     head = f"The solution has not converged: its error may be {error:.1g} of its variation. "
     if not math.isfinite(residual):

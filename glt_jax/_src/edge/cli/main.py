@@ -71,8 +71,8 @@ def _main(parsed: tuple[Any, dict[str, str]]) -> int:
     if overrides and not given["config"]:
         raise ValueError(f"--config.{next(iter(overrides))} changes a config: give --config too.")
     _own_the_process()
-    name = given.pop("config")
-    loaded = config.load(name, overrides) if name else None
+    chosen = given.pop("config")
+    loaded = config.load(chosen, overrides) if chosen else None
     return command.main(loaded, **{name: value for name, value in given.items() if value})
 
 
@@ -87,7 +87,7 @@ def _own_the_process() -> None:
 
 
 def _help(commands: list[Any]) -> str:
-    pages = [f"  {c.EXAMPLE}\n\n{c.__doc__.strip()}" for c in commands or _COMMANDS.values()]
+    pages = [f"  {c.EXAMPLE}\n\n{c.HELP}" for c in commands or _COMMANDS.values()]
     configs = textwrap.fill(f"Shipped configs: {', '.join(config.shipped())}", 100)
     status = "Exit status: 0 for a finished run, 1 when every seed failed, 2 for bad input."
     return "\n\n".join(

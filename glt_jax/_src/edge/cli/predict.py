@@ -1,7 +1,4 @@
-"""Evaluates a finished run at the points of a file, which has a column named after each axis, and
-writes them back with one more column per field. A run of your own equation needs its --config
-again if it has a curved domain or a blended start.
-"""
+"""`glt predict`: from a run folder and a file of points to a file of values."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -15,6 +12,10 @@ from glt_jax._src.edge.tables import write_table
 from glt_jax._src.references.reference import Columns
 
 EXAMPLE = "glt predict --workdir=runs/burgers --points=points.csv --output=values.csv"
+HELP = """\
+Evaluates a finished run at the points of a file, which has a column named after each axis, and
+writes them back with one more column per field. A run of your own equation needs its --config
+again if it has a curved domain or a blended start."""
 REQUIRED, OPTIONAL = ("workdir", "points", "output"), ("config",)
 
 _CHUNK = 2**16
@@ -52,6 +53,6 @@ def _open(config: Mapping[str, Any] | None, workdir: str) -> solution.Solution:
     if manifest["ansatz"]["blends_start"] or manifest["problem"]["curved"]:
         raise ValueError(
             f"The solution in {workdir} depends on a function of yours (a curved domain or a "
-            "blended start), and code is never read from a folder: add the --config that trained it."
+            "blended start), and code is never read from a folder: add its --config."
         )
     return solution.open_as(folder, description.stand_in(manifest["problem"], manifest["ansatz"]))

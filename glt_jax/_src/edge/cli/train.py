@@ -1,7 +1,4 @@
-"""Solves the problem of a shipped config or a config file, and writes result.json, history.csv and
-solution.png to the folder. The same command resumes. --config.KEY=VALUE overrides a key, such as
-seeds, steps, seconds, tolerance, sampler.name, sampler.n, observations or reference.
-"""
+"""`glt train`: from a config to a run folder."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,6 +16,10 @@ from glt_jax._src.references.reference import Columns, Reference
 from glt_jax._src.training.seed import Outcome
 
 EXAMPLE = "glt train --config=burgers --workdir=runs/burgers --config.seeds=2"
+HELP = """\
+Solves the problem of a shipped config or a config file, and writes result.json, history.csv and
+solution.png to the folder. The same command resumes. --config.KEY=VALUE overrides a key, such as
+seeds, steps, seconds, tolerance, sampler.name, sampler.n, observations or reference."""
 REQUIRED, OPTIONAL = ("config", "workdir"), ()
 
 _DRAWN_POINTS = 150_000
