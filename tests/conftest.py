@@ -12,6 +12,8 @@ hypothesis.settings.load_profile("seeded")
 
 jax.config.update("jax_enable_x64", True)
 os.environ["MPLBACKEND"] = "agg"
+# The tests' problems are tiny, so their time goes into compiling.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 
 @pytest.fixture(scope="session")

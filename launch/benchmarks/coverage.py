@@ -11,7 +11,7 @@ import tempfile
 
 import jax
 import numpy as np
-from absl import app, flags
+from absl import app, flags, logging
 
 import glt_jax as glt
 from glt_jax import d
@@ -54,4 +54,5 @@ def main(_: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    flags.FLAGS.set_default("verbosity", logging.WARNING)
     app.run(main)

@@ -113,3 +113,13 @@ def test_a_small_loss_is_no_proof(residual, conditions, words):
         solution = glt.solve(glt.Problem(glt.Box(x=(0, 1)), residual, conditions), model=SMALL)
     assert solution.loss < 1e-8
     assert not solution.converged
+
+
+def test_a_solution_far_larger_than_its_source_near_a_resonance():
+    problem = glt.Problem(
+        glt.Box(x=(0, 1)),
+        lambda u, p, c: d(u, "x", "x")(p) + 3.1414**2 * u(p) - jnp.sin(jnp.pi * p.x),
+        [glt.Dirichlet("x")],
+    )
+    exact = np.sin(np.pi * X) / (3.1414**2 - np.pi**2)
+    assert error(glt.solve(problem, model=SMALL)(x=X), exact) < 1e-4

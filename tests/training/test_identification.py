@@ -90,3 +90,15 @@ def test_first_order_optimizers_identify_too(optimizer, steps):
     arguments = {"optimizer": optimizer, "steps": steps, "sampler": {"n": 64}, "model": SMALL}
     solution = glt.solve(decay(measured()), **arguments)
     assert solution.coefficients["rate"] == pytest.approx(2, rel=1e-2)
+
+
+def test_an_eigenvalue_is_pinned_by_a_condition_with_no_data():
+    problem = glt.Problem(
+        glt.Box(x=(0, 1)),
+        lambda u, p, c: d(u, "x", "x")(p) + c.value * u(p),
+        [glt.Dirichlet("x"), glt.Condition("x", lambda u, p, c: d(u, "x")(p) - 1, side="lower")],
+        {"value": glt.Unknown(5.0)},
+    )
+    solution = glt.solve(problem, model=SMALL)
+    assert solution.converged
+    assert solution.coefficients["value"] == pytest.approx(np.pi**2, rel=1e-5)

@@ -64,15 +64,15 @@ def solve(
     sections = {"optimizer": optimizer, "sampler": sampler, "model": model}
     caps = {"steps": steps, "seconds": seconds, "tolerance": tolerance}
     settings = parse({**caps, **sections, "windows": windows, "precision": precision})
-    numbers = _seed_numbers(seeds)
+    chosen = _seed_numbers(seeds)
     check(problem)
     with jax_precision(settings.precision):
-        setup = Setup(problem, settings, len(numbers))
+        setup = Setup(problem, settings, len(chosen))
         if workdir is None:
-            fresh = [steering.begin(setup, number) for number in numbers]
+            fresh = [steering.begin(setup, number) for number in chosen]
             outcomes, spent = _train(setup, fresh, began, None, progress)
         else:
-            outcomes, spent = _train_in(folder.RunFolder(workdir), setup, numbers, began, progress)
+            outcomes, spent = _train_in(folder.RunFolder(workdir), setup, chosen, began, progress)
     solution = Solution(Run(problem, settings, spent), outcomes)
     for outcome in outcomes:
         if outcome.seed == solution.seed or not outcome.verdict.converged:
@@ -84,15 +84,15 @@ def solve(
 
 
 def _train_in(
-    target: folder.RunFolder, setup: Setup, numbers: Sequence[int], began: float, show: bool | None
+    target: folder.RunFolder, setup: Setup, chosen: Sequence[int], began: float, show: bool | None
 ) -> tuple[list[Outcome], float]:
     """Starts or resumes the run in a folder."""
     free = ["seconds"] if setup.optimizer.scheduled else ["seconds", "steps"]
-    with target.claimed(folder.manifest(setup.problem, setup.settings, numbers), free):
+    with target.claimed(folder.manifest(setup.problem, setup.settings, chosen), free):
         resumed = target.read_checkpoint(setup.first_state(0))
         if resumed is None and target.finished:
             return target.read_outcomes()  # A saved solution has nothing to resume from.
-        seeds, before = resumed or ([steering.begin(setup, number) for number in numbers], 0.0)
+        seeds, before = resumed or ([steering.begin(setup, number) for number in chosen], 0.0)
         for seed in seeds:
             steering.reopen(setup, seed, budget.Clock(before, 0.0))
         if all(seed.stopped_by for seed in seeds):
@@ -112,7 +112,8 @@ def _train(
     target: folder.RunFolder | None,
     show: bool | None,
 ) -> tuple[list[Outcome], float]:
-    import scipy.linalg  # noqa: F401  JAX factorizes with its BLAS, which must be loaded to be limited.
+    # JAX factorizes with SciPy's BLAS, which has to be loaded before it can be limited.
+    import scipy.linalg  # noqa: F401
 
     saved = spent = time.monotonic() - began
     # Idle BLAS threads spin, and take the cores from XLA's matrix products.

@@ -44,11 +44,12 @@ def train(setup: Setup, seeds: Sequence[Seed], began: float) -> Iterator[float]:
             rows = history.rows(setup, step, state, report, now - began)
             seed.state, seed.history = state, np.vstack([seed.history, rows])
             seed.work += (end - step) * setup.sizes[seed.level].work
+        at_round_end = {seed.number for seed in group if end % round_steps == 0}
         for seed in running:
             clock = Clock(time.monotonic() - began, compiling)
             spent, name = budget.spent(setup, seed, clock)
             if spent >= 1 and name != "budget":
                 steering.stop(setup, seed, name)
-            elif seed.step == end and end % round_steps == 0 and any(seed is s for s in group):
+            elif seed.number in at_round_end:
                 steering.review(setup, seed, clock)
         yield time.monotonic() - began

@@ -41,7 +41,12 @@ def run() -> NoReturn:
 
 def _parse(argv: list[str]) -> tuple[Any, dict[str, str]]:
     """The command, and the overrides of its config, which absl cannot know in advance."""
-    arguments = iter(flags.FLAGS.read_flags_from_files(argv[1:]))
+    try:
+        expanded = flags.FLAGS.read_flags_from_files(argv[1:])
+    except UnicodeDecodeError:
+        raise ValueError("The --flagfile is not UTF-8 text: save it as that.") from None
+    unmarked = (argument.removeprefix("\ufeff") for argument in expanded)
+    arguments = (argument for argument in unmarked if argument and not argument.startswith("#"))
     rest, overrides = [], {}
     for argument in arguments:
         if argument.startswith("--config."):
