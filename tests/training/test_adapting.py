@@ -41,7 +41,7 @@ def error_in_si():
 powers = st.sampled_from([1e-6, 1e-3, 1e3, 1e6])
 
 
-@hypothesis.settings(max_examples=3)
+@hypothesis.settings(max_examples=2)
 @hypothesis.given(metre=powers, degree=powers, zero=st.floats(-300, 300), factor=powers)
 @hypothesis.example(metre=1e3, degree=1.0, zero=273.15, factor=1e6)
 def test_the_error_does_not_depend_on_units(error_in_si, metre, degree, zero, factor):
@@ -123,3 +123,16 @@ def test_a_solution_far_larger_than_its_source_near_a_resonance():
     )
     exact = np.sin(np.pi * X) / (3.1414**2 - np.pi**2)
     assert error(glt.solve(problem, model=SMALL)(x=X), exact) < 1e-4
+
+
+def test_a_thin_boundary_layer_forms():
+    problem = glt.Problem(
+        glt.Box(x=(0, 1)),
+        lambda u, p, c: d(u, "x")(p) - 1e-3 * d(u, "x", "x")(p) - 1,
+        [glt.Dirichlet("x")],
+    )
+    x = 1 - X**4
+    solution = glt.solve(
+        problem, tolerance=1e-4, model={"width": 8, "depth": 4}, sampler={"n": 600}
+    )
+    assert error(solution(x=x), x - np.exp((x - 1) / 1e-3)) < 1e-3

@@ -18,6 +18,7 @@ Weights: TypeAlias = dict[str, dict[str, Any]]
 FIRST_LAYERS = ("sine", "tanh")
 _SINE_GAIN = 1.4
 _OUTPUT_GAIN = 0.1
+_WIDE = 64
 
 
 class Dense(nn.Module):
@@ -52,13 +53,15 @@ class Network(nn.Module):
     @nn.compact
     def __call__(self, jet: Jet) -> Jet:
         waves = self.first_layer == "sine"
+        # In wide layers, recomputing the chain rule's terms is cheaper than storing them.
+        tanh = jax.checkpoint(jets.tanh) if self.width >= _WIDE and len(jet) > 1 else jets.tanh
         for layer in range(self.depth):
             name = f"hidden_{layer}"
             if waves and layer == 0:
                 frequencies = nn.initializers.normal(_SINE_GAIN)
                 jet = jets.sine(Dense(self.width, frequencies, _phases, name=name)(jet))
             else:
-                jet = jets.tanh(Dense(self.width, name=name)(jet))
+                jet = tanh(Dense(self.width, name=name)(jet))
         variance = _OUTPUT_GAIN**2 if waves else 1.0
         kernel_init = nn.initializers.variance_scaling(variance, "fan_avg", "truncated_normal")
         return Dense(self.outputs, kernel_init, name="output")(jet)

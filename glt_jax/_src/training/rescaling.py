@@ -1,10 +1,13 @@
 """Corrects the scales once training shows how large the fields, unknowns and noise really are."""
 
+import operator
+
 import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.objective.blocks import observed_fields
 from glt_jax._src.objective.residuals import Scales
+from glt_jax._src.objective.sampling import start_axis
 from glt_jax._src.training import history
 from glt_jax._src.training.seed import Seed
 from glt_jax._src.training.setup import Setup
@@ -12,7 +15,7 @@ from glt_jax._src.training.setup import Setup
 # At first the data must lead, or the unknowns settle on whatever the young network satisfies.
 FIRST_LEAD, _LEADING_STEPS = 20.0, 40
 _MAX_RESCALINGS = 6
-_MAGNIFICATION = 300.0
+_LOOSENING, _MAGNIFICATION = 0.2, 300.0
 TRAPPED = 3e-2  # A residual that stays above this belongs to a false minimum.
 _TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
 _RESIDUAL_OVER_MISFIT = 5.0
@@ -44,6 +47,22 @@ def rescale(setup: Setup, seed: Seed) -> bool:
     return True
 
 
+def loosen(setup: Setup, seed: Seed) -> bool:
+    """Starts again with less weight on the faces, once, and says whether it did.
+
+    A boundary layer forms from a solution that meets the equation and misses the boundary value.
+    Held tightly to that value, the network stays flat. `rescale` restores the weights afterwards.
+    """
+    free = None, start_axis(setup.problem)
+    factors = [1.0 if block.axis in free else _LOOSENING for block in setup.blocks]
+    if seed.level or seed.rescalings or min(factors) == 1 or not setup.settings.model.rescale:
+        return False
+    scales = seed.state.scales
+    weights = tuple(map(operator.mul, scales.weights, factors))
+    seed.state, seed.rescalings = setup.restarted(seed.state, scales._replace(weights=weights)), 1
+    return True
+
+
 def magnify(setup: Setup, seed: Seed) -> bool:
     """Starts again with much larger fields, once, and says whether it did.
 
@@ -51,11 +70,11 @@ def magnify(setup: Setup, seed: Seed) -> bool:
     solution is then far larger than its source suggests, and out of a small network's reach. The
     weights of the residuals stay, so that a problem with no solution looks no better for it.
     """
-    if seed.level or seed.rescalings or not setup.settings.model.rescale:
+    if seed.level or seed.rescalings > 1 or not setup.settings.model.rescale:
         return False
     scales = seed.state.scales
     frame = scales.frame._replace(scale=_MAGNIFICATION * scales.frame.scale)
-    seed.state, seed.rescalings = setup.restarted(seed.state, scales._replace(frame=frame)), 1
+    seed.state, seed.rescalings = setup.restarted(seed.state, scales._replace(frame=frame)), 2
     return True
 
 

@@ -18,6 +18,8 @@ from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
 _FIRST_PATIENCE, _PLATEAU_PATIENCE, _PATIENCE = 40, 160, 80
 _SLOW, _STUCK = 2.0, 1.15  # The root of the loss fell by less than this factor over them.
 _PLATEAU = 3e-3  # Above this residual the solution has not taken shape.
+_TRAPPED_FALL = 1.3
+_UNTOUCHED = 0.5  # Above this residual, training has achieved next to nothing.
 _WORTH_GROWING = 50  # Steps that the budget must allow at a larger size.
 _WORTH_MARCHING = 1e-4  # The error above which windows are a better bet than a larger size.
 _ESTIMATE_STEPS = 4  # What an error estimate costs.
@@ -52,12 +54,15 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
 def _rescale(setup: Setup, seed: Seed, residual: float, spent: float) -> bool:
     """Tries the remedies that change the scales, and says whether one applied."""
     if residual > rescaling.TRAPPED and spent < 0.5:
+        trapped = _fall(setup, seed, residual, _FIRST_PATIENCE) < _TRAPPED_FALL
         if setup.problem.unknowns:
-            trapped = _fall(setup, seed, residual, _FIRST_PATIENCE) < 1.3
-            if trapped and rescaling.start_over(setup, seed):
-                return True
-        elif setup.time_axis is None and _progress(setup, seed, residual) < _SLOW:
-            return rescaling.magnify(setup, seed)
+            remedied = trapped and rescaling.start_over(setup, seed)
+        else:
+            long_trapped = setup.time_axis is None and _progress(setup, seed, residual) < _SLOW
+            remedied = trapped and residual > _UNTOUCHED and rescaling.loosen(setup, seed)
+            remedied = remedied or (long_trapped and rescaling.magnify(setup, seed))
+        if remedied:
+            return True
     return rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)
 
 
