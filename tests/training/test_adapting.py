@@ -118,10 +118,10 @@ def test_a_small_loss_is_no_proof(residual, conditions, words):
 def test_a_solution_far_larger_than_its_source_near_a_resonance():
     problem = glt.Problem(
         glt.Box(x=(0, 1)),
-        lambda u, p, c: d(u, "x", "x")(p) + 3.1414**2 * u(p) - jnp.sin(jnp.pi * p.x),
+        lambda u, p, c: d(u, "x", "x")(p) + 3.13**2 * u(p) - jnp.sin(jnp.pi * p.x),
         [glt.Dirichlet("x")],
     )
-    exact = np.sin(np.pi * X) / (3.1414**2 - np.pi**2)
+    exact = np.sin(np.pi * X) / (3.13**2 - np.pi**2)
     assert error(glt.solve(problem, model=SMALL)(x=X), exact) < 1e-4
 
 

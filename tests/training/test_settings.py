@@ -62,13 +62,15 @@ def test_a_mistake_is_named_with_its_fix(given, message):
 def ladder(second_order=True, **given):
     settings = parse(given)
     ansatz = Ansatz(glt.equations.problem("burgers"), settings.model)
-    return sizes.ladder(ansatz, blocks.build(ansatz), settings.sampler, 0, second_order)
+    return sizes.Ladder(ansatz, blocks.build(ansatz), settings.sampler, 0, second_order).rungs()
 
 
-def test_each_rung_is_wider_and_costs_more():
+def test_each_rung_is_wider_or_denser_and_costs_more():
     rungs = np.array([(s.width, s.weights, s.training.n, s.work, s.memory) for s in ladder()])
     assert len(rungs) > 1
-    assert (np.diff(rungs, axis=0) > 0).all()
+    width, weights, n, work, memory = np.diff(rungs, axis=0).T
+    assert (np.minimum(width, weights) >= 0).all()
+    assert (np.minimum(n, np.minimum(work, memory)) > 0).all()
 
 
 def test_sizes_that_are_given_are_kept():
