@@ -40,6 +40,7 @@ def identify(seed: int) -> glt.Solution:
 
 
 def main(_: list[str]) -> None:
+    logging.set_verbosity(logging.WARNING)
     with tempfile.TemporaryDirectory() as cache:
         jax.config.update("jax_compilation_cache_dir", cache)  # The sets share one compiled step.
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
@@ -54,5 +55,4 @@ def main(_: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    flags.FLAGS.set_default("verbosity", logging.WARNING)
     app.run(main)

@@ -34,6 +34,7 @@ def true_error(solution: glt.Solution, example: dict) -> float:
 
 
 def main(argv: list[str]) -> None:
+    logging.set_verbosity(logging.WARNING)
     warnings.simplefilter("ignore")
     print("| example | error | estimate | converged | steps | seconds |\n|---|---|---|---|---|---|")
     for path in argv[1:]:
@@ -51,5 +52,4 @@ def main(argv: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    flags.FLAGS.set_default("verbosity", logging.WARNING)
     app.run(main)

@@ -26,7 +26,6 @@ flags.DEFINE_string("output", None, "The CSV or TSV file to write.")
 def run() -> NoReturn:
     """The entry point. A mistake in the input is one message and status 2, with no traceback."""
     warnings.showwarning = _show_warning
-    flags.FLAGS.set_default("verbosity", logging.WARNING)
     try:
         app.run(_main, flags_parser=_parse)
     except (ValueError, flags.Error) as error:
@@ -67,6 +66,8 @@ def _parse(argv: list[str]) -> tuple[Any, dict[str, str]]:
 
 def _main(parsed: tuple[Any, dict[str, str]]) -> int:
     command, overrides = parsed
+    if not flags.FLAGS["verbosity"].present:
+        logging.set_verbosity(logging.WARNING)
     given = {name: flags.FLAGS[name].value for name in ("config", "workdir", "points", "output")}
     for name, value in given.items():
         if name in command.REQUIRED and not value:
