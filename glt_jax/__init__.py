@@ -1,6 +1,6 @@
 """A physics-informed PDE solver on good lattices, in JAX."""
 
-from glt_jax import equations, lattice
+from glt_jax import equations, game, lattice
 from glt_jax._src.edge.config import default_config
 from glt_jax._src.edge.observations import read_observations
 from glt_jax._src.edge.solution import Solution, load
@@ -26,6 +26,7 @@ __all__ = [
     "d",
     "default_config",
     "equations",
+    "game",
     "lattice",
     "load",
     "read_observations",

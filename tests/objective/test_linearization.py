@@ -26,7 +26,16 @@ def linearized(objective):
     residuals, params = objective(problem, n=len(VOLUMES), face_n=1).with_random_weights()
 
     def compute(params):
-        found = linearize(residuals, params, jnp.asarray(VOLUMES), 0.0, None, 1, jax.random.key(0))
+        found = linearize(
+            residuals,
+            params,
+            np.ones(len(params.unknowns), bool),
+            jnp.asarray(VOLUMES),
+            0.0,
+            None,
+            1,
+            jax.random.key(0),
+        )
         fields = jax.jvp(residuals.fields, (params,), (found.step,))
         step = ravel_pytree(found.step)[0]
         return found, step, residuals(params), residuals.jacobian(params), *fields

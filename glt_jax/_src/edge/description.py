@@ -38,6 +38,13 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
+def fingerprint(problem: Problem) -> str:
+    """The description as text, without the last digits, which differ between machines."""
+    described = describe(problem)
+    sizes = [size for sums in described.pop("functions").values() for _, size in sums]
+    return repr((described, [f"{size:.6g}" for size in sizes if size > 1e-12 * max(sizes)]))
+
+
 def describe_ansatz(ansatz: Ansatz) -> dict[str, Any]:
     """The conditions that are built in, which is all that evaluating a network needs."""
     return {

@@ -1,8 +1,7 @@
 """Evaluates a trained solution on any number of points, in bounded memory."""
 
-import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import jax
 import numpy as np
@@ -11,18 +10,12 @@ from jaxtyping import Array, Float
 from glt_jax._src.models.ansatz import Ansatz, Piece
 from glt_jax._src.models.jets import Index
 from glt_jax._src.objective import blocks
+from glt_jax._src.training.devices import precision
 
 # Points are padded to one of two counts, so that little is compiled.
 _FEW, _MANY = 64, 8192
 
 Points = Float[np.ndarray, "n dim"]
-
-
-@contextlib.contextmanager
-def precision(name: str) -> Iterator[None]:
-    """JAX's settings for our own work, which end with the block."""
-    with jax.enable_x64(name == "float64"), jax.default_matmul_precision("highest"):
-        yield
 
 
 class Evaluator:

@@ -1,4 +1,4 @@
-"""Unpacks a config: the problem with its data, the reference, and the arguments of `solve`."""
+"""Unpacks a config: the problem with its data, the reference, and the settings."""
 
 import dataclasses
 import functools
@@ -14,7 +14,17 @@ from glt_jax._src.problems.data import Observations, Unknown
 from glt_jax._src.problems.names import unknown_name
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.references.reference import Reference
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.training.settings import Settings, parse, seed_numbers
+
+PROBLEM_KEYS = (
+    "problem",
+    "coefficients",
+    "reference",
+    "observations",
+    "noise",
+    "unknowns",
+    "synthetic",
+)
 
 
 class Experiment(NamedTuple):
@@ -22,20 +32,15 @@ class Experiment(NamedTuple):
 
     problem: Problem
     reference: Callable[[], Reference] | None
-    arguments: dict[str, Any]
+    settings: Settings
+    seeds: list[int]
 
 
 def unpack(config: Mapping[str, Any]) -> Experiment:
     """Reads every file that the config names, so that a mistake in one shows before training."""
     from glt_jax import equations
 
-    stated = config["problem"]
-    if not isinstance(stated, str | Problem):
-        raise ValueError(
-            f"The config's `problem` must be a Problem or one of {', '.join(equations.NAMES)}, "
-            f"but is {stated!r:.60}."
-        )
-    problem = equations.problem(stated) if isinstance(stated, str) else stated
+    problem = stated_problem(config)
     name = description.built_in_name(problem)
     # The built-in solution holds neither for other coefficients nor for someone's own data.
     known = name and problem.coefficients == equations.problem(name).coefficients
@@ -68,18 +73,47 @@ def unpack(config: Mapping[str, Any]) -> Experiment:
         reference = functools.partial(lambda: own)
     coefficients = _with_unknowns(problem, config["unknowns"])
     problem = dataclasses.replace(problem, coefficients=coefficients, observations=observations)
-    keys = "seeds", *(field.name for field in dataclasses.fields(Settings))
-    return Experiment(problem, reference, {key: config[key] for key in keys})
+    return Experiment(problem, reference, settings_of(config), seed_numbers(config["seeds"]))
+
+
+def with_settings(experiment: Experiment, config: Mapping[str, Any]) -> Experiment:
+    """The experiment of a config that differs from this one's in none of `PROBLEM_KEYS`."""
+    return experiment._replace(settings=settings_of(config), seeds=seed_numbers(config["seeds"]))
+
+
+def stated_problem(config: Mapping[str, Any]) -> Problem:
+    """The problem before any data or unknowns are added."""
+    from glt_jax import equations
+
+    stated, changed = config["problem"], config["coefficients"] or {}
+    if not isinstance(stated, str | Problem):
+        raise ValueError(
+            f"The config's `problem` must be a Problem or one of {', '.join(equations.NAMES)}, "
+            f"but is {stated!r:.60}."
+        )
+    problem = equations.problem(stated) if isinstance(stated, str) else stated
+    if not isinstance(changed, Mapping):
+        raise ValueError("`coefficients` gives values by name, as in --config.coefficients.nu=0.1.")
+    return dataclasses.replace(problem, coefficients=_changed(problem, changed))
+
+
+def settings_of(config: Mapping[str, Any]) -> Settings:
+    """The keys that are arguments of `solve`, checked."""
+    return parse({field.name: config[field.name] for field in dataclasses.fields(Settings)})
 
 
 def _with_unknowns(problem: Problem, names: Any) -> dict[str, Any]:
     if not isinstance(names, str | tuple | list):
         raise ValueError(f"unknowns must be names of coefficients, but is {names!r:.60}.")
     names = [name for name in names.split(",") if name] if isinstance(names, str) else names
-    for name in names:
+    return _changed(problem, dict.fromkeys(names, Unknown(0.0)))
+
+
+def _changed(problem: Problem, values: Mapping[str, Any]) -> dict[str, Any]:
+    for name in values:
         if name not in problem.coefficients:
             raise unknown_name("coefficient", name, problem.coefficients)
-    return {**problem.coefficients, **dict.fromkeys(names, Unknown(0.0))}
+    return {**problem.coefficients, **values}
 
 
 def _sample(reference: Reference, n: Any, noise: Any) -> Observations:

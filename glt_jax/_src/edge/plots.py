@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from glt_jax._src.edge.evaluation import Evaluator, Points
 from glt_jax._src.objective.sampling import start_axis
 from glt_jax._src.problems import geometry
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training.seed import Outcome
+from glt_jax._src.training.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ def draw(
     errors: tuple[Points, Float[np.ndarray, " n"]] | None = None,
 ) -> None:
     """Fills the figure. `errors` are against a reference; without them it shows the residual."""
-    view = _View(problem)
+    view = View(problem)
     values = evaluator.derivative(best.pieces, view.points, ())
     panels: list[Callable[[Axes], None]] = [
         functools.partial(view.field, name, column)
@@ -47,8 +47,14 @@ def draw(
     if problem.observations is not None:
         panels.append(functools.partial(_fit, problem, evaluator, best))
     panels += [functools.partial(_estimates, name, best, outcomes) for name in best.unknowns]
+    arrange(figure, panels)
 
-    columns = len(panels) if len(panels) <= 4 else 3
+
+def arrange(
+    figure: "Figure", panels: Sequence[Callable[["Axes"], None]], columns: int | None = None
+) -> None:
+    """Sizes the figure for the panels, and lets each draw on its own axes."""
+    columns = columns or (len(panels) if len(panels) <= 4 else 3)
     rows = math.ceil(len(panels) / columns)
     figure.set_size_inches(4.2 * columns, 3.3 * rows)
     figure.set_layout_engine("constrained")
@@ -56,7 +62,16 @@ def draw(
         panel(figure.add_subplot(rows, columns, number + 1))
 
 
-class _View:
+def scatter(axes: "Axes", title: str, points: Mapping[str, Float[np.ndarray, " n"]]) -> None:
+    """The first two columns of points in the unit cube."""
+    across, *rest = points.values()
+    up = rest[0] if rest else np.full_like(across, 0.5)
+    axes.plot(across, up, ".", markersize=min(100 / len(up) ** 0.5, 8), rasterized=len(up) > 10**4)
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    label(axes, title, *list(points)[:2])
+
+
+class View:
     """A line or a plane through the domain, with time across if there is one."""
 
     def __init__(self, problem: Problem) -> None:
@@ -69,7 +84,7 @@ class _View:
         fractions = np.full((grids[0].size, dim), _SLICE_AT)
         fractions[:, self._shown] = np.stack([grid.ravel() for grid in grids], axis=1)
         self.points, self._shape = geometry.to_physical(domain, fractions), grids[0].shape
-        self._names = [domain.axes[axis] for axis in self._shown]
+        self.names = [domain.axes[axis] for axis in self._shown]
         hidden = (axis for axis in range(dim) if axis not in self._shown)
         fixed = [f"{domain.axes[axis]} = {self.points[0, axis]:.3g}" for axis in hidden]
         self._where = " at " + ", ".join(fixed[:2] + ["..."] * (len(fixed) > 2)) if fixed else ""
@@ -78,26 +93,30 @@ class _View:
         self._show(axes, name + self._where, values, cmap="RdBu_r")
 
     def residual(self, sizes: Float[np.ndarray, " n"], axes: "Axes") -> None:
-        self._show(axes, "residual of the equation" + self._where, sizes, **_logarithmic(sizes))
+        self._show(axes, "residual of the equation" + self._where, sizes, **logarithmic(sizes))
         if len(self._shown) == 1 and sizes.any():
             axes.set_yscale("log")
 
     def error(self, points: Points, sizes: Float[np.ndarray, " n"], axes: "Axes") -> None:
-        """Averaged over cells, since a reference comes at its own points."""
-        known = np.isfinite(sizes)
-        shown, sizes = points[known][:, self._shown], sizes[known]
-        _label(axes, "error against the reference", *self._names)
+        label(axes, "error against the reference", *self.names)
         if len(self._shown) == 1:
-            axes.semilogy(shown[:, 0], sizes, ".", markersize=2)
+            axes.semilogy(points[:, 0], sizes, ".", markersize=2)
             return
+        edges, means = self.binned(points, sizes)
+        axes.figure.colorbar(axes.pcolormesh(*edges, means.T, **logarithmic(means)))
+
+    def binned(
+        self, points: Points, sizes: Float[np.ndarray, " n"]
+    ) -> tuple[Sequence[np.ndarray], Float[np.ndarray, "across up"]]:
+        """The edges of cells and the root mean square in each: a reference has its own points."""
+        shown, known = points[:, self._shown], np.isfinite(sizes)
         bins = [min(len(np.unique(column)), math.isqrt(len(column)), 100) for column in shown.T]
-        counts, edges = np.histogramdd(shown, bins)
-        squares, _ = np.histogramdd(shown, edges, weights=sizes**2)
-        means = np.sqrt(squares / np.where(counts > 0, counts, np.nan))
-        axes.figure.colorbar(axes.pcolormesh(*edges, means.T, **_logarithmic(means)))
+        counts, edges = np.histogramdd(shown, bins, weights=known)
+        squares, _ = np.histogramdd(shown, edges, weights=np.where(known, sizes, 0) ** 2)
+        return edges, np.sqrt(squares / np.where(counts > 0, counts, np.nan))
 
     def _show(self, axes: "Axes", title: str, values: np.ndarray, **colours: Any) -> None:
-        _label(axes, title, *self._names)
+        label(axes, title, *self.names)
         coordinates = [self.points[:, axis].reshape(self._shape) for axis in self._shown]
         if len(coordinates) == 1:
             axes.plot(coordinates[0], values)
@@ -113,7 +132,7 @@ class _View:
 
 
 def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
-    _label(axes, f"loss (estimated error {best.verdict.error_estimate:.1e})", "step")
+    label(axes, f"loss (estimated error {best.verdict.error_estimate:.1e})", "step")
     _curves(axes, "loss", best, outcomes)
     if (best.history["loss"] > 0).any():
         axes.set_yscale("log")
@@ -121,7 +140,7 @@ def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> No
 
 def _estimates(name: str, best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
     value, error = best.unknowns[name], best.verdict.uncertainty[name]
-    _label(axes, f"{name} = {value:.6g} ± {error:.1g}", "step")
+    label(axes, f"{name} = {value:.6g} ± {error:.1g}", "step")
     _curves(axes, f"unknown {name}", best, outcomes)
     axes.axhline(value, color="black", linewidth=0.6, linestyle=":")
 
@@ -144,13 +163,19 @@ def _fit(problem: Problem, evaluator: Evaluator, best: Outcome, axes: "Axes") ->
     for name, measured in values.items():
         column = fitted[:, problem.field_names.index(name)]
         markers += axes.plot(column, measured[::stride] - column, ".", markersize=4)
-    _label(axes, "measured minus fitted", "fitted")
+    label(axes, "measured minus fitted", "fitted")
     axes.axhline(0, color="black", linewidth=0.6)
-    for text in axes.legend(markers, list(values)).get_texts():
+    legend(axes, markers, list(values))
+
+
+def legend(axes: "Axes", *entries: Any, **style: Any) -> None:
+    """A legend whose entries stay text."""
+    for text in axes.legend(*entries, **style).get_texts():
         text.set_parse_math(False)
 
 
-def _logarithmic(sizes: np.ndarray) -> dict:
+def logarithmic(sizes: np.ndarray) -> dict:
+    """Colours over the top three decades of the sizes."""
     from matplotlib import colormaps
     from matplotlib.colors import LogNorm
 
@@ -159,8 +184,8 @@ def _logarithmic(sizes: np.ndarray) -> dict:
     return {"norm": LogNorm(top / 1e3, top), "cmap": colours.with_extremes(bad=colours(0))}
 
 
-def _label(axes: "Axes", title: str, x: str, y: str = "") -> None:
-    # Names are the user's text, and a `$` in one is not mathematics.
+def label(axes: "Axes", title: str, x: str, y: str = "") -> None:
+    """Names are the user's text, and a `$` in one is not mathematics."""
     axes.set_title(title, parse_math=False)
     axes.set_xlabel(x, parse_math=False)
     axes.set_ylabel(y, parse_math=False)

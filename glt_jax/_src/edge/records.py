@@ -7,12 +7,15 @@ from flax.serialization import from_state_dict, to_state_dict
 
 from glt_jax._src.models.ansatz import Frame, Piece
 from glt_jax._src.objective.linearization import Linearization
-from glt_jax._src.training.seed import Outcome, Seed, Solved
+from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.training.seed import Seed, Solved
 from glt_jax._src.training.stage import State
 from glt_jax._src.training.verdict import Verdict
 
+Record = dict[str, Any]
 
-def from_seed(seed: Seed) -> dict[str, Any]:
+
+def from_seed(seed: Seed) -> Record:
     """A seed in training, whole."""
     record = {field.name: getattr(seed, field.name) for field in dataclasses.fields(seed)}
     return record | {
@@ -23,14 +26,14 @@ def from_seed(seed: Seed) -> dict[str, Any]:
     }
 
 
-def to_seed(record: dict[str, Any], like: State) -> Seed:
+def to_seed(record: Record, like: State) -> Seed:
     """The inverse of `from_seed`. `like` is any state of the same run, of any size."""
 
-    def state(part: dict[str, Any]) -> State:
+    def state(part: Record) -> State:
         previous = part["previous"] and Piece(like.scales.frame, like.best.network)
         return from_state_dict(like._replace(previous=previous), part)
 
-    def solved(part: dict[str, Any] | None) -> Any:
+    def solved(part: Record | None) -> Any:
         if part is None:
             return None
         step = from_state_dict(like.best, part["linear"]["step"])
@@ -47,13 +50,13 @@ def to_seed(record: dict[str, Any], like: State) -> Seed:
     return Seed(**(record | rebuilt))
 
 
-def from_outcome(outcome: Outcome) -> dict[str, Any]:
+def from_outcome(outcome: Outcome) -> Record:
     """What a seed found."""
     pieces = [to_state_dict(piece) for piece in outcome.pieces]
     return outcome._asdict() | {"pieces": pieces, "verdict": outcome.verdict._asdict()}
 
 
-def to_outcome(record: dict[str, Any]) -> Outcome:
+def to_outcome(record: Record) -> Outcome:
     """The inverse of `from_outcome`."""
     pieces = [Piece(Frame(**piece["frame"]), piece["weights"]) for piece in record["pieces"]]
     return Outcome(**record)._replace(pieces=pieces, verdict=Verdict(**record["verdict"]))

@@ -6,15 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from glt_jax._src.edge.folder import FORMAT, RunFolder
+from glt_jax._src.edge.folder import FORMAT, RESULT, RunFolder
 from glt_jax._src.edge.tables import write_table
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training.seed import Outcome
+from glt_jax._src.training.outcome import Outcome
 
 
 def coefficients(problem: Problem, outcome: Outcome) -> dict[str, Any]:
     """The known coefficients, and the identified ones."""
     return {**problem.coefficients, **outcome.unknowns}
+
+
+def notes(outcomes: Sequence[Outcome], best: Outcome) -> list[str]:
+    """The warnings for a run: those of its best seed, and of any that went wrong."""
+    return [
+        f"Seed {outcome.seed}: {note}" if outcomes[1:] else note
+        for outcome in outcomes
+        if outcome is best or not outcome.verdict.converged or outcome.stopped_by == "failure"
+        for note in outcome.verdict.notes
+    ]
 
 
 def write(
@@ -37,20 +47,20 @@ def write(
             "coefficients": coefficients(problem, outcome),
             "uncertainty": outcome.verdict.uncertainty,
             "notes": outcome.verdict.notes,
+            **outcome.tallies,
         }
         for index, outcome in enumerate(outcomes)
     ]
-    folder.write_json(
-        "result.json", _strict({"format": FORMAT, "seconds": seconds, "seeds": seeds})
-    )
     tables = ({"seed": np.full(len(o.history["step"]), o.seed), **o.history} for o in outcomes)
     write_table(folder.path / "history.csv", tables)
+    # Last, because it marks the run as done.
+    folder.write_json(RESULT, strict({"format": FORMAT, "seconds": seconds, "seeds": seeds}))
 
 
-def _strict(node: Any) -> Any:
+def strict(node: Any) -> Any:
     """JSON has no NaN and no infinity: they become null."""
     if isinstance(node, dict):
-        return {key: _strict(value) for key, value in node.items()}
+        return {key: strict(value) for key, value in node.items()}
     if isinstance(node, list | np.ndarray):
-        return [_strict(value) for value in node]
+        return [strict(value) for value in node]
     return None if isinstance(node, float) and not math.isfinite(node) else node

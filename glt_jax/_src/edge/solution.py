@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
-from glt_jax._src.edge import description, folder, plots, results
+from glt_jax._src.edge import description, folder, plots, records, results
 from glt_jax._src.edge.evaluation import Evaluator
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.models.jets import Index
@@ -22,7 +22,7 @@ from glt_jax._src.problems.domain import Box
 from glt_jax._src.problems.names import unknown_name
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.training import settings as settings_module
-from glt_jax._src.training.seed import Outcome
+from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.settings import Settings
 
 if TYPE_CHECKING:
@@ -126,9 +126,12 @@ class Solution:
         manifest = folder.manifest(run.problem, run.settings, [o.seed for o in self._outcomes])
         with target.claimed(manifest):
             if not target.finished:
-                target.write_outcomes(self._outcomes, run.seconds)
+                found = [records.from_outcome(outcome) for outcome in self._outcomes]
+                target.write_solution(found, run.seconds, run.settings)
                 results.write(target, run.problem, self._outcomes, run.seconds)
-            elif [o.loss for o in target.read_outcomes()[0]] != [o.loss for o in self._outcomes]:
+            elif [o["loss"] for o in target.read_solution()["seeds"]] != [
+                s.loss for s in self.seeds
+            ]:
                 raise ValueError(f"{target.name} holds another solution: choose another folder.")
 
     def __repr__(self) -> str:
@@ -183,8 +186,9 @@ def load(path: str | os.PathLike[str], problem: Problem | None = None) -> Soluti
 def open_as(source: folder.RunFolder, problem: Problem) -> Solution:
     """The folder's solution, for a problem that is known to fit it."""
     settings = settings_module.parse(source.read_manifest()["settings"])
-    outcomes, seconds = source.read_outcomes()
-    return Solution(Run(problem, settings, seconds), outcomes)
+    saved = source.read_solution()
+    outcomes = [records.to_outcome(record) for record in saved["seeds"]]
+    return Solution(Run(problem, settings, saved["seconds"]), outcomes)
 
 
 def _points(

@@ -1,27 +1,15 @@
 """`solve`: from a problem to its solution, with checkpoints if there is a folder for them."""
 
-import itertools
-import numbers
 import os
-import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import threadpoolctl
-
-from glt_jax._src.edge import folder, progress, results
-from glt_jax._src.edge.evaluation import precision as jax_precision
-from glt_jax._src.edge.solution import Run, Solution
-from glt_jax._src.problems.checks import check
+from glt_jax._src.edge import hosts, results, running
+from glt_jax._src.edge.folder import RunFolder
+from glt_jax._src.edge.solution import Solution
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training import budget, loop, steering
-from glt_jax._src.training.seed import Outcome, Seed
-from glt_jax._src.training.settings import DEFAULT_TOLERANCE, parse
-from glt_jax._src.training.setup import Setup
-
-_MAX_SEEDS = 10_000
-_CHECKPOINT_SECONDS = 20.0
+from glt_jax._src.training.settings import DEFAULT_TOLERANCE, parse, seed_numbers
 
 
 def solve(
@@ -36,7 +24,9 @@ def solve(
     sampler: str | Mapping[str, Any] = "lattice",
     model: Mapping[str, Any] | None = None,
     windows: bool = True,
+    estimate: bool = True,
     precision: str = "float64",
+    shard: str = "seeds",
     progress: bool | None = None,
 ) -> Solution:
     """Solves a problem. It needs nothing else, and stops by itself.
@@ -48,101 +38,30 @@ def solve(
         seconds: A cap on the wall time.
         tolerance: The relative error to aim for. 0 spends the whole cap on accuracy.
         workdir: A folder for checkpoints and results. The same call resumes from it.
-        optimizer: "gauss_newton", "adam" or "lbfgs", or a dict with `name` and `learning_rate`.
+        optimizer: "gauss_newton", "adam", "lbfgs", "adam_lbfgs", or "cpinn" for the competitive
+            game; or a dict with `name`, `learning_rate` and that optimizer's other options.
         sampler: "lattice", "uniform", "grid", "lhs" or "sobol", or a dict with `name`, `n`,
-            `face_n`, `resample`, `fold` and `warp`.
+            `face_n`, `resample`, `fold`, `warp` and `paper_vector`.
         model: A dict with any of `width`, `depth`, `first_layer`, `circle`, `blend_start`,
             `boundary_factor` and `rescale`.
         windows: Whether time may be cut into windows when the whole of it fails.
+        estimate: Whether to estimate the error. Off saves seconds a seed, and needs `tolerance=0`.
         precision: "float64" or "float32", whatever JAX's own setting is.
+        shard: What is split across devices: "seeds", or the "points" of each seed.
         progress: Whether to show a bar. None shows one in terminals and notebooks.
 
     Raises:
         ValueError: For a mistake in the problem, the arguments or the folder, before training.
+        KeyboardInterrupt: After Ctrl-C. Its attribute `solution` is the best solution so far.
     """
-    began = time.monotonic()
     sections = {"optimizer": optimizer, "sampler": sampler, "model": model}
     caps = {"steps": steps, "seconds": seconds, "tolerance": tolerance}
-    settings = parse({**caps, **sections, "windows": windows, "precision": precision})
-    chosen = _seed_numbers(seeds)
-    check(problem)
-    with jax_precision(settings.precision):
-        setup = Setup(problem, settings, len(chosen))
-        if workdir is None:
-            fresh = [steering.begin(setup, number) for number in chosen]
-            outcomes, spent = _train(setup, fresh, began, None, progress)
-        else:
-            outcomes, spent = _train_in(folder.RunFolder(workdir), setup, chosen, began, progress)
-    solution = Solution(Run(problem, settings, spent), outcomes)
-    for outcome in outcomes:
-        if outcome.seed == solution.seed or not outcome.verdict.converged:
-            for note in outcome.verdict.notes:
-                warnings.warn(
-                    f"Seed {outcome.seed}: {note}" if outcomes[1:] else note, stacklevel=2
-                )
+    switches = {"windows": windows, "estimate": estimate, "precision": precision, "shard": shard}
+    settings = parse(caps | sections | switches)
+    solution = running.run(problem, settings, seed_numbers(seeds), workdir, progress)
+    if workdir is not None and hosts.is_first() and not (target := RunFolder(workdir)).summarized:
+        with target.writing():
+            results.write(target, problem, solution._outcomes, solution._run.seconds)
+    for note in results.notes(solution._outcomes, solution._best):
+        warnings.warn(note, stacklevel=2)
     return solution
-
-
-def _train_in(
-    target: folder.RunFolder, setup: Setup, chosen: Sequence[int], began: float, show: bool | None
-) -> tuple[list[Outcome], float]:
-    """Starts or resumes the run in a folder."""
-    free = ["seconds"] if setup.optimizer.scheduled else ["seconds", "steps"]
-    with target.claimed(folder.manifest(setup.problem, setup.settings, chosen), free):
-        resumed = target.read_checkpoint(setup.first_state(0))
-        if resumed is None and target.finished:
-            return target.read_outcomes()  # A saved solution has nothing to resume from.
-        seeds, before = resumed or ([steering.begin(setup, number) for number in chosen], 0.0)
-        for seed in seeds:
-            steering.reopen(setup, seed, budget.Clock(before, 0.0))
-        if all(seed.stopped_by for seed in seeds):
-            outcomes, spent = [steering.outcome(setup, seed) for seed in seeds], before
-        else:
-            outcomes, spent = _train(setup, seeds, began - before, target, show)
-        target.write_outcomes(outcomes, spent)
-        if spent != before or not (target.path / "result.json").exists():
-            results.write(target, setup.problem, outcomes, spent)
-    return outcomes, spent
-
-
-def _train(
-    setup: Setup,
-    seeds: Sequence[Seed],
-    began: float,
-    target: folder.RunFolder | None,
-    show: bool | None,
-) -> tuple[list[Outcome], float]:
-    # JAX factorizes with SciPy's BLAS, which has to be loaded before it can be limited.
-    import scipy.linalg  # noqa: F401
-
-    saved = spent = time.monotonic() - began
-    # Idle BLAS threads spin, and take the cores from XLA's matrix products.
-    with threadpoolctl.threadpool_limits(1, "blas"), progress.bar(setup, seeds, show) as update:
-        for spent in loop.train(setup, seeds, began):
-            update(spent)
-            last = all(seed.stopped_by for seed in seeds)
-            if target is not None and (last or spent - saved > _CHECKPOINT_SECONDS):
-                target.write_checkpoint(seeds, spent)
-                saved = spent
-    return [steering.outcome(setup, seed) for seed in seeds], spent
-
-
-def _seed_numbers(seeds: Any) -> list[int]:
-    def whole(value: Any) -> bool:
-        return isinstance(value, numbers.Integral) and not isinstance(value, bool)
-
-    listed = range(seeds) if whole(seeds) else seeds
-    listed = listed.tolist() if hasattr(listed, "tolist") else listed
-    if isinstance(listed, Iterable) and not isinstance(listed, str):
-        listed = list(itertools.islice(listed, _MAX_SEEDS + 1))
-        if len(listed) > _MAX_SEEDS:
-            raise ValueError(
-                f"A run has at most {_MAX_SEEDS:,} seeds: split them over several runs."
-            )
-        valid = listed and all(whole(seed) and 0 <= seed < 2**63 for seed in listed)
-        if valid and len(set(listed)) == len(listed):
-            return [int(seed) for seed in listed]
-    raise ValueError(
-        "seeds must be a count of at least 1, or a sequence of different whole numbers from 0 "
-        f"up, but is {seeds!r:.60}."
-    )

@@ -1,40 +1,45 @@
 """Nested dicts of arrays and plain values, on disk through Orbax."""
 
 import contextlib
+import errno
+import json
 import logging
+import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import jax
 
-_ARRAY, _EMPTY = "__array__", "__empty__"
+from glt_jax._src.edge import packing
+
+
+def prepare() -> None:
+    """Imports Orbax, which takes far longer than a write."""
+    with _orbax():
+        pass
 
 
 def write(path: Path, tree: Any) -> None:
     """Writes the tree, replacing what was at `path` only once the new one is whole."""
-    arrays: dict[str, np.ndarray] = {}
-
-    def outline(node: Any, name: str) -> Any:
-        if isinstance(node, dict | list | tuple):
-            keys = node if isinstance(node, dict) else range(len(node))
-            parts = {key: outline(node[key], f"{name}-{i}") for i, key in enumerate(keys)}
-            return parts if isinstance(node, dict) else list(parts.values())
-        if not isinstance(node, np.ndarray | np.generic):
-            return node
-        if not node.size:  # Orbax refuses these.
-            return {_EMPTY: [node.shape, node.dtype.name]}
-        arrays[name] = np.asarray(node)
-        return {_ARRAY: name}
-
-    structure = outline(tree, "array")
-    staged = path.with_name(f"{path.name}.new")
-    with _orbax() as (ocp, checkpointer):
-        parts = {"structure": ocp.args.JsonSave(structure), "arrays": ocp.args.PyTreeSave(arrays)}
-        checkpointer.save(staged, ocp.args.Composite(**parts), force=True)
-    shutil.rmtree(path, ignore_errors=True)
+    structure, flat = packing.pack(tree)
+    described = {"tree": structure, "checksum": _checksum(structure, flat)}
+    staged, old = (path.with_name(f"{path.name}.{suffix}") for suffix in ("new", "old"))
+    try:
+        with _orbax() as (ocp, checkpointer):
+            parts = {"structure": ocp.args.JsonSave(described), "arrays": ocp.args.PyTreeSave(flat)}
+            checkpointer.save(staged, ocp.args.Composite(**parts), force=True)
+    except (OSError, ValueError) as error:  # TensorStore reports a full disk as a ValueError.
+        for partial in path.parent.glob(f"{staged.name}*"):
+            shutil.rmtree(partial, ignore_errors=True)
+        raise _as_os_error(error) from error
+    shutil.rmtree(old, ignore_errors=True)
+    if path.exists():
+        path.rename(old)
     staged.rename(path)
+    shutil.rmtree(old, ignore_errors=True)
 
 
 def read(path: Path) -> Any:
@@ -42,31 +47,43 @@ def read(path: Path) -> Any:
     with _orbax() as (ocp, checkpointer):
         parts = {"structure": ocp.args.JsonRestore(), "arrays": ocp.args.PyTreeRestore()}
         restored = checkpointer.restore(path, ocp.args.Composite(**parts))
+    described, flat = restored["structure"], restored["arrays"]
+    if _checksum(described["tree"], flat) != described["checksum"]:
+        raise ValueError("its contents do not match their checksum")
+    return packing.unpack(described["tree"], flat)
 
-    def fill(node: Any) -> Any:
-        if isinstance(node, list):
-            return [fill(part) for part in node]
-        if not isinstance(node, dict):
-            return node
-        if _ARRAY in node:
-            return np.asarray(restored["arrays"][node[_ARRAY]])
-        if _EMPTY in node:
-            return np.zeros(*node[_EMPTY])
-        return {key: fill(part) for key, part in node.items()}
 
-    return fill(restored["structure"])
+def _checksum(structure: Any, flat: packing.Flat) -> int:
+    total = zlib.crc32(json.dumps(structure).encode())
+    for _, array in sorted(flat.items()):
+        total = zlib.crc32(array.astype(array.dtype.newbyteorder("<"), copy=False).data, total)
+    return total
+
+
+def _as_os_error(error: Exception) -> OSError:
+    for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if os.strerror(code) in str(error):
+            return OSError(code, os.strerror(code))
+    return error if isinstance(error, OSError) else OSError(f"{error!s:.200}")
 
 
 @contextlib.contextmanager
 def _orbax() -> Iterator[tuple[Any, Any]]:
-    """Orbax, which is slow to import, without the pages that it logs."""
+    """Orbax for this process alone, and without the pages that it logs."""
     logger = logging.getLogger("absl")
     level = logger.level
-    logger.setLevel(logging.ERROR)
+    logger.setLevel(logging.CRITICAL)
     try:
         import orbax.checkpoint as ocp
 
-        with ocp.Checkpointer(ocp.CompositeCheckpointHandler()) as checkpointer:
+        own = jax.process_index()
+        alone = {"multiprocessing_options": ocp.options.MultiprocessingOptions(own, {own})}
+        handler = ocp.CompositeCheckpointHandler(
+            composite_options=ocp.CompositeOptions(**alone),
+            structure=ocp.JsonCheckpointHandler(**alone),
+            arrays=ocp.PyTreeCheckpointHandler(**alone),
+        )
+        with ocp.Checkpointer(handler, **alone) as checkpointer:
             yield ocp, checkpointer
     finally:
         logger.setLevel(level)

@@ -125,7 +125,7 @@ class Ansatz:
     def _jet(self, piece: Piece, x: Float[Array, " dim"], indices: Sequence[Index]) -> Jet:
         frame, weights = piece
         network = self._network(len(weights["output"]["kernel"]))
-        inputs = jets.of_function(functools.partial(self._inputs, frame), x, indices)
+        inputs = jets.of_function(functools.partial(self.features, frame), x, indices)
         outputs = typing.cast(Jet, network.apply({"params": weights}, inputs))
         jet = {index: frame.scale * entry for index, entry in outputs.items()}
         offset = frame.offset
@@ -134,6 +134,15 @@ class Ansatz:
             offset = jnp.asarray(self.walls[0].value, x.dtype)
         jet[()] += offset
         return jet if self.start is None else self._blend(self.start, jet, x)
+
+    def features(self, frame: Frame, x: Float[Array, " dim"]) -> Float[Array, " inputs"]:
+        """What a network sees of a physical point."""
+        scaled = 2 * (x - frame.lower) / (frame.upper - frame.lower) - 1
+        if not self.circles:
+            return scaled
+        angles = jnp.pi * scaled[np.array(self.circles)]
+        straight = np.setdiff1d(np.arange(len(x)), self.circles)
+        return jnp.concatenate([scaled[straight], jnp.cos(angles), jnp.sin(angles)])
 
     def start_value(self, start: Initial, x: Float[Array, " dim"]) -> Float[Array, " fields"]:
         """The start's value at the place of `x`, whatever its time."""
@@ -164,14 +173,6 @@ class Ansatz:
         if not wanted or not isinstance(self.problem.domain, Box):
             return []
         return [c for c in self.problem.conditions if isinstance(c, kind)]
-
-    def _inputs(self, frame: Frame, x: Float[Array, " dim"]) -> Float[Array, " inputs"]:
-        scaled = 2 * (x - frame.lower) / (frame.upper - frame.lower) - 1
-        if not self.circles:
-            return scaled
-        angles = jnp.pi * scaled[np.array(self.circles)]
-        straight = np.setdiff1d(np.arange(len(x)), self.circles)
-        return jnp.concatenate([scaled[straight], jnp.cos(angles), jnp.sin(angles)])
 
     def _fraction(self, x: Float[Array, " dim"], axis: str) -> Float[Array, ""]:
         box = self.problem.domain.box

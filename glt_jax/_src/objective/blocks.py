@@ -64,6 +64,10 @@ class Block:
     prepare: Callable[[Float[Array, " dim"], bool], Any] = lambda q, upper: None
     pins: tuple[Index, np.ndarray] | None = None
 
+    def share(self, sites: Site) -> float:
+        """What one of these sites counts for in a mean over its own face, or over them all."""
+        return max(len(self.sides), 1) / len(sites.x)
+
 
 def build(ansatz: Ansatz) -> tuple[Block, ...]:
     """The equation first, then the conditions that the ansatz leaves to be learned, then data."""

@@ -70,6 +70,7 @@ class Linearization(NamedTuple):
 def linearize(
     residuals: Residuals,
     params: Params,
+    free: Bool[Array, " unknowns"],
     volumes: Float[Array, " n"],
     start_shift: Float[Array, " rows"],
     data: DataSummary | None,
@@ -78,8 +79,8 @@ def linearize(
 ) -> Linearization:
     """Linearizes about `params`, in every `stride`-th weight of the large kernels.
 
-    `volumes` weigh the interior points. `start_shift` is how the residuals would change if the
-    previous window were corrected.
+    Unknowns that are not `free` stay on their bounds. `volumes` weigh the interior points.
+    `start_shift` is how the residuals would change if the previous window were corrected.
     """
     flat, unravel = ravel_pytree(params)
     numbers = unravel(jnp.arange(len(flat), dtype=flat.dtype))
@@ -88,6 +89,8 @@ def linearize(
     losses = jnp.stack([component_losses(block).sum() for block in residuals.split(rows)])
     defined = jnp.isfinite(rows + start_shift + jacobian.sum(axis=0))
     rows, start_shift, jacobian = (jnp.where(defined, a, 0) for a in (rows, start_shift, jacobian))
+    varied = jnp.concatenate([jnp.ones(len(kept) - len(free), bool), free])
+    jacobian *= varied[:, None]
     blocks = residuals.split(rows)
     physics_rows = len(rows) - (0 if data is None else blocks[-1].size)
     physics_loss = rows[:physics_rows] @ rows[:physics_rows]
@@ -103,13 +106,13 @@ def linearize(
     if data is not None:
         observed = jacobian[:, physics_rows:]
         unseen = ravel_pytree(data.gradient)[0][kept] - observed @ rows[physics_rows:]
-        unseen = jnp.where(data.share < 1, unseen, 0)
+        unseen = jnp.where(varied & (data.share < 1), unseen, 0)
         projected += solve_triangular(factor, unseen, trans="T")[:, None]
         noise = _noise(blocks[-1], solve_triangular(factor, observed, trans="T"), data)
         variances = jnp.full(len(rows), jnp.maximum(variances[0], noise.max()))
         variances = variances.at[physics_rows:].set(jnp.repeat(noise, len(blocks[-1])))
 
-    draws = jax.random.normal(key, (2, count, _PROBES))
+    draws = jax.random.normal(key, (2, count, _PROBES)) * varied[:, None]
     solved = solve_triangular(factor, jnp.hstack([-projected, jnp.sqrt(variances[0]) * draws[0]]))
     moves = (
         jnp.zeros((2 + 2 * _PROBES, len(flat))).at[:, kept].set(jnp.hstack([solved, draws[1]]).T)

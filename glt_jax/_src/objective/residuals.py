@@ -15,6 +15,7 @@ from glt_jax._src.models.ansatz import Ansatz, Frame, Piece
 from glt_jax._src.models.jets import Index, Jet
 from glt_jax._src.models.network import Weights
 from glt_jax._src.objective.blocks import Block, Site
+from glt_jax._src.objective.sharding import over_points
 
 _LARGE_KERNEL = 512
 _DEFINED_SHARE = 0.7
@@ -52,7 +53,7 @@ class Residuals:
         jets = self._jets(params.network)
         return [
             jax.vmap(functools.partial(self._at, number, params))(jets.get(number), site)
-            for number, site in enumerate(self.sites)
+            for number, site in enumerate(self._own_sites)
         ]
 
     def fields(self, params: Params) -> Float[Array, "n fields"]:
@@ -87,7 +88,7 @@ class Residuals:
             columns = dict(zip(self._pointwise, parts, strict=True))
         for number in set(range(len(self.blocks))) - set(columns):
             gradient = jax.jacrev(functools.partial(self._at, number))
-            each = jax.vmap(gradient, (None, None, 0), -1)(params, None, self.sites[number])
+            each = jax.vmap(gradient, (None, None, 0), -1)(params, None, self._own_sites[number])
             columns[number] = flatten_columns(jax.tree.map(_components_to_columns, each), stride)
         return jnp.concatenate([columns[number] for number in sorted(columns)], axis=1)
 
@@ -103,6 +104,11 @@ class Residuals:
     def _indices(self) -> set[Index]:
         return {index for block in self.blocks for index in block.indices or ()}
 
+    @property
+    def _own_sites(self) -> list[Site]:
+        """The sites, split over devices for the blocks that make their own pass."""
+        return [s if n in self._pointwise else over_points(s) for n, s in enumerate(self.sites)]
+
     def _rows(self, numbers: Iterable[int]) -> list[int]:
         return [len(self.sites[number].x) * self.blocks[number].size for number in numbers]
 
@@ -113,7 +119,8 @@ class Residuals:
         points = [self.sites[number].x for number in self._pointwise]
         if not points:
             return {}
-        shared = jax.vmap(lambda x: self._jet(network, x, self._indices))(jnp.concatenate(points))
+        at_points = jax.vmap(lambda x: self._jet(network, x, self._indices))
+        shared = over_points(at_points(over_points(jnp.concatenate(points))))
         spans = itertools.pairwise(itertools.accumulate(map(len, points), initial=0))
         return {
             number: {index: entry[start:end] for index, entry in shared.items()}
@@ -127,9 +134,8 @@ class Residuals:
         def derivatives(x: Float[Array, " dim"]) -> Jet:
             return self._jet(params.network, x, ()) if jet is None else jet
 
-        points_per_face = len(self.sites[number].x) / max(len(block.sides), 1)
         raw = block.residual(derivatives, site, params.unknowns * self.scales.units)
-        return raw * (self.scales.weights[number] * points_per_face**-0.5)
+        return raw * (self.scales.weights[number] * block.share(self.sites[number]) ** 0.5)
 
     def _pointwise_gradients(self, params: Params) -> Params:
         """The chain rule in two halves: each block's algebra, then one shared backward pass."""
@@ -150,7 +156,8 @@ class Residuals:
             by_component = jax.vmap(slopes, (0, None, 0), 1)(jet, params.unknowns, site)
             flat = jax.tree.map(lambda slope: jax.lax.collapse(slope, 0, 2), by_component)
             rows.append((jnp.tile(site.x, (self.blocks[number].size, 1)), *flat))
-        x, by_jet, by_unknown = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
+        joined = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
+        x, by_jet, by_unknown = over_points(joined)
         return Params(jax.vmap(pull_back, out_axes=-1)(x, by_jet), by_unknown.T)
 
 

@@ -28,6 +28,7 @@ class SamplerOptions:
         resample: Whether every step gets new points. None: yes, except for L-BFGS.
         fold: Whether axes that are not circles are folded. None: only for the lattice.
         warp: Whether points move towards large residuals. None: only for Gauss–Newton.
+        paper_vector: Whether the interior lattice is the paper's, and not the best that we find.
     """
 
     name: str = "lattice"
@@ -36,6 +37,12 @@ class SamplerOptions:
     resample: bool | None = None
     fold: bool | None = None
     warp: bool | None = None
+    paper_vector: bool = False
+
+    @property
+    def folds(self) -> bool:
+        """`fold`, or its default."""
+        return self.name == "lattice" if self.fold is None else self.fold
 
 
 class Batch(NamedTuple):
@@ -71,7 +78,7 @@ class Sampling:
     def _samplers(self) -> tuple[samplers.Sampler, samplers.Sampler]:
         dim, name = len(self.ansatz.problem.domain.axes), self.options.name
         on_face = samplers.make_sampler(name, self.face_n if dim > 1 else 1, dim - 1)
-        return samplers.make_sampler(name, self.n, dim), on_face
+        return samplers.make_sampler(name, self.n, dim, self.options.paper_vector), on_face
 
     def draw(
         self,
@@ -108,7 +115,7 @@ class Sampling:
         return Batch(tuple(sites), unit)
 
     def _fold(self, points: Float[Array, "n dim"]) -> Float[Array, "n dim"]:
-        if not self.options.fold:
+        if not self.options.folds:
             return points
         return samplers.fold(points, sorted({*range(points.shape[1])} - {*self.ansatz.circles}))
 

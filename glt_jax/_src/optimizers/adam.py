@@ -1,4 +1,4 @@
-"""Adam with one cosine decay to zero, as in the paper."""
+"""Adam, by default with one cosine decay to zero, as in the paper."""
 
 import jax
 import jax.numpy as jnp
@@ -7,12 +7,14 @@ from jaxtyping import Array, Float
 
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
 
-_DEFAULT_STEPS = 20_000
+_DEFAULT_RATE, _DEFAULT_STEPS = 1e-3, 20_000
 
 
 def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     """Adam, with its decay stretched over `steps`."""
-    adam = optax.adam(optax.cosine_decay_schedule(options.learning_rate, steps or _DEFAULT_STEPS))
+    rate = options.learning_rate or _DEFAULT_RATE
+    schedule = optax.cosine_decay_schedule(rate, steps or _DEFAULT_STEPS)
+    adam = optax.adam(schedule if options.decay else rate)
 
     def step(
         params: Tree, state: Tree, task: LeastSquares
@@ -24,4 +26,6 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         updates, state = adam.update(gradient, state)
         return task.within_bounds(optax.apply_updates(params, updates)), state, residuals
 
-    return Optimizer(adam.init, step, stride=100, default_steps=_DEFAULT_STEPS, scheduled=True)
+    return Optimizer(
+        adam.init, step, stride=100, default_steps=_DEFAULT_STEPS, scheduled=options.decay
+    )

@@ -15,12 +15,28 @@ class OptimizerOptions:
     """Which optimizer trains the network.
 
     Attributes:
-        name: "gauss_newton", "adam" or "lbfgs".
-        learning_rate: Adam's first rate, which decays to zero along a cosine.
+        name: "gauss_newton", "adam", "lbfgs", "adam_lbfgs", or "cpinn" for the game.
+        learning_rate: Of Adam, or of the network in the game. None takes the optimizer's own.
+        decay: Whether Adam's rate decays to zero along a cosine.
+        discriminator_width: Units in a hidden layer of the game's discriminator.
+        discriminator_depth: Its hidden layers.
+        discriminator_rate: Its learning rate. None takes the network's.
+        beta: How slowly the game's running squared gradients forget.
+        direct: Whether the game's linear system is factorized. None: if the networks are small.
+        solver_tolerance: The relative residual at which the game's linear solve stops.
+        solver_iterations: The cap on that solve's iterations.
     """
 
     name: str = "gauss_newton"
-    learning_rate: float = 1e-3
+    learning_rate: float | None = None
+    decay: bool = True
+    discriminator_width: int = 32
+    discriminator_depth: int = 2
+    discriminator_rate: float | None = None
+    beta: float = 0.99
+    direct: bool | None = None
+    solver_tolerance: float = 1e-7
+    solver_iterations: int = 500
 
 
 class LeastSquares(NamedTuple):
@@ -31,12 +47,16 @@ class LeastSquares(NamedTuple):
         jacobian: Their gradients as columns, with rows in the order of `ravel_pytree`.
         project: The nearest parameters that are within their bounds; None if there are none.
         temper: From the squared norm of each residual's gradient, a factor for that residual.
+        bets: In a game, the discriminator's bet on each residual, from its weights.
+        bets_jacobian: The gradients of the bets as columns.
     """
 
     residuals: Callable[[Tree], Float[Array, " rows"]]
     jacobian: Callable[[Tree], Float[Array, "params rows"]]
     project: Callable[[Tree], Tree] | None = None
     temper: Callable[[Float[Array, " rows"]], Float[Array, " rows"]] = jnp.ones_like
+    bets: Callable[[Tree], Float[Array, " rows"]] | None = None
+    bets_jacobian: Callable[[Tree], Float[Array, "weights rows"]] | None = None
 
     def within_bounds(self, params: Tree) -> Tree:
         """The parameters, projected if there are bounds."""
@@ -47,19 +67,27 @@ class Optimizer(NamedTuple):
     """A pure `init` and `step`, and what a training loop needs to know to drive them.
 
     Attributes:
-        init: The state for these parameters.
+        init: The state for these parameters, and for the discriminator's if it is `competitive`.
         step: New parameters, a new state, and the residuals before the step.
         stride: Steps that are worth one evaluation on fresh points.
         default_steps: The cap on steps if the user gives none. None: it stops when it stalls.
+        default_width: The network's width if the user gives none, and it does not grow.
+        copies: How many arrays of the parameters' size its state holds.
         scheduled: Whether its steps depend on that cap, so that a run cannot be extended.
         second_order: Whether it settles within tens of steps, so that a stall calls for a remedy.
         fixed_points: Whether it needs the same points at every step.
+        competitive: Whether it plays against a discriminator.
+        tallies: From its state, the counts that a run's results should show.
     """
 
-    init: Callable[[Tree], Tree]
+    init: Callable[..., Tree]
     step: Callable[[Tree, Tree, LeastSquares], tuple[Tree, Tree, Float[Array, " rows"]]]
     stride: int
     default_steps: int | None = None
+    default_width: int = 32
+    copies: int = 2
     scheduled: bool = False
     second_order: bool = False
     fixed_points: bool = False
+    competitive: bool = False
+    tallies: Callable[[Tree], dict[str, int]] = lambda state: {}

@@ -5,24 +5,22 @@ predicts. Each correction here pulls them back to the prediction, with the facto
 there. The first correction is geodesic acceleration, and further ones allow much longer steps.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
+from glt_jax._src.optimizers.gram import lower_gram
 
 _FIRST_DAMPING, _MAX_DAMPING = 1e-2, 1e8
 _RELAX, _STIFFEN = 0.5, 4.0
 _ATTEMPTS = 4
 _CORRECTIONS, _FAILURES, _CLOSE_ENOUGH = 14, 3, 0.1
 _MOMENTUM = 0.5
-_GRAM_TILE = 240
 
 Vector = Float[Array, " params"]
 Rows = Float[Array, " rows"]
@@ -143,7 +141,7 @@ def _damped_solver(
 ) -> Callable[[Float[Array, ""]], Callable[[Rows], Vector]]:
     """For any damping, the map r -> (JᵀJ + damping)⁻¹ Jᵀr, through the smaller Gram matrix."""
     few_rows = jacobian.shape[1] < jacobian.shape[0]
-    gram = _lower_gram(jacobian.T if few_rows else jacobian)
+    gram = lower_gram(jacobian.T if few_rows else jacobian)
 
     def factorize(damping: Float[Array, ""]) -> Callable[[Rows], Vector]:
         damped = gram + damping * jnp.eye(len(gram), dtype=gram.dtype)
@@ -153,17 +151,3 @@ def _damped_solver(
         return lambda rows: jax.scipy.linalg.cho_solve(factor, jacobian @ rows)
 
     return factorize
-
-
-def _lower_gram(matrix: Float[Array, "m n"]) -> Float[Array, "m m"]:
-    """The lower triangle of `matrix @ matrix.T`, by tiles, for little over half the work."""
-    tiles = jnp.array_split(matrix, int(np.clip(round(len(matrix) / _GRAM_TILE), 1, 8)))
-    ends = itertools.accumulate(map(len, tiles))
-    bands = (
-        jnp.pad(
-            jnp.hstack([tile @ other.T for other in tiles[: i + 1]]),
-            ((0, 0), (0, len(matrix) - end)),
-        )
-        for i, (tile, end) in enumerate(zip(tiles, ends, strict=True))
-    )
-    return jnp.vstack(list(bands))

@@ -38,4 +38,11 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         params, state = optax.tree.where(finite, moved, (params, lbfgs.init(params)))
         return params, state, residuals
 
-    return Optimizer(lbfgs.init, step, stride=25, default_steps=_DEFAULT_STEPS, fixed_points=True)
+    return Optimizer(
+        lbfgs.init,
+        step,
+        stride=25,
+        default_steps=_DEFAULT_STEPS,
+        copies=2 * _HISTORY + 3,
+        fixed_points=True,
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Sequence
 
 import jax
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
-from glt_jax._src.points import checks, rank1
+from glt_jax._src.points import checks, rank1, tables
 from glt_jax._src.points.good import MAX_DIM, good
 
 NAMES = ("lattice", "uniform", "grid", "lhs", "sobol")
@@ -32,8 +33,11 @@ class Sampler:
         return self._draw(key)
 
 
-def make_sampler(name: str, n: int, dim: int) -> Sampler:
-    """The sampler of that name. The grid rounds `n` to the nearest `m**dim`."""
+def make_sampler(name: str, n: int, dim: int, paper_vector: bool = False) -> Sampler:
+    """The sampler of that name. The grid rounds `n` to the nearest `m**dim`.
+
+    With `paper_vector` the lattice is the paper's own, wherever the paper has one of that size.
+    """
     if name not in NAMES:
         raise ValueError(f"Unknown sampler {name!r}. Choose one of: {', '.join(NAMES)}.")
     n = checks.integer("The number of points n", n, 1, checks.MAX_N)
@@ -41,7 +45,16 @@ def make_sampler(name: str, n: int, dim: int) -> Sampler:
     if name == "grid" and dim:
         n = _grid_side(n, dim) ** dim
     checks.entries(n, dim)
+    if name == "lattice" and paper_vector and n in tables.PAPER.get(dim, ()):
+        return Sampler(name, n, dim, _shifted(tables.paper(n, dim)))
     return Sampler(name, n, dim, _BUILDERS[name if dim else "uniform"](n, dim))
+
+
+def natural_size(name: str, n: int, dim: int) -> int:
+    """The count nearest to `n` at which a sampler is at its best."""
+    if name == "sobol":
+        return 2 ** round(math.log2(n))
+    return _grid_side(n, dim) ** dim if name == "grid" else n
 
 
 def fold(points: Float[Array, "*batch dim"], axes: Sequence[int]) -> Float[Array, "*batch dim"]:
@@ -59,7 +72,11 @@ def fold(points: Float[Array, "*batch dim"], axes: Sequence[int]) -> Float[Array
 
 
 def _lattice(n: int, dim: int) -> Draw:
-    lattice = good(n, dim)
+    return _shifted(good(n, dim))
+
+
+def _shifted(lattice: rank1.Lattice) -> Draw:
+    n, dim = lattice.n, len(lattice.z)
 
     def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
         shift, ranks = jax.random.uniform(key, (2, dim))

@@ -28,12 +28,15 @@ def cached(name: str, settings: object, compute: Callable[[], np.ndarray]) -> np
     return array
 
 
+def root() -> Path:
+    """The folder of everything that the package caches."""
+    chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    return (chosen if chosen.is_absolute() else Path.home() / ".cache") / "glt_jax"
+
+
 def _path(name: str, settings: object) -> Path:
-    root = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    if not root.is_absolute():
-        root = Path.home() / ".cache"
     digest = hashlib.sha256(repr((_REVISION, settings)).encode()).hexdigest()[:12]
-    return root / "glt_jax" / "references" / f"{name}-{digest}.npz"
+    return root() / "references" / f"{name}-{digest}.npz"
 
 
 def _store(path: Path, array: np.ndarray) -> None:

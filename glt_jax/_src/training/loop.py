@@ -1,12 +1,12 @@
 """The one training loop: for every optimizer, any number of seeds, and any devices."""
 
-import collections
+import concurrent.futures
 import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from glt_jax._src.training import budget, history, steering
+from glt_jax._src.training import budget, devices, history, steering
 from glt_jax._src.training.budget import Clock
 from glt_jax._src.training.seed import Seed
 from glt_jax._src.training.setup import Setup
@@ -20,36 +20,70 @@ def train(setup: Setup, seeds: Sequence[Seed], began: float) -> Iterator[float]:
 
     `began` is the reading of `time.monotonic` from which those count. How steps are cut into calls
     depends on the clock, but seeds are only steered at the end of a round, so results do not.
+    At every yield the seeds are in a state that a later call can go on from.
     """
-    stride, cap = setup.optimizer.stride, budget.step_cap(setup)
-    round_steps = stride * STRIDES_PER_ROUND
     pace: dict[tuple, float] = {}  # Seconds per stride, for each compiled function.
     compiling = 0.0
+    workers = len(devices.usable(max(len(seeds), 1), setup.sizes[-1].memory))
     while running := [seed for seed in seeds if not seed.stopped_by]:
-        # The seeds that are furthest behind go next, with all that share their compiled step.
-        groups = collections.defaultdict(list)
-        for seed in running:
-            groups[seed.step, seed.level, seed.state.previous is None].append(seed)
-        (step, *kind), group = min(groups.items())
-        known = tuple(kind) in pace
-        strides = max(1, int(_SECONDS_PER_CALL / pace[tuple(kind)])) if known else 1
-        end = min(step + strides * stride, (step // round_steps + 1) * round_steps, cap or np.inf)
-
         before = time.monotonic()
-        results = setup.advance(kind[0], [seed.state for seed in group], int(end - step))
-        now = time.monotonic()
-        pace[tuple(kind)] = (now - before) * stride / (end - step)
-        compiling = compiling if known else max(compiling, now - before)
-        for seed, (state, report) in zip(group, results, strict=True):
-            rows = history.rows(setup, step, state, report, now - began)
-            seed.state, seed.history = state, np.vstack([seed.history, rows])
-            seed.work += (end - step) * setup.sizes[seed.level].work
-        at_round_end = {seed.number for seed in group if end % round_steps == 0}
-        for seed in running:
-            clock = Clock(time.monotonic() - began, compiling)
-            spent, name = budget.spent(setup, seed, clock)
-            if spent >= 1 and name != "budget":
-                steering.stop(setup, seed, name)
-            elif seed.number in at_round_end:
-                steering.review(setup, seed, clock)
+        clock = Clock(before - began, compiling)
+        if due := [seed for seed in running if _is_due(setup, seed, clock)]:
+            _review(setup, due[:workers], clock)
+        else:
+            # Seeds wait for each other to share a call, unless the time may run out meanwhile.
+            timed = setup.settings.seconds is not None
+            running.sort(key=lambda seed: (() if timed else _kind(seed), seed.step))
+            kind = _kind(running[0])
+            group = [seed for seed in running if _kind(seed) == kind]
+            strides = max(1, int(_SECONDS_PER_CALL / pace[kind])) if kind in pace else 1
+            taken = _advance(setup, group[: setup.capacity(group[0].level)], strides, began)
+            seconds = time.monotonic() - before
+            compiling = compiling if kind in pace else max(compiling, seconds)
+            pace[kind] = seconds / taken
         yield time.monotonic() - began
+
+
+def _kind(seed: Seed) -> tuple[bool, int]:
+    """Seeds of one kind share a compiled step."""
+    return seed.state.previous is not None, seed.level
+
+
+def _round_steps(setup: Setup) -> int:
+    return setup.optimizer.stride * STRIDES_PER_ROUND
+
+
+def _is_due(setup: Setup, seed: Seed, clock: Clock) -> bool:
+    """Whether a seed has to be steered before it takes another step."""
+    spent, cap = budget.spent(setup, seed, clock)
+    capped = spent >= 1 and cap != "budget" and seed.step > 0
+    round_over = seed.step % _round_steps(setup) == 0 and seed.step > seed.reviewed
+    return capped or round_over or bool(seed.state.failed)
+
+
+def _review(setup: Setup, seeds: Sequence[Seed], clock: Clock) -> None:
+    """Side by side, since a review may take an error estimate, which keeps one core busy."""
+
+    def review(seed: Seed) -> None:
+        with devices.precision(setup.settings.precision):
+            steering.review(setup, seed, clock)
+
+    if len(seeds) == 1:
+        return review(seeds[0])
+    with concurrent.futures.ThreadPoolExecutor(len(seeds)) as pool:
+        list(pool.map(review, seeds))
+    return None
+
+
+def _advance(setup: Setup, group: Sequence[Seed], strides: int, began: float) -> float:
+    """Takes so many strides, but none past the round or the cap. Returns the most that any took."""
+    stride, length = setup.optimizer.stride, _round_steps(setup)
+    cap, level = budget.step_cap(setup) or np.inf, group[0].level
+    steps = [int(min(strides * stride, length - s.step % length, cap - s.step)) for s in group]
+    results = setup.advance(level, [seed.state for seed in group], steps)
+    seconds = time.monotonic() - began
+    for seed, (state, report) in zip(group, results, strict=True):
+        rows = history.rows(setup, seed.step, state, report, seconds)
+        seed.work += (int(state.step) - seed.step) * setup.sizes[level].work
+        seed.state, seed.history = state, np.vstack([seed.history, rows])
+    return max(steps) / stride

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.models.ansatz import Piece
 from glt_jax._src.objective.linearization import Linearization
 from glt_jax._src.training.setup import WHOLE, Window
 from glt_jax._src.training.stage import State
-from glt_jax._src.training.verdict import Verdict
 
 
 class Solved(NamedTuple):
@@ -21,19 +19,6 @@ class Solved(NamedTuple):
     linear: Linearization
 
 
-class Outcome(NamedTuple):
-    """What a seed has found. `pieces` follow each other in time."""
-
-    seed: int
-    steps: int
-    loss: float
-    stopped_by: str
-    pieces: list[Piece]
-    unknowns: dict[str, float]
-    verdict: Verdict
-    history: dict[str, Float[np.ndarray, " strides"]]
-
-
 @dataclasses.dataclass
 class Seed:
     """Everything that resuming needs.
@@ -41,9 +26,10 @@ class Seed:
     Attributes:
         number: The seed.
         state: What the compiled step carries.
-        history: After each stride: the step, the seconds, the loss of each component of each
-            block, the reach of each field, and the unknowns.
+        history: After each stride: the step, the seconds, the loss of the physics and of the
+            data, the reach of each field, and the unknowns.
         level: The rung of the ladder of sizes.
+        reviewed: The step at which the seed was last steered.
         began: The step at which the data took the lead.
         since: The row of `history` from which progress is judged.
         work: Arithmetic spent so far.
@@ -63,6 +49,7 @@ class Seed:
     history: Float[np.ndarray, "strides columns"]
     lead: Float[np.ndarray, " observed"]
     level: int = 0
+    reviewed: int = 0
     began: int = 0
     since: int = 0
     work: float = 0.0

@@ -1,9 +1,10 @@
-"""Everything that decides a run, apart from its problem and its seeds."""
+"""Everything that decides a run, apart from its problem."""
 
 import dataclasses
+import itertools
 import numbers
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from glt_jax._src.models.ansatz import ModelOptions
@@ -13,15 +14,18 @@ from glt_jax._src.optimizers.base import OptimizerOptions
 from glt_jax._src.optimizers.registry import BUILDERS
 from glt_jax._src.points import samplers
 from glt_jax._src.problems.names import unknown_name
+from glt_jax._src.training.devices import SHARDINGS
 
 DEFAULT_TOLERANCE = 1e-6
 _MAX_STEPS = 2**31 - 1
+_MAX_SEEDS = 10_000
 
 _CHOICES = {
     "sampler.name": samplers.NAMES,
     "model.first_layer": FIRST_LAYERS,
     "optimizer.name": tuple(BUILDERS),
     "precision": ("float64", "float32"),
+    "shard": SHARDINGS,
 }
 
 
@@ -36,12 +40,19 @@ class Settings:
     model: ModelOptions = dataclasses.field(default_factory=ModelOptions)
     optimizer: OptimizerOptions = dataclasses.field(default_factory=OptimizerOptions)
     windows: bool = True
+    estimate: bool = True
     precision: str = "float64"
+    shard: str = "seeds"
 
 
 def parse(given: Mapping[str, Any]) -> Settings:
     """Settings from nested dicts. A string in place of a section stands for its `name`."""
-    return _section(Settings, given, "")
+    settings = _section(Settings, given, "")
+    if settings.tolerance and not settings.estimate:
+        raise ValueError(
+            "A tolerance needs the error estimate: with estimate off, set tolerance=0."
+        )
+    return settings
 
 
 def _section(kind: type, given: Any, prefix: str) -> Any:
@@ -86,3 +97,26 @@ def _value(key: str, value: Any, allowed: tuple[type, ...]) -> Any:
         wanted = "zero or a positive" if zero_allowed else "a positive"
         raise ValueError(f"{key} must be {wanted} number, but is {value!r:.60}.")
     return float(value)
+
+
+def seed_numbers(seeds: Any) -> list[int]:
+    """The seeds that a count or a sequence stands for."""
+
+    def whole(value: Any) -> bool:
+        return isinstance(value, numbers.Integral) and not isinstance(value, bool)
+
+    listed = range(seeds) if whole(seeds) else seeds
+    listed = listed.tolist() if hasattr(listed, "tolist") else listed
+    if isinstance(listed, Iterable) and not isinstance(listed, str):
+        listed = list(itertools.islice(listed, _MAX_SEEDS + 1))
+        if len(listed) > _MAX_SEEDS:
+            raise ValueError(
+                f"A run has at most {_MAX_SEEDS:,} seeds: split them over several runs."
+            )
+        valid = listed and all(whole(seed) and 0 <= seed < 2**63 for seed in listed)
+        if valid and len(set(listed)) == len(listed):
+            return [int(seed) for seed in listed]
+    raise ValueError(
+        "seeds must be a count of at least 1, or a sequence of different whole numbers from 0 "
+        f"up, but is {seeds!r:.60}."
+    )

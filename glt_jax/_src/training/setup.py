@@ -13,6 +13,7 @@ from jaxtyping import Float
 from glt_jax._src.models import network
 from glt_jax._src.models.ansatz import Ansatz, Frame, Piece
 from glt_jax._src.objective import blocks, sampling
+from glt_jax._src.objective.bets import Discriminator
 from glt_jax._src.objective.linearization import Linearization
 from glt_jax._src.objective.residuals import Params, Scales
 from glt_jax._src.objective.scaling import Scaler
@@ -45,15 +46,21 @@ class Setup:
         self.data = _as_floats(sampling.observed(problem))
         self._sampler = self._settle(settings.sampler)
         measured = 0 if self.data is None else len(self.data.x)
-        second_order = self.optimizer.second_order
-        self.sizes = sizes.Ladder(
-            self.ansatz, self.blocks, self._sampler, measured, second_order
-        ).rungs()
+        shape = settings.optimizer.discriminator_width, settings.optimizer.discriminator_depth
+        self._discriminator = Discriminator(self.ansatz, self.blocks, *shape)
+        ladder = sizes.Ladder(
+            self.ansatz, self.blocks, self._sampler, measured, self.optimizer, self._discriminator
+        )
+        self.sizes = sizes.that_fit(ladder.rungs(), seeds, settings.shard)
         self.stages = [
-            Stage(self.ansatz, self.blocks, self._sampler, self.optimizer, size)
+            Stage(
+                self.ansatz, self.blocks, self._sampler, self.optimizer, size, self._discriminator
+            )
             for size in self.sizes
         ]
-        self._advance = [Batched(s.advance, seeds, s.size.memory) for s in self.stages]
+        self._advance = [
+            Batched(s.advance, seeds, s.size.memory, settings.shard) for s in self.stages
+        ]
         self._linearize = [jax.jit(s.linearize) for s in self.stages]
         self._scaler = Scaler(self.ansatz, self.blocks)
         n, face_n, data_n = _SCALING_COUNTS
@@ -74,7 +81,7 @@ class Setup:
             static_argnums=2,
             compiler_options=QUICK_COMPILE,
         )
-        self._at_rest = jax.jit(self.optimizer.init, compiler_options=QUICK_COMPILE)
+        self._at_rest = jax.jit(self._optimizer_at_rest, compiler_options=QUICK_COMPILE)
 
     @functools.cached_property
     def time_axis(self) -> int | None:
@@ -82,6 +89,7 @@ class Setup:
         problem = self.problem
         marches = (
             self.settings.windows
+            and self.settings.estimate
             and self.optimizer.second_order
             and isinstance(problem.domain, Box)
             and self.ansatz.start is None
@@ -92,11 +100,15 @@ class Setup:
         )
         return sampling.start_axis(problem) if marches else None
 
+    def capacity(self, level: int) -> int:
+        """How many seeds of one size the devices take at a time."""
+        return self._advance[level].capacity
+
     def advance(
-        self, level: int, states: Sequence[State], steps: int
+        self, level: int, states: Sequence[State], steps: Sequence[int]
     ) -> list[tuple[State, Report]]:
-        """Trains states of one size and structure together."""
-        arguments = [(state, np.int32(steps)) for state in states]
+        """Trains states of one size and structure together, each for its own steps."""
+        arguments = list(zip(states, np.array(steps, np.int32), strict=True))
         return self._advance[level](arguments, self.data, idle=(states[0], np.int32(0)))
 
     def linearize(self, level: int, state: State, previous_step: Any) -> Linearization:
@@ -163,13 +175,20 @@ class Setup:
     def _begin(self, key: Any, step: Any, scales: Scales, unknowns: Any, previous: Any) -> State:
         params = Params(self._fresh(key, step, self.sizes[0].width), unknowns / scales.units)
         edges = _as_floats(warp.uniform(len(self.problem.domain.axes)))
-        state = State(key, step, params, None, params, _as_floats(scales), edges, previous)
+        scales = _as_floats(scales)
+        state = State(key, step, params, None, params, scales, edges, previous, np.int32(0))
         return self._with(state, params)
 
     def _with(self, state: State, params: Params) -> State:
         params = _as_floats(params)
-        optimizer = jax.device_get(self._at_rest(params))
-        return state._replace(params=params, best=params, optimizer=optimizer)
+        optimizer = jax.device_get(self._at_rest(params, state.key))
+        return state._replace(params=params, best=params, optimizer=optimizer, lost=np.int32(0))
+
+    def _optimizer_at_rest(self, params: Params, key: Any) -> Any:
+        if not self.optimizer.competitive:
+            return self.optimizer.init(params)
+        rival = self._discriminator.init(stage.stream(key, stage.DISCRIMINATOR, 0))
+        return self.optimizer.init(params, rival)
 
     def _settle(self, options: sampling.SamplerOptions) -> sampling.SamplerOptions:
         """Fills in the options that were left to the solver."""
@@ -182,7 +201,6 @@ class Setup:
         resample = not fixed if options.resample is None else options.resample
         defaults: dict[str, Any] = {
             "resample": resample,
-            "fold": options.name == "lattice",
             "warp": resample and self.optimizer.second_order,
         }
         open_ones = {key: value for key, value in defaults.items() if getattr(options, key) is None}

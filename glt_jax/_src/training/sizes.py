@@ -5,21 +5,25 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import psutil
+import jax
 
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.models.network import count_weights
+from glt_jax._src.objective.bets import Discriminator
 from glt_jax._src.objective.blocks import Block
 from glt_jax._src.objective.sampling import SamplerOptions
+from glt_jax._src.optimizers.base import Optimizer
+from glt_jax._src.training import memory
 
 # Weights, and interior points per weight. The smallest network needs many points to find the
 # solution's shape. A larger one only refines it, and at first gains more from many cheap steps,
 # each on a new lattice, than from fewer exact ones. From three axes up that does not hold.
 _RUNGS = ((600, 1.1), (1400, 0.6), (1400, 1.3), (2600, 0.8), (4400, 0.8))
 _DENSE_FROM, _DENSE = 3, 1.1
+_MOST_MATCHED = 5000
 _CHECKING_POINTS_PER_WEIGHT = 1.8
 _CHECKED_WEIGHTS = 2800
-_FIRST_ORDER_WIDTH, _FIRST_ORDER_POINTS = 32, 987
+_FIRST_ORDER_POINTS = 987
 _STEP_OVERHEAD = 1e8
 _DATA_BATCH, _CHECKED_DATA_BATCH = 500, 4000
 
@@ -43,6 +47,7 @@ class Size(NamedTuple):
         stride: The error estimate varies every `stride`-th weight of the large kernels.
         work: What a step costs, in floating-point operations of a matrix product.
         memory: Bytes that a step needs, roughly.
+        stored: Bytes that a seed needs between steps, roughly.
     """
 
     width: int
@@ -50,8 +55,9 @@ class Size(NamedTuple):
     training: Counts
     checking: Counts
     stride: int
-    work: float
+    work: int
     memory: float
+    stored: float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,23 +68,25 @@ class Ladder:
     blocks: Sequence[Block]
     sampler: SamplerOptions
     data: int
-    second_order: bool
+    optimizer: Optimizer
+    discriminator: Discriminator
 
-    def rungs(self) -> tuple[Size, ...]:
-        """Smallest first, and none that exceeds the machine's memory."""
+    def rungs(self) -> list[Size]:
+        """Smallest first."""
         width, n = self.ansatz.options.width, self.sampler.n
-        if not self.second_order:
-            return _that_fit([self._size(width or _FIRST_ORDER_WIDTH, n or _FIRST_ORDER_POINTS)])
+        if not self.optimizer.second_order:
+            return [self._size(width or self.optimizer.default_width, n or _FIRST_ORDER_POINTS)]
         least = _DENSE if len(self.ansatz.problem.domain.axes) >= _DENSE_FROM else 0
         sizes: list[Size] = []
         for goal, density in _RUNGS:
             wide = width or min(range(4, 1000), key=lambda w: abs(self._weights(w) - goal))
-            wanted = self._points(max(density, least) * self._weights(wide))
+            # With fewer points than weights, a step's cost is linear in the weights.
+            wanted = self._points(max(density, least) * min(self._weights(wide), _MOST_MATCHED))
             size = self._size(wide, n or wanted)
             # A rung has to be a real step up, and its points must be able to hold the weights.
             if not sizes or (size.work > 1.5 * sizes[-1].work and wanted <= 2 * size.training.n):
                 sizes.append(size)
-        return _that_fit(sizes)
+        return sizes
 
     def _weights(self, width: int) -> int:
         fields = len(self.ansatz.problem.field_names)
@@ -104,20 +112,35 @@ class Ladder:
         rows = sum(block.size * count for block, count in zip(blocks, points, strict=True))
         passes = sum(points) * (len(blocks[0].indices or ()) or 8)
         work = 12.0 * passes * weights
-        memory = 48.0 * passes * width * self.ansatz.options.depth + 64 * weights
-        if self.second_order:
+        stored = 8.0 * (4 + self.optimizer.copies) * weights
+        needed = 48.0 * passes * width * self.ansatz.options.depth
+        if self.optimizer.competitive:
+            units = self.discriminator.width * self.discriminator.depth
+            stored += 16.0 * units * self.discriminator.width
+            needed = 2 * needed + 48.0 * sum(points) * units
+        if self.optimizer.second_order:
             side = min(rows, weights)
             work = _STEP_OVERHEAD + 25 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
-            memory += 8 * (3 * rows * weights + 4 * side**2)
-        return Size(width, weights, training, checking, stride, work, memory)
+            needed += 8 * (3 * rows * weights + 4 * side**2)
+        return Size(
+            width, weights, training, checking, stride, round(work), needed + stored, stored
+        )
 
 
-def _that_fit(sizes: Sequence[Size]) -> tuple[Size, ...]:
-    available, first = psutil.virtual_memory().total, sizes[0]
+def that_fit(sizes: Sequence[Size], seeds: int, shard: str) -> tuple[Size, ...]:
+    """The sizes that there is memory for. It refuses a run that has none."""
+    host, device, first = memory.of_host(), memory.of_device(), sizes[0]
+    available = device * (jax.local_device_count() if shard == "points" else 1) if device else host
     if first.memory > available:
         raise ValueError(
             f"A step with {first.training.n:,} points and {first.weights:,} weights needs about "
-            f"{first.memory / 1e9:,.0f} GB, and this machine has {available / 1e9:,.0f} GB. Lower "
-            "sampler.n, sampler.face_n, model.width or model.depth."
+            f"{first.memory / 1e9:,.0f} GB, and there are {available / 1e9:,.0f} GB. Lower "
+            "sampler.n, sampler.face_n, or a network's width or depth."
         )
-    return tuple(size for size in sizes if size.memory <= available)
+    # Saving a checkpoint holds two more copies of every seed.
+    if (each := 3 * first.stored) * seeds > host:
+        raise ValueError(
+            f"{seeds:,} seeds of {first.weights:,} weights need about {each * seeds / 1e9:,.0f} "
+            f"GB, and there are {host / 1e9:,.0f} GB. Run at most {int(host // each):,} at a time."
+        )
+    return tuple(s for s in sizes if s.memory <= available and 3 * s.stored * seeds <= host)

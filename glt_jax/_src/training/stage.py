@@ -8,11 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from glt_jax._src.models.ansatz import Ansatz, Piece
 from glt_jax._src.models.network import Weights
 from glt_jax._src.objective import linearization
+from glt_jax._src.objective.bets import Discriminator
 from glt_jax._src.objective.blocks import Block, Site, observed_fields
 from glt_jax._src.objective.residuals import Params, Residuals, Scales, component_losses
 from glt_jax._src.objective.sampling import Batch, SamplerOptions, Sampling
@@ -23,7 +24,7 @@ from glt_jax._src.training.sizes import Size
 STRIDES_PER_ROUND = 20
 _DATA_CHUNK = 8192
 # Streams of a seed's random numbers.
-WEIGHTS, _TRAINING, _VALIDATION, _ESTIMATE = range(4)
+WEIGHTS, _TRAINING, _VALIDATION, _ESTIMATE, DISCRIMINATOR = range(5)
 
 
 class State(NamedTuple):
@@ -38,6 +39,7 @@ class State(NamedTuple):
         scales: Of the fields, the unknowns and the residuals.
         edges: The warp of the points.
         previous: The solution on the window of time before this one.
+        lost: For how many strides in a row the loss at `params` has not been finite.
     """
 
     key: UInt32[Array, "2"]
@@ -48,6 +50,17 @@ class State(NamedTuple):
     scales: Scales
     edges: warp.Edges
     previous: Piece | None
+    lost: Any
+
+    @property
+    def piece(self) -> Piece:
+        """The best solution on the window in hand."""
+        return Piece(self.scales.frame, self.best.network)
+
+    @property
+    def failed(self) -> Bool[Array, ""]:
+        """Whether the optimizer is past recovery. `best` is then the last good state."""
+        return self.lost >= STRIDES_PER_ROUND
 
 
 class Report(NamedTuple):
@@ -79,15 +92,17 @@ class Stage:
     sampler: SamplerOptions
     optimizer: Optimizer
     size: Size
+    discriminator: Discriminator
 
     def advance(
         self, state: State, steps: Int[Array, ""], data: Site | None
     ) -> tuple[State, Report]:
         """Takes `steps`, at most one round's worth, and keeps the best state after each stride."""
-        end, stride = state.step + steps, self.optimizer.stride
+        first, end, stride = state.step, state.step + steps, self.optimizer.stride
 
-        def one_stride(index: Int[Array, ""], carry: tuple[State, Report]) -> tuple[State, Report]:
+        def one_stride(carry: tuple[State, Report]) -> tuple[State, Report]:
             state, reports = carry
+            index = (state.step - first) // stride
             count = jnp.minimum(stride, end - state.step)
             state = jax.lax.fori_loop(0, count, lambda _, state: self.step(state, data), state)
             state, report = self._keep_best(state, data)
@@ -96,7 +111,9 @@ class Stage:
         components = sum(block.size for block in self.blocks)
         columns = components, len(state.scales.frame.scale), len(state.scales.units)
         blank = Report(*(jnp.zeros((STRIDES_PER_ROUND, count)) for count in columns))
-        return jax.lax.fori_loop(0, (steps + stride - 1) // stride, one_stride, (state, blank))
+        return jax.lax.while_loop(
+            lambda carry: (carry[0].step < end) & ~carry[0].failed, one_stride, (state, blank)
+        )
 
     def step(self, state: State, data: Site | None) -> State:
         """Draws points, takes one step of the optimizer, and moves the warp."""
@@ -104,8 +121,14 @@ class Stage:
         batch, residuals = self._draw(self._training, key, state, data)
         project = functools.partial(self._project, state.scales.units)
         bounded = np.isfinite(self.ansatz.problem.unknown_bounds).any()
+        place = state.scales.frame, batch.sites
         task = LeastSquares(
-            residuals, residuals.jacobian, project if bounded else None, residuals.temper
+            residuals,
+            residuals.jacobian,
+            project if bounded else None,
+            residuals.temper,
+            functools.partial(self.discriminator.bets, *place),
+            functools.partial(self.discriminator.jacobian, *place),
         )
         params, optimizer, rows = self.optimizer.step(state.params, state.optimizer, task)
         edges = state.edges
@@ -118,7 +141,7 @@ class Stage:
         self, state: State, previous_step: Weights | None, data: Site | None
     ) -> linearization.Linearization:
         """The error of the best state, given the correction that the previous window calls for."""
-        sampler = dataclasses.replace(self.sampler, name="lattice", fold=True)
+        sampler = dataclasses.replace(self.sampler, name="lattice", fold=True, paper_vector=False)
         sampling = Sampling(self.ansatz, self.blocks, sampler, *self.size.checking)
         keys = jax.random.split(stream(state.key, _ESTIMATE, state.step))
         batch, residuals = self._draw(sampling, keys[0], state, data)
@@ -133,8 +156,10 @@ class Stage:
             _, shift = jax.jvp(after, (state.previous.weights,), (previous_step,))
         summary = None if data is None else self._summarize(state, data, sampling.data_n)
         volumes = warp.volumes(state.edges, batch.unit)
+        low, high = self.ansatz.problem.unknown_bounds / state.scales.units
+        free = (low < state.best.unknowns) & (state.best.unknowns < high)
         return linearization.linearize(
-            residuals, state.best, volumes, shift, summary, self.size.stride, keys[1]
+            residuals, state.best, free, volumes, shift, summary, self.size.stride, keys[1]
         )
 
     @functools.cached_property
@@ -172,7 +197,8 @@ class Stage:
         usable = jnp.isfinite(optax.tree.norm(state.params))
         winner = (usable & (new <= old)).astype(int)
         best, report = jax.tree.map(lambda both: both[winner], (pair, reports))
-        return state._replace(best=best), report
+        lost = jnp.where(usable, (state.lost + 1) * ~jnp.isfinite(new), STRIDES_PER_ROUND)
+        return state._replace(best=best, lost=lost), report
 
     def _summarize(self, state: State, data: Site, batch: int) -> linearization.DataSummary:
         problem, total = self.ansatz.problem, len(data.x)

@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from glt_jax._src.models.ansatz import Piece
 from glt_jax._src.training import budget, history, rescaling, verdict
 from glt_jax._src.training.budget import Clock
-from glt_jax._src.training.seed import Outcome, Seed, Solved
-from glt_jax._src.training.setup import WHOLE, Setup, Window, unknown_values
+from glt_jax._src.training.seed import Seed, Solved
+from glt_jax._src.training.setup import WHOLE, Setup, Window
 
 # Strides over which progress is judged. The smallest network is soon left behind, unless the
 # solution is still taking shape, which can be slow and is cheapest there.
@@ -38,17 +37,18 @@ def begin(setup: Setup, number: int) -> Seed:
 
 
 def review(setup: Setup, seed: Seed, clock: Clock) -> None:
-    """Steers a seed at the end of a round."""
+    """Steers a seed at the end of a round, at a cap, or after a failure."""
     spent, cap = budget.spent(setup, seed, clock)
-    residual = _residual(setup, seed)
+    if seed.state.failed or not math.isfinite(history.columns(setup, seed.history).physics[-1]):
+        return _stop(setup, seed, "failure")
     if spent >= 1:
-        stop(setup, seed, cap)
-    elif not math.isfinite(residual):
-        stop(setup, seed, "failure")
-    elif setup.optimizer.second_order and _rescale(setup, seed, residual, spent):
+        return _stop(setup, seed, cap)
+    seed.reviewed, residual = seed.step, _residual(setup, seed)
+    if setup.optimizer.second_order and _rescale(setup, seed, residual, spent):
         seed.since = len(seed.history)
     else:
         _steer(setup, seed, clock, residual)
+    return None
 
 
 def _rescale(setup: Setup, seed: Seed, residual: float, spent: float) -> bool:
@@ -85,32 +85,35 @@ def _steer(setup: Setup, seed: Seed, clock: Clock, residual: float) -> None:
     # An estimate costs a compilation, so it is made only where it could change the course.
     suspect = can_split and stalled and (seed.level > 0 or residual > _PLATEAU or not can_grow)
     promising = residual * seed.amplification < tolerance
-    if promising or suspect or overdue or (stalled and setup.data is not None):
+    noisy = stalled and setup.data is not None
+    if setup.settings.estimate and (promising or suspect or overdue or noisy):
         solved = _assess(setup, seed)
         errors = verdict.errors(setup, solved.state, solved.linear)
         seed.amplification = errors.own / max(residual, np.finfo(float).tiny)
         # There is no use in solving far more finely than the data's noise can tell.
         if tolerance and errors.own < max(tolerance, min(errors.statistical / 3, _FOR_NOISY_DATA)):
-            return _close_window(setup, seed, solved, "tolerance", spent)
+            return _close_window(setup, seed, "tolerance", spent)
         failing = errors.own > verdict.TRUSTED_ERROR
         failing &= stalled or overdue or errors.own > 1e3 * residual
         lagging = errors.amplified > _WORTH_MARCHING and stalled and share == 1 and spent < 0.5
         if can_split and errors.own > 10 * tolerance and (failing or lagging):
             return _split(setup, seed, solved, errors.own, spent)
         if overdue:
-            return _close_window(setup, seed, solved, cap, spent)
+            return _close_window(setup, seed, cap, spent)
     hopeless = progress < _STUCK and residual > rescaling.TRAPPED and seed.level > 0 and tolerance
     if stalled and can_grow and not hopeless:
         seed.level += 1
         seed.state, seed.since = setup.grown(seed.state, seed.level), len(seed.history)
     elif stalled:
-        _close_window(setup, seed, _assess(setup, seed), "stall", spent)
+        _close_window(setup, seed, "stall", spent)
     return None
 
 
-def stop(setup: Setup, seed: Seed, reason: str) -> None:
+def _stop(setup: Setup, seed: Seed, reason: str) -> None:
     """Ends a seed where it is."""
-    seed.last, seed.stopped_by = _assess(setup, seed), reason
+    if setup.settings.estimate:
+        _assess(setup, seed)
+    seed.stopped_by = reason
 
 
 def reopen(setup: Setup, seed: Seed, clock: Clock) -> None:
@@ -119,33 +122,6 @@ def reopen(setup: Setup, seed: Seed, clock: Clock) -> None:
     margin = 0.7 if seed.stopped_by == "seconds" else 1
     if seed.stopped_by in budget.CAPS and budget.spent(setup, seed, clock)[0] < margin:
         seed.stopped_by = ""
-
-
-def outcome(setup: Setup, seed: Seed) -> Outcome:
-    """What a stopped seed has found: by marching or on the whole domain, whichever is better."""
-    assert seed.last is not None
-    candidates = [[*seed.marched, seed.last]] if seed.window[1] == 1 else []
-    candidates += [] if seed.whole is None else [[seed.whole]]
-    judged = [(verdict.judge(setup, windows, seed.stopped_by), windows) for windows in candidates]
-    found, windows = min(judged, key=lambda pair: pair[0].error_estimate)
-    _, state, linear = windows[-1]
-    unknowns = unknown_values(state) + state.scales.units * verdict.pending_change(setup, linear)[0]
-    unknowns = np.clip(unknowns, *setup.problem.unknown_bounds)
-    past = history.columns(setup, seed.history)
-    table = {"step": past.step, "seconds": past.seconds, "loss": past.loss}
-    table |= {
-        f"unknown {n}": c for n, c in zip(setup.problem.unknowns, past.unknowns.T, strict=True)
-    }
-    return Outcome(
-        seed.number,
-        seed.step,
-        float(sum(window.share * window.linear.losses.sum() for window in windows)),
-        seed.stopped_by,
-        [_piece(window) for window in windows],
-        dict(zip(setup.problem.unknowns, unknowns.tolist(), strict=True)),
-        found,
-        table,
-    )
 
 
 def _residual(setup: Setup, seed: Seed) -> float:
@@ -191,22 +167,18 @@ def _split(setup: Setup, seed: Seed, solved: Solved, error: float, spent: float)
     _open_window(setup, seed, (start, start + (end - start) / parts), spent)
 
 
-def _close_window(setup: Setup, seed: Seed, solved: Solved, reason: str, spent: float) -> None:
+def _close_window(setup: Setup, seed: Seed, reason: str, spent: float) -> None:
     start, end = seed.window
     if end == 1:
-        return stop(setup, seed, reason)
-    seed.marched.append(solved)
+        return _stop(setup, seed, reason)
+    seed.marched.append(_assess(setup, seed))
     return _open_window(setup, seed, (end, min(2 * end - start, 1.0)), spent)
 
 
 def _open_window(setup: Setup, seed: Seed, window: Window, spent: float) -> None:
-    previous = _piece(seed.marched[-1]) if seed.marched else None
+    previous = seed.marched[-1].state.piece if seed.marched else None
     if previous is not None:
         previous = previous._replace(weights=setup.widest(previous.weights))
     seed.state = setup.on_window(seed.state, window, previous)
     seed.window, seed.window_began, seed.since = window, spent, len(seed.history)
     seed.level, seed.rescalings, seed.amplification = 0, 0, Seed.amplification
-
-
-def _piece(solved: Solved) -> Piece:
-    return Piece(solved.state.scales.frame, solved.state.best.network)

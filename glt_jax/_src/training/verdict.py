@@ -16,6 +16,7 @@ _FLAT = 1e-3  # A field that varies by less than this share of its scale counts 
 _UNSATISFIED = 1e-2
 _GUESSED = 0.3
 _TIED = 0.95
+_ON_BOUND = 1e-6
 
 
 class Errors(NamedTuple):
@@ -147,7 +148,9 @@ def _unknowns(
     names, units = np.array(list(setup.problem.unknowns)), state.scales.units
     deviations = np.sqrt(np.diag(linear.covariance))
     standard_errors = units * np.hypot(deviations, pending_change(setup, linear)[1])
-    open_ones = linear.guessed > _GUESSED
+    bounds = setup.problem.unknown_bounds
+    on_bound = np.abs(unknown_values(state) - bounds) <= _ON_BOUND * units
+    open_ones = (linear.guessed > _GUESSED) & ~on_bound.any(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         tied = np.abs(linear.covariance / np.outer(deviations, deviations)) > _TIED
     notes = []
@@ -158,16 +161,13 @@ def _unknowns(
             if len(group) > 1
             else f"The data do not determine {_listed(group)}: fix it, or add measurements."
         )
-    for name, value, unit, bounds in zip(
-        names, unknown_values(state), units, setup.problem.unknown_bounds.T, strict=True
-    ):
-        for side, bound in zip(("lower", "upper"), bounds, strict=True):
-            if abs(value - bound) <= 1e-9 * unit:
-                notes.append(
-                    f"{_listed([name])} ended on its {side} bound, {bound:g}, so its standard "
-                    "error does not apply. Widen the bounds, or check the equation."
-                )
-    standard_errors = np.where(open_ones, np.inf, standard_errors)
+    for side, unknown in np.argwhere(on_bound):
+        notes.append(
+            f"{_listed([names[unknown]])} ended on its {('lower', 'upper')[side]} bound, "
+            f"{bounds[side, unknown]:g}, so it has no standard error. Widen the bounds, or check "
+            "the equation."
+        )
+    standard_errors = np.where(open_ones | on_bound.any(axis=0), np.inf, standard_errors)
     return (
         dict(zip(names.tolist(), standard_errors.tolist(), strict=True)),
         notes,

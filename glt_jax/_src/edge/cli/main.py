@@ -1,26 +1,43 @@
 """The `glt` program: flags, help and exit status."""
 
-import contextlib
-import os
+import itertools
 import sys
 import textwrap
 import warnings
 from typing import Any, NoReturn
 
-import jax
 from absl import app, flags, logging
 
-from glt_jax._src.edge import config
-from glt_jax._src.edge.cli import predict, train
+from glt_jax._src.edge import config_files
+from glt_jax._src.edge.cli import lattice, predict, process, report, sweep, train
+from glt_jax._src.edge.config import Choice
 from glt_jax._src.problems.names import unknown_name
 
-_COMMANDS = {"train": train, "predict": predict}
+_COMMANDS = {
+    "train": train,
+    "predict": predict,
+    "sweep": sweep,
+    "report": report,
+    "lattice": lattice,
+}
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
-flags.DEFINE_string("config", None, "The name of a shipped config, or the path of a config file.")
-flags.DEFINE_string("workdir", None, "The run folder.")
-flags.DEFINE_string("points", None, "A file with a column for each axis.")
-flags.DEFINE_string("output", None, "The CSV or TSV file to write.")
+_FLAGS = (
+    flags.DEFINE_string("config", None, "The name of a shipped config, or the path of a file."),
+    flags.DEFINE_string("workdir", None, "The folder of a run or a sweep."),
+    flags.DEFINE_string("points", None, "A file with a column for each axis."),
+    flags.DEFINE_string("output", None, "The file to write."),
+    flags.DEFINE_bool("distributed", None, "Join the other processes of a cluster job."),
+    flags.DEFINE_string("coordinator", None, "HOST:PORT of the first process."),
+    flags.DEFINE_integer("processes", None, "How many processes share the run."),
+    flags.DEFINE_integer("process", None, "Which of them this is, from 0."),
+    flags.DEFINE_integer("tasks", None, "How many tasks share the sweep."),
+    flags.DEFINE_integer("task", None, "Which of them this is, from 0."),
+    flags.DEFINE_integer("n", None, "The lattice's number of points."),
+    flags.DEFINE_integer("dim", None, "Its dimension."),
+    flags.DEFINE_string("method", None, "Its construction."),
+    flags.DEFINE_string("vector", None, "A file with a generating vector."),
+)
 
 
 def run() -> NoReturn:
@@ -32,9 +49,7 @@ def run() -> NoReturn:
         print(f"glt: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except KeyboardInterrupt:
-        print(
-            "glt: interrupted. The same command resumes from the last checkpoint.", file=sys.stderr
-        )
+        print("glt: interrupted. The same command resumes.", file=sys.stderr)
         sys.exit(_INTERRUPTED)
 
 
@@ -68,37 +83,46 @@ def _main(parsed: tuple[Any, dict[str, str]]) -> int:
     command, overrides = parsed
     if not flags.FLAGS["verbosity"].present:
         logging.set_verbosity(logging.WARNING)
-    given = {name: flags.FLAGS[name].value for name in ("config", "workdir", "points", "output")}
-    for name, value in given.items():
-        if name in command.REQUIRED and not value:
+    given: dict[str, Any] = {
+        flag.name: flag.value for flag in _FLAGS if flag.value not in (None, "")
+    }
+    for name in command.REQUIRED:
+        if name not in given:
             raise ValueError(f"--{name} is missing. For example:\n  {command.EXAMPLE}")
-        if value and name not in command.REQUIRED + command.OPTIONAL:
-            raise ValueError(f"--{name} is not a flag of this command, as in:\n  {command.EXAMPLE}")
-    if overrides and not given["config"]:
+    for name in given.keys() - {*command.REQUIRED, *command.OPTIONAL}:
+        raise ValueError(f"--{name} is not a flag of this command, as in:\n  {command.EXAMPLE}")
+    if "config" in given:
+        given["config"] = Choice(given["config"], overrides)
+    elif overrides:
         raise ValueError(f"--config.{next(iter(overrides))} changes a config: give --config too.")
-    _own_the_process()
-    chosen = given.pop("config")
-    loaded = config.load(chosen, overrides) if chosen else None
-    return command.main(loaded, **{name: value for name, value in given.items() if value})
-
-
-def _own_the_process() -> None:
-    """Settings that a library must not touch: float64 for config files, and a device per core."""
-    jax.config.update("jax_enable_x64", True)
-    chosen = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
-    if not chosen and "JAX_NUM_CPU_DEVICES" not in os.environ:
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        with contextlib.suppress(RuntimeError):  # JAX has started already.
-            jax.config.update("jax_num_cpu_devices", cores or 1)
+    process.own()
+    place = [given.pop(name, None) for name in ("coordinator", "processes", "process")]
+    if given.pop("distributed", False) or place != [None] * 3:
+        process.join(*place)
+    return command.main(**given)
 
 
 def _help(commands: list[Any]) -> str:
-    pages = [f"  {c.EXAMPLE}\n\n{c.HELP}" for c in commands or _COMMANDS.values()]
-    configs = textwrap.fill(f"Shipped configs: {', '.join(config.shipped())}", 100)
-    status = "Exit status: 0 for a finished run, 1 when every seed failed, 2 for bad input."
-    return "\n\n".join(
-        ["glt: a physics-informed PDE solver on good lattices.", *pages, configs, status]
-    )
+    """One command in full, or a line on each."""
+    shown = commands[:1] or list(_COMMANDS.values())
+    lines = ["glt: a physics-informed PDE solver on good lattices.", ""]
+    lines += [f"{command.SUMMARY}\n  {command.EXAMPLE}" for command in shown]
+    lines += ["", shown[0].HELP] if commands else ["For more: glt COMMAND --help"]
+    if not commands or "config" in shown[0].REQUIRED:
+        lines += ["", *_shipped()]
+    lines += ["Exit status: 0 for a finished run, 1 when every seed failed, 2 for bad input."]
+    return "\n".join(lines)
+
+
+def _shipped() -> list[str]:
+    parts = (name.rpartition("/") for name in config_files.shipped())
+    listed = [
+        f"{folder}/{{{', '.join(name for *_, name in group)}}}"
+        if folder
+        else ", ".join(name for *_, name in group)
+        for folder, group in itertools.groupby(parts, key=lambda part: part[0])
+    ]
+    return textwrap.wrap(f"Shipped configs: {'; '.join(listed)}.", 100)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,27 +1,27 @@
 """`glt predict`: from a run folder and a file of points to a file of values."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from glt_jax._src.edge import description, experiment, solution
+from glt_jax._src.edge.config import Choice, load
 from glt_jax._src.edge.folder import RunFolder
 from glt_jax._src.edge.observations import read_inside
 from glt_jax._src.edge.tables import write_table
 from glt_jax._src.references.reference import Columns
 
 EXAMPLE = "glt predict --workdir=runs/burgers --points=points.csv --output=values.csv"
+SUMMARY = "Evaluates a finished run at the points of a file."
 HELP = """\
-Evaluates a finished run at the points of a file, which has a column named after each axis, and
-writes them back with one more column per field. A run of your own equation needs its --config
-again if it has a curved domain or a blended start."""
+The file has a column named after each axis. They are written back with one more column per field.
+A run of your own equation needs its --config again if it has a curved domain or a blended start."""
 REQUIRED, OPTIONAL = ("workdir", "points", "output"), ("config",)
 
 _CHUNK = 2**16
 
 
-def main(config: Mapping[str, Any] | None, workdir: str, points: str, output: str) -> int:
+def main(workdir: str, points: str, output: str, config: Choice | None = None) -> int:
     """Writes the values. Returns the exit status."""
     if Path(output).expanduser().exists():
         raise ValueError(f"{output} exists already: remove it, or choose another --output.")
@@ -43,9 +43,9 @@ def main(config: Mapping[str, Any] | None, workdir: str, points: str, output: st
     return 0
 
 
-def _open(config: Mapping[str, Any] | None, workdir: str) -> solution.Solution:
+def _open(config: Choice | None, workdir: str) -> solution.Solution:
     if config is not None:
-        return solution.load(workdir, experiment.unpack(config).problem)
+        return solution.load(workdir, experiment.unpack(load(*config)).problem)
     folder = RunFolder(workdir)
     manifest = folder.read_manifest()
     if manifest["equation"] is not None:

@@ -66,9 +66,7 @@ def _write(
     for chunk in chunks:
         if not names:
             names = list(chunk)
-            csv.writer(stream, delimiter=delimiter, lineterminator="\n").writerow(
-                map(_inert, names)
-            )
+            csv.writer(stream, delimiter=delimiter, lineterminator="\n").writerow(map(inert, names))
         arrays = {name: np.asarray(column) for name, column in chunk.items()}
         shapes = {array.shape for array in arrays.values()}
         is_real = all(array.dtype.kind in "iuf" for array in arrays.values())
@@ -82,7 +80,7 @@ def _write(
         raise ValueError(f"{shown}: there are no columns to write.")
 
 
-def _inert(name: str) -> str:
+def inert(name: str) -> str:
     """The name with the apostrophe that keeps a spreadsheet from running it as a formula."""
     name = " ".join(name.splitlines())
     return f"'{name}" if name.lstrip().startswith(_FORMULA_SIGNS) else name

@@ -1,0 +1,182 @@
+"""Adaptive competitive gradient descent, for any zero-sum game of two players.
+
+Each player takes the step that is best against the other's best answer. With x minimising f, y
+maximising it, and diagonal rates η from running squared gradients:
+
+    (I + √ηx Dxy ηy Dyx √ηx) w = √ηx (∇x f + Dxy ηy ∇y f),   Δx = −√ηx w,   Δy = ηy (∇y f + Dyx Δx)
+
+The method is from Schäfer and Anandkumar (2019), and Schäfer, Zheng and Anandkumar (2020).
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Bool, Float, Int
+
+from glt_jax._src.optimizers.base import Tree
+from glt_jax._src.optimizers.gram import lower_gram
+from glt_jax._src.points import checks
+from glt_jax._src.problems.constants import finite_number
+
+Vector = Float[Array, " n"]
+
+
+class State(NamedTuple):
+    """What is carried from step to step, with each player as one flat vector.
+
+    Attributes:
+        taken: Steps taken.
+        squares_x: The running mean of the minimiser's squared gradient.
+        squares_y: The same for the maximiser.
+        solution: Of the last linear system, from which the next solve starts.
+    """
+
+    taken: Int[Array, ""]
+    squares_x: Float[Array, " x"]
+    squares_y: Float[Array, " y"]
+    solution: Float[Array, " x"]
+
+
+class Info(NamedTuple):
+    """What a step reports.
+
+    Attributes:
+        payoff: Before the step.
+        iterations: Of the linear solve.
+        residual: Of the linear system, relative to its right-hand side.
+        converged: Whether that met the tolerance. If not, the step is still taken, if finite.
+    """
+
+    payoff: Float[Array, ""]
+    iterations: Int[Array, ""]
+    residual: Float[Array, ""]
+    converged: Bool[Array, ""]
+
+
+@dataclasses.dataclass(frozen=True)
+class CompetitiveDescent:
+    """A pure `init` and `step` over two pytrees, which work under `jit` and `vmap`.
+
+    Attributes:
+        rate_x: The learning rate of the player that minimises.
+        rate_y: That of the player that maximises.
+        beta: How slowly the running squared gradients forget.
+        epsilon: Added to their roots.
+        tolerance: The relative residual at which conjugate gradients stop.
+        max_iterations: Their cap in one step.
+    """
+
+    rate_x: float = 1e-3
+    rate_y: float = 1e-3
+    beta: float = 0.99
+    epsilon: float = 1e-8
+    tolerance: float = 1e-7
+    max_iterations: int = 500
+
+    def __post_init__(self) -> None:
+        for name in ("rate_x", "rate_y", "epsilon", "tolerance"):
+            if finite_number(name, getattr(self, name)) <= 0:
+                raise ValueError(f"{name} must be positive, but is {getattr(self, name)!r}.")
+        if not 0 <= finite_number("beta", self.beta) < 1:
+            raise ValueError(f"beta must be at least 0 and below 1, but is {self.beta!r}.")
+        checks.integer("max_iterations", self.max_iterations, 1, 2**31 - 1)
+
+    def init(self, x: Tree, y: Tree) -> State:
+        """The state before the first step."""
+        zero_x, zero_y = (jnp.zeros_like(ravel_pytree(player)[0]) for player in (x, y))
+        return State(jnp.zeros((), jnp.int32), zero_x, zero_y, zero_x)
+
+    def step(
+        self,
+        payoff: Callable[[Tree, Tree], Float[Array, ""]],
+        x: Tree,
+        y: Tree,
+        state: State,
+        mixed: Float[Array, "x y"] | None = None,
+    ) -> tuple[Tree, Tree, State, Info]:
+        """One move of both players. A move that is not finite is not made.
+
+        The solve is matrix-free. For small players, a caller who can form Dxy cheaply may pass it
+        as `mixed`, in the order of `ravel_pytree`, and the system is then factorized instead.
+        """
+        (flat_x, unravel_x), (flat_y, unravel_y) = ravel_pytree(x), ravel_pytree(y)
+
+        def flat_payoff(x: Vector, y: Vector) -> Float[Array, ""]:
+            return payoff(unravel_x(x), unravel_y(y))
+
+        value, grad_x = jax.value_and_grad(flat_payoff)(flat_x, flat_y)
+        # Linearized once, so that an iteration repeats no nonlinear work.
+        grad_y, mixed_yx = jax.linearize(lambda x: jax.grad(flat_payoff, 1)(x, flat_y), flat_x)
+        if mixed is not None:
+            mixed_yx = jax.tree_util.Partial(jnp.matmul, mixed.T)
+        transposed = jax.linear_transpose(mixed_yx, flat_x)
+
+        count = state.taken + 1
+        squares_x = self.beta * state.squares_x + (1 - self.beta) * grad_x**2
+        squares_y = self.beta * state.squares_y + (1 - self.beta) * grad_y**2
+        unbias = jnp.sqrt(1 - self.beta ** count.astype(flat_x.dtype))
+        root_x = jnp.sqrt(self.rate_x * unbias / (jnp.sqrt(squares_x) + self.epsilon))
+        rate_y = self.rate_y * unbias.astype(flat_y.dtype) / (jnp.sqrt(squares_y) + self.epsilon)
+
+        def answered(change_y: Vector) -> Vector:
+            return root_x * transposed(rate_y * change_y)[0]
+
+        def matrix(w: Vector) -> Vector:
+            return w + answered(mixed_yx(root_x * w))
+
+        target = root_x * grad_x + answered(grad_y)
+        if mixed is None:
+            solution, iterations, residual = self._iterate(matrix, target, state.solution)
+        else:
+            solution = _factorized(root_x[:, None] * mixed * jnp.sqrt(rate_y), target)
+            iterations, residual = jnp.int32(0), _relative(matrix(solution) - target, target)
+        move_x = -root_x * solution
+        move_y = rate_y * (grad_y + mixed_yx(move_x))
+        finite = jnp.isfinite(move_x).all() & jnp.isfinite(move_y).all() & jnp.isfinite(residual)
+        moved = flat_x + move_x, flat_y + move_y, State(count, squares_x, squares_y, solution)
+        flat_x, flat_y, state = optax.tree.where(finite, moved, (flat_x, flat_y, state))
+        info = Info(value, iterations, residual, finite & (residual <= self.tolerance))
+        return unravel_x(flat_x), unravel_y(flat_y), state, info
+
+    def _iterate(
+        self, matrix: Callable[[Vector], Vector], target: Vector, guess: Vector
+    ) -> tuple[Vector, Int[Array, ""], Float[Array, ""]]:
+        """Conjugate gradients. JAX's own do not report their iterations or their residual."""
+        size = target @ target
+
+        def iterate(carry: tuple) -> tuple:
+            solution, residual, direction, squared, done = carry
+            image = matrix(direction)
+            curvature = direction @ image
+            length = jnp.where(curvature == 0, 0, direction @ residual / curvature)
+            residual -= length * image
+            new = residual @ residual
+            turned = residual + jnp.where(done < 0, 0, new / squared) * direction
+            return solution + length * direction, residual, turned, new, done + 1
+
+        def unfinished(carry: tuple) -> Bool[Array, ""]:
+            *_, squared, done = carry
+            return (done < 0) | (squared > self.tolerance**2 * size) & (done < self.max_iterations)
+
+        # The first pass takes the best multiple of the guess, which is never worse than zero.
+        first = jnp.zeros_like(target), target, guess, size, jnp.int32(-1)
+        solution, residual, _, _, done = jax.lax.while_loop(unfinished, iterate, first)
+        return solution, done, _relative(residual, target)
+
+
+def _factorized(coupling: Float[Array, "x y"], target: Vector) -> Vector:
+    """Solves (I + coupling couplingᵀ) w = target."""
+    gram = lower_gram(coupling)
+    # Rounding in a large Gram matrix could outweigh the identity, and the factor would fail.
+    diagonal = 1 + 30 * jnp.finfo(gram.dtype).eps * jnp.diag(gram)
+    factor = jax.lax.linalg.cholesky(gram + jnp.diag(diagonal), symmetrize_input=False)
+    return jax.scipy.linalg.cho_solve((factor, True), target)
+
+
+def _relative(residual: Vector, target: Vector) -> Float[Array, ""]:
+    return jnp.linalg.norm(residual) / (jnp.linalg.norm(target) + jnp.finfo(target.dtype).tiny)

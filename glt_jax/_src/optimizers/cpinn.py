@@ -1,0 +1,67 @@
+"""Competitive training: a discriminator bets on the residuals, and the network tries to beat it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from glt_jax._src.optimizers import competitive
+from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
+
+_DEFAULT_RATE = 1e-2
+_DEFAULT_STEPS = 3_000
+_MOST_FACTORIZED = 10**7  # Entries of the matrix of mixed derivatives.
+
+
+class State(NamedTuple):
+    """The other player, the descent's own state, and tallies of its linear solves."""
+
+    discriminator: Tree
+    descent: competitive.State
+    iterations: Float[Array, ""]
+    unconverged: Int[Array, ""]
+
+
+def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
+    """The game, at constant rates."""
+    rate = options.learning_rate or _DEFAULT_RATE
+    descent = competitive.CompetitiveDescent(
+        rate,
+        options.discriminator_rate or rate,
+        options.beta,
+        tolerance=options.solver_tolerance,
+        max_iterations=options.solver_iterations,
+    )
+
+    def init(params: Tree, discriminator: Tree) -> State:
+        at_rest = descent.init(params, discriminator)
+        return State(discriminator, at_rest, jnp.zeros(()), jnp.zeros((), jnp.int32))
+
+    def step(
+        params: Tree, state: State, task: LeastSquares
+    ) -> tuple[Tree, State, Float[Array, " rows"]]:
+        bets, bets_jacobian = task.bets, task.bets_jacobian
+        assert bets is not None and bets_jacobian is not None
+
+        def payoff(params: Tree, discriminator: Tree) -> Float[Array, ""]:
+            return bets(discriminator) @ task.residuals(params)
+
+        mixed, pairs = None, state.descent.squares_x.size * state.descent.squares_y.size
+        if pairs <= _MOST_FACTORIZED if options.direct is None else options.direct:
+            mixed = task.jacobian(params) @ bets_jacobian(state.discriminator).T
+        moved, discriminator, carried, info = descent.step(
+            payoff, params, state.discriminator, state.descent, mixed
+        )
+        tallies = state.iterations + info.iterations, state.unconverged + ~info.converged
+        state = State(discriminator, carried, *tallies)
+        return task.within_bounds(moved), state, task.residuals(params)
+
+    def tallies(state: State) -> dict[str, int]:
+        return {
+            "solver_iterations": int(state.iterations),
+            "unconverged_solves": int(state.unconverged),
+        }
+
+    return Optimizer(
+        init, step, stride=5, default_steps=_DEFAULT_STEPS, competitive=True, tallies=tallies
+    )

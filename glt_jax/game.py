@@ -1,0 +1,5 @@
+"""The optimizer of the competitive game, for any two players."""
+
+from glt_jax._src.optimizers.competitive import CompetitiveDescent
+
+__all__ = ["CompetitiveDescent"]
