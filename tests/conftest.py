@@ -1,6 +1,8 @@
 """Shared set-up: float64 by default, seeded property tests, and the published data if present."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import hypothesis
@@ -14,6 +16,29 @@ jax.config.update("jax_enable_x64", True)
 os.environ["MPLBACKEND"] = "agg"
 # The tests' problems are tiny, so their time goes into compiling.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Tests neither read nor fill the user's cache. Their commands share what they compile."""
+    shared_by_workers = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared_by_workers = shared_by_workers.parent
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(shared_by_workers / "cache"))
+        yield
+
+
+@pytest.fixture(scope="session")
+def glt_command():
+    """Runs the program in a folder, as a user would."""
+
+    def run(folder, *arguments, **variables):
+        command = [sys.executable, "-m", "glt_jax", *arguments]
+        environment = os.environ | variables
+        return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+
+    return run
 
 
 @pytest.fixture(scope="session")

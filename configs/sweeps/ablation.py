@@ -5,7 +5,11 @@ MODES = {
     "both built in": {"model": {"blend_start": True}},
     "start learned": {"model": {"blend_start": False}},
     "both learned": {"model": LEARNED},
-    "both learned, not folded": {"model": LEARNED, "sampler": {"fold": False}},
+    "both learned, not folded": {
+        "model": LEARNED,
+        "sampler": {"fold": False},
+        "sweep": {"sampler": {"name": ["lattice"]}},  # The others are never folded.
+    },
 }
 
 

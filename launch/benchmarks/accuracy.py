@@ -2,8 +2,8 @@
 
     python launch/benchmarks/accuracy.py --workdir=runs/benchmark [--configs=burgers,kdv]
 
-Times are of the whole command: start-up, compiling, scoring and drawing. Runs that are already in
-the folder are reported, not repeated. Run nothing else meanwhile. Linux and macOS.
+Times are of the whole command: start-up, compiling with no cache, scoring and drawing. Runs that
+are already in the folder are reported, not repeated. Run nothing else meanwhile. Linux and macOS.
 """
 
 import json
@@ -44,8 +44,9 @@ def measure(config: str, seed: int) -> dict[str, float]:
         f"--workdir={folder}",
     ]
     command += [f"--config.{pair}" for pair in (f"seeds=[{seed}]", *_OVERRIDES.value)]
+    cold = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     began = time.monotonic()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=cold)
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.monotonic() - began
     if status:

@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.edge import config
+from glt_jax._src.edge import config, config_files
 from glt_jax._src.training import settings
 
 
@@ -20,7 +20,7 @@ def config_file(tmp_path):
     return write
 
 
-@pytest.mark.parametrize("name", [n for n in config.shipped() if not n.startswith("sweeps/")])
+@pytest.mark.parametrize("name", [n for n in config_files.shipped() if not n.startswith("sweeps/")])
 def test_every_shipped_config_has_a_problem_and_valid_settings(name):
     loaded = config.load(name, {})
     assert isinstance(loaded["problem"], glt.Problem) or loaded["problem"] in glt.equations.NAMES
@@ -63,6 +63,13 @@ def test_a_file_may_state_its_own_problem(config_file):
     )
     loaded = config.load(path, {})
     assert (loaded["problem"].domain.axes, loaded["model"]["width"]) == (("z",), 4)
+
+
+def test_a_file_overrides_its_base_and_may_not_be_its_own(config_file):
+    loaded = config.load(config_file("return {'base': 'paper/kdv', 'model': {'width': 9}}"), {})
+    assert (loaded["model"]["width"], loaded["model"]["depth"], loaded["steps"]) == (9, 4, 200_000)
+    with pytest.raises(ValueError, match="its own base"):
+        config.load(config_file("return {'base': 'mine.py'}"), {})
 
 
 @pytest.mark.parametrize(

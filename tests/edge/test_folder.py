@@ -1,8 +1,12 @@
 """Run folders: saving, loading, resuming, and refusing to overwrite."""
 
 import dataclasses
+import errno
 import json
+import os
 import shutil
+import signal
+from pathlib import Path
 
 import filelock
 import numpy as np
@@ -10,6 +14,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.training import loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not converged")
 
@@ -59,6 +64,66 @@ def test_more_steps_extend_a_run_to_the_very_result_of_one_never_stopped(folder)
     shutil.rmtree(folder / "checkpoints" / "2" / "arrays")
     with pytest.warns(UserWarning, match="damaged: resuming from the one before"):
         assert glt.solve(PROBLEM, steps=7, workdir=folder, **ARGUMENTS).steps == 7
+
+
+def test_a_finished_run_returns_without_training(original, folder, monkeypatch):
+    monkeypatch.delattr(loop, "train")
+    monkeypatch.chdir(folder.parent)
+    again = glt.solve(PROBLEM, steps=7, workdir="moved", **ARGUMENTS)
+    np.testing.assert_array_equal(again(t=T), original[1](t=T))
+
+
+def test_a_full_disk_is_a_message_and_keeps_what_was_saved(original, folder, monkeypatch):
+    import orbax.checkpoint as ocp
+
+    def fill(_, path, *__, **___):
+        path.with_name(f"{path.name}.partial").mkdir()
+        raise ValueError(f"RESOURCE_EXHAUSTED: {os.strerror(errno.ENOSPC)}")
+
+    before = contents(folder / "checkpoints")
+    monkeypatch.setattr(ocp.Checkpointer, "save", fill)
+    with pytest.raises(ValueError, match=r"No space left on device\. What was saved before"):
+        glt.solve(PROBLEM, steps=8, workdir=folder, **ARGUMENTS)
+    assert contents(folder / "checkpoints") == before
+    assert len(list((folder / "checkpoints").iterdir())) == 1
+    np.testing.assert_array_equal(glt.load(folder, PROBLEM)(t=T), original[1](t=T))
+
+
+def test_an_interrupt_hands_over_the_best_solution_so_far(monkeypatch):
+    train = loop.train
+
+    def interrupted(setup, seeds, began):
+        for spent in train(setup, seeds, began):
+            if seeds[0].step >= 20:
+                signal.raise_signal(signal.SIGINT)
+            yield spent
+
+    monkeypatch.setattr(loop, "train", interrupted)
+    with pytest.raises(KeyboardInterrupt, match=r"last_value\.solution") as caught:
+        glt.solve(PROBLEM, steps=10**6, **ARGUMENTS)
+    assert (caught.value.solution.steps, caught.value.solution.converged) == (20, False)
+    np.testing.assert_allclose(caught.value.solution(t=T), np.exp(-2 * T), atol=1e-3)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_folder_of_format_1_opens_and_resumes(tmp_path):
+    """The fixture was written once, by this call with 10 steps. Never write it again."""
+    folder = shutil.copytree(Path(__file__).with_name("format_1"), tmp_path / "old")
+    arguments = {"seeds": 2, "model": {"width": 4, "depth": 1}, "tolerance": 0}
+    (saved, _) = json.loads((folder / "result.json").read_text())["seeds"]
+    first = glt.load(folder, PROBLEM).seeds[0]
+    assert (first.steps, first.loss) == (10, saved["loss"])
+    assert first.error_estimate == saved["error_estimate"]
+    error = np.abs(first(t=T) - np.exp(-2 * T)).max()
+    assert error < 0.01
+
+    resumed = glt.solve(PROBLEM, steps=40, workdir=folder, **arguments).seeds[0]
+    assert np.abs(resumed(t=T) - np.exp(-2 * T)).max() < error / 10
+    history = [
+        np.loadtxt(path / "history.csv", delimiter=",", skiprows=1)[:10]
+        for path in (folder, Path(__file__).with_name("format_1"))
+    ]
+    np.testing.assert_array_equal(*history)
 
 
 def test_another_run_is_refused_with_the_difference(folder):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from glt_jax._src.optimizers import gauss_newton
+from glt_jax._src.optimizers import gauss_newton, gram
 from glt_jax._src.optimizers.base import LeastSquares, OptimizerOptions
 from glt_jax._src.optimizers.registry import BUILDERS
 from glt_jax._src.problems.calls import QUICK_COMPILE
 
-STEPS = {"gauss_newton": 60, "lbfgs": 150, "adam": 2000}
+STEPS = {"gauss_newton": 60, "lbfgs": 150, "adam": 2000, "adam_lbfgs": 300}
 
 
 def minimize(name, residuals, start, steps=None, **task):
@@ -39,7 +39,7 @@ def rosenbrock(x):
     return jnp.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
 
 
-@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("name", STEPS)
 def test_finds_the_least_squares_solution_and_reports_the_residuals_before_a_step(name):
     a, b = linear(12, 4)
     path, rows = minimize(name, lambda x: a @ x - b, np.zeros(4))
@@ -47,7 +47,7 @@ def test_finds_the_least_squares_solution_and_reports_the_residuals_before_a_ste
     np.testing.assert_allclose(rows[:2], [-b, a @ path[0] - b], atol=1e-12)
 
 
-@pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.parametrize("name", STEPS)
 def test_finds_the_solution_on_a_bound_and_never_crosses_it(name):
     a, b = linear(12, 4)
     b = b + a @ [2, -2, 0, 1]
@@ -74,6 +74,12 @@ def test_adam_takes_a_first_step_of_its_rate_and_decays_along_a_cosine():
     np.testing.assert_allclose(np.diff(path[:, 0], prepend=0), rates, rtol=1e-5)
 
 
+def test_adam_hands_over_to_lbfgs_halfway():
+    path, _ = minimize("adam_lbfgs", lambda x: x - 100, [0.0], steps=20)
+    np.testing.assert_allclose(np.diff(path[:10, 0], prepend=0), 0.05, rtol=1e-2)
+    np.testing.assert_allclose(path[-1], 100)
+
+
 def test_gauss_newton_with_few_rows_finds_the_shortest_solution():
     a, b = linear(4, 9)
     path, _ = minimize("gauss_newton", lambda x: a @ x - b, np.zeros(9))
@@ -82,7 +88,7 @@ def test_gauss_newton_with_few_rows_finds_the_shortest_solution():
 
 @pytest.mark.parametrize("shape", [(11, 7), (7, 11)])
 def test_the_damped_solver_agrees_with_a_dense_one_across_tiles(shape, monkeypatch):
-    monkeypatch.setattr(gauss_newton, "_GRAM_TILE", 2)
+    monkeypatch.setattr(gram, "_TILE", 2)
     a, b = linear(*shape)
     solve = jax.jit(
         lambda a, b: gauss_newton._damped_solver(a.T)(0.3)(b), compiler_options=QUICK_COMPILE

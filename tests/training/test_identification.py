@@ -78,15 +78,19 @@ def test_two_unknowns_of_which_only_the_product_appears():
 
 def test_an_unknown_that_ends_on_its_bound():
     problem = decay(measured(), lambda c: c.k, k=glt.Unknown(0.0, (None, 1.5)))
-    with pytest.warns(UserWarning, match="'k' ended on its upper bound"):
-        assert glt.solve(problem, model=SMALL).coefficients["k"] == pytest.approx(1.5)
+    with pytest.warns(UserWarning, match="'k' ended on its upper bound") as caught:
+        solution = glt.solve(problem, model=SMALL)
+    assert len(caught) == 1
+    assert solution.coefficients["k"] == pytest.approx(1.5)
+    assert solution.uncertainty["k"] == np.inf
 
 
 @pytest.mark.filterwarnings("ignore:.*not converged")
 @pytest.mark.parametrize(
-    ("optimizer", "steps"), [({"name": "adam", "learning_rate": 0.02}, 3000), ("lbfgs", 400)]
+    ("optimizer", "steps"),
+    [({"name": "adam", "learning_rate": 0.02}, 3000), ("lbfgs", 400), ("cpinn", 600)],
 )
-def test_first_order_optimizers_identify_too(optimizer, steps):
+def test_the_other_optimizers_identify_too(optimizer, steps):
     arguments = {"optimizer": optimizer, "steps": steps, "sampler": {"n": 64}, "model": SMALL}
     solution = glt.solve(decay(measured()), **arguments)
     assert solution.coefficients["rate"] == pytest.approx(2, rel=1e-2)

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.objective import blocks
-from glt_jax._src.training import sizes
+from glt_jax._src.training import memory
 from glt_jax._src.training.settings import Settings, parse
+from glt_jax._src.training.setup import Setup
 
 
 def test_defaults_survive_a_round_trip():
@@ -59,10 +58,8 @@ def test_a_mistake_is_named_with_its_fix(given, message):
         parse(given)
 
 
-def ladder(second_order=True, **given):
-    settings = parse(given)
-    ansatz = Ansatz(glt.equations.problem("burgers"), settings.model)
-    return sizes.Ladder(ansatz, blocks.build(ansatz), settings.sampler, 0, second_order).rungs()
+def ladder(seeds=1, **given):
+    return Setup(glt.equations.problem("burgers"), parse(given), seeds).sizes
 
 
 def test_each_rung_is_wider_or_denser_and_costs_more():
@@ -76,9 +73,34 @@ def test_each_rung_is_wider_or_denser_and_costs_more():
 def test_sizes_that_are_given_are_kept():
     (rung,) = ladder(model={"width": 7}, sampler={"n": 101, "face_n": 11})
     assert (rung.width, rung.training) == (7, (101, 11, 0))
-    assert len(ladder(second_order=False)) == 1
+    assert len(ladder(optimizer="adam")) == 1
 
 
 def test_a_size_beyond_the_memory_is_refused():
     with pytest.raises(ValueError, match=r"needs about .* GB.*Lower sampler\.n"):
         ladder(sampler={"n": 2**31 - 1}, model={"width": 1000})
+
+
+def test_seeds_beyond_the_memory_are_refused_with_how_many_fit(monkeypatch):
+    monkeypatch.setattr(memory, "of_host", lambda: 10**9)
+    large = {"optimizer": "adam", "model": {"width": 100}}
+    with pytest.raises(ValueError, match=r"Run at most (\d+) at a time") as refusal:
+        ladder(seeds=10_000, **large)
+    most = int(refusal.value.args[0].split()[-4])
+    assert len(ladder(seeds=most, **large)) == 1
+    with pytest.raises(ValueError, match="Run at most"):
+        ladder(seeds=most + 1, **large)
+
+
+def test_the_ladder_ends_where_the_memory_does(monkeypatch):
+    rungs = ladder()
+    monkeypatch.setattr(memory, "of_host", lambda: rungs[1].memory)
+    assert ladder() == rungs[:2]
+
+
+def test_ten_times_the_points_or_the_weights_take_about_ten_times_the_memory():
+    (usual,) = ladder(model={"width": 18}, sampler={"n": 1600})
+    (dense,) = ladder(model={"width": 18}, sampler={"n": 16_000})
+    (wide,) = ladder(model={"width": 58}, sampler={"n": 1600})
+    assert wide.weights > 9.5 * usual.weights
+    assert max(dense.memory, wide.memory) < 10 * usual.memory

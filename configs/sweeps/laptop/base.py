@@ -4,7 +4,8 @@
 def get_config():
     return {
         "seeds": 3,
-        "steps": 4000,
-        "model": {"width": 32, "depth": 3},
+        "steps": 6000,
+        "model": {"width": 24, "depth": 3},
         "optimizer": {"learning_rate": 1e-2},
+        "sampler": {"n": 233, "face_n": 21, "paper_vector": False},
     }

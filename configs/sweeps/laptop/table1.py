@@ -6,7 +6,9 @@ def get_config():
         "base": ["sweeps/table1", "sweeps/laptop/base"],
         "sweep": {"sampler": {"n": [34, 89, 233]}},
         "variants": {
-            "poisson2": {"steps": 2000},
-            "poisson4": {"sweep": {"sampler": {"n": [60, 118, 307]}}},
+            "kdv": None,
+            "allen_cahn": None,
+            "poisson2": {"steps": 1600},
+            "poisson4": {"steps": 3000, "sweep": {"sampler": {"n": [60, 118, 307]}}},
         },
     }

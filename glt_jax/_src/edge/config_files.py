@@ -45,7 +45,9 @@ def with_bases(layer: Layer, within: tuple[Path, ...] = ()) -> list[Layer]:
     return [*layers(layer.get("base") or [], within), own]
 
 
-def _variant(label: Any, variant: Any, within: tuple[Path, ...]) -> list[Layer]:
+def _variant(label: Any, variant: Any, within: tuple[Path, ...]) -> list[Layer] | None:
+    if variant is None:
+        return None
     if not isinstance(variant, Mapping):
         raise ValueError(f"The variant {label!r} must be a dict of keys, but is {variant!r:.60}.")
     return with_bases(dict(variant), within)

@@ -2,10 +2,8 @@
 
 import os
 
-import numpy as np
-
 from glt_jax._src.edge.tables import Table, read_table
-from glt_jax._src.problems import probes
+from glt_jax._src.problems.checks import check_inside
 from glt_jax._src.problems.data import Observations
 from glt_jax._src.problems.problem import Problem
 
@@ -20,17 +18,6 @@ def read_observations(path: str | os.PathLike[str], problem: Problem) -> Observa
 
 def read_inside(path: str | os.PathLike[str], problem: Problem, fields: tuple[str, ...]) -> Table:
     """A table whose points all lie in the problem's domain."""
-    domain = problem.domain
-    table = read_table(path, domain.axes, fields)
-    points = np.stack(list(table.points.values()), axis=1)
-    if (rows := np.flatnonzero(domain.outside(points))).size:
-        first = "; ".join(
-            f"{table.locate(int(row))} at {probes.describe(domain.axes, points[row])}"
-            for row in rows[:3]
-        )
-        region = domain if domain is domain.box else f"the image of {domain.box}"
-        raise ValueError(
-            f"{os.fspath(path)}: {rows.size} of {len(points)} points lie outside the domain, "
-            f"{region}: {first}{'; ...' if rows.size > 3 else '.'} Check their units, or drop them."
-        )
+    table = read_table(path, problem.domain.axes, fields)
+    check_inside(problem.domain, table.points, f"points of {os.fspath(path)}", table.locate)
     return table

@@ -17,10 +17,10 @@ class OptimizerOptions:
     Attributes:
         name: "gauss_newton", "adam", "lbfgs", "adam_lbfgs", or "cpinn" for the game.
         learning_rate: Of Adam, or of the network in the game. None takes the optimizer's own.
-        decay: Whether Adam's rate decays to zero along a cosine.
+        decay: Whether that rate decays along a cosine.
         discriminator_width: Units in a hidden layer of the game's discriminator.
         discriminator_depth: Its hidden layers.
-        discriminator_rate: Its learning rate. None takes the network's.
+        discriminator_rate: Its learning rate. None takes six times the network's first.
         beta: How slowly the game's running squared gradients forget.
         direct: Whether the game's linear system is factorized. None: if the networks are small.
         solver_tolerance: The relative residual at which the game's linear solve stops.
@@ -30,7 +30,7 @@ class OptimizerOptions:
     name: str = "gauss_newton"
     learning_rate: float | None = None
     decay: bool = True
-    discriminator_width: int = 32
+    discriminator_width: int = 24
     discriminator_depth: int = 2
     discriminator_rate: float | None = None
     beta: float = 0.99

@@ -63,7 +63,7 @@ class CompetitiveDescent:
     """A pure `init` and `step` over two pytrees, which work under `jit` and `vmap`.
 
     Attributes:
-        rate_x: The learning rate of the player that minimises.
+        rate_x: The learning rate of the player that minimises, or an Optax schedule of it.
         rate_y: That of the player that maximises.
         beta: How slowly the running squared gradients forget.
         epsilon: Added to their roots.
@@ -71,15 +71,16 @@ class CompetitiveDescent:
         max_iterations: Their cap in one step.
     """
 
-    rate_x: float = 1e-3
-    rate_y: float = 1e-3
+    rate_x: float | optax.Schedule = 1e-3
+    rate_y: float | optax.Schedule = 1e-3
     beta: float = 0.99
     epsilon: float = 1e-8
     tolerance: float = 1e-7
     max_iterations: int = 500
 
     def __post_init__(self) -> None:
-        for name in ("rate_x", "rate_y", "epsilon", "tolerance"):
+        rates = [name for name in ("rate_x", "rate_y") if not callable(getattr(self, name))]
+        for name in (*rates, "epsilon", "tolerance"):
             if finite_number(name, getattr(self, name)) <= 0:
                 raise ValueError(f"{name} must be positive, but is {getattr(self, name)!r}.")
         if not 0 <= finite_number("beta", self.beta) < 1:
@@ -116,12 +117,10 @@ class CompetitiveDescent:
             mixed_yx = jax.tree_util.Partial(jnp.matmul, mixed.T)
         transposed = jax.linear_transpose(mixed_yx, flat_x)
 
-        count = state.taken + 1
         squares_x = self.beta * state.squares_x + (1 - self.beta) * grad_x**2
         squares_y = self.beta * state.squares_y + (1 - self.beta) * grad_y**2
-        unbias = jnp.sqrt(1 - self.beta ** count.astype(flat_x.dtype))
-        root_x = jnp.sqrt(self.rate_x * unbias / (jnp.sqrt(squares_x) + self.epsilon))
-        rate_y = self.rate_y * unbias.astype(flat_y.dtype) / (jnp.sqrt(squares_y) + self.epsilon)
+        root_x = jnp.sqrt(self._adapted(self.rate_x, squares_x, state.taken))
+        rate_y = self._adapted(self.rate_y, squares_y, state.taken)
 
         def answered(change_y: Vector) -> Vector:
             return root_x * transposed(rate_y * change_y)[0]
@@ -138,10 +137,16 @@ class CompetitiveDescent:
         move_x = -root_x * solution
         move_y = rate_y * (grad_y + mixed_yx(move_x))
         finite = jnp.isfinite(move_x).all() & jnp.isfinite(move_y).all() & jnp.isfinite(residual)
-        moved = flat_x + move_x, flat_y + move_y, State(count, squares_x, squares_y, solution)
+        carried = State(state.taken + 1, squares_x, squares_y, solution)
+        moved = flat_x + move_x, flat_y + move_y, carried
         flat_x, flat_y, state = optax.tree.where(finite, moved, (flat_x, flat_y, state))
         info = Info(value, iterations, residual, finite & (residual <= self.tolerance))
         return unravel_x(flat_x), unravel_y(flat_y), state, info
+
+    def _adapted(self, rate: float | optax.Schedule, squares: Vector, taken: Array) -> Vector:
+        now = jnp.asarray(rate(taken) if callable(rate) else rate, squares.dtype)
+        unbias = jnp.sqrt(1 - self.beta ** (taken + 1).astype(squares.dtype))
+        return now * unbias / (jnp.sqrt(squares) + self.epsilon)
 
     def _iterate(
         self, matrix: Callable[[Vector], Vector], target: Vector, guess: Vector

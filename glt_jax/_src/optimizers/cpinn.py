@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import optax
 from jaxtyping import Array, Float, Int
 
 from glt_jax._src.optimizers import competitive
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
 
-_DEFAULT_RATE = 1e-2
-_DEFAULT_STEPS = 3_000
+_DEFAULT_RATE, _DEFAULT_STEPS, _DEFAULT_WIDTH = 1e-2, 4_000, 10
+# The quicker the discriminator, the closer the network's step comes to Gauss–Newton's.
+_DISCRIMINATOR_LEAD = 6.0
+_LAST_RATE = 0.02  # Of the first.
 _MOST_FACTORIZED = 10**7  # Entries of the matrix of mixed derivatives.
 
 
@@ -23,11 +26,12 @@ class State(NamedTuple):
 
 
 def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
-    """The game, at constant rates."""
+    """The game. Only the network's rate decays: it sets how far the weights jitter."""
     rate = options.learning_rate or _DEFAULT_RATE
+    schedule = optax.cosine_decay_schedule(rate, steps or _DEFAULT_STEPS, _LAST_RATE)
     descent = competitive.CompetitiveDescent(
-        rate,
-        options.discriminator_rate or rate,
+        schedule if options.decay else rate,
+        options.discriminator_rate or _DISCRIMINATOR_LEAD * rate,
         options.beta,
         tolerance=options.solver_tolerance,
         max_iterations=options.solver_iterations,
@@ -63,5 +67,12 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         }
 
     return Optimizer(
-        init, step, stride=5, default_steps=_DEFAULT_STEPS, competitive=True, tallies=tallies
+        init,
+        step,
+        stride=5,
+        default_steps=_DEFAULT_STEPS,
+        default_width=_DEFAULT_WIDTH,
+        scheduled=options.decay,
+        competitive=True,
+        tallies=tallies,
     )

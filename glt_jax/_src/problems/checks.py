@@ -1,5 +1,7 @@
 """The checks before training that have to run a problem's functions. Constructors do the rest."""
 
+from collections.abc import Callable, Mapping
+
 import jax
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +11,7 @@ from glt_jax._src.problems.check_map import check_map
 from glt_jax._src.problems.check_residuals import check_residual
 from glt_jax._src.problems.check_values import check_values
 from glt_jax._src.problems.conditions import Condition
-from glt_jax._src.problems.domain import Mapped
+from glt_jax._src.problems.domain import Box, Mapped
 from glt_jax._src.problems.problem import Problem
 
 
@@ -21,7 +23,8 @@ def check(problem: Problem) -> None:
     with jax.enable_x64(True):
         if isinstance(problem.domain, Mapped):
             check_map(problem.domain)
-        _check_observed_points(problem)
+        if (observed := problem.observations) is not None:
+            check_inside(problem.domain, observed.points, "observations", "index {}".format)
         trials = stand_ins.draw(problem, np.vstack([check_values(problem), _observed(problem)]))
         used = set().union(*(check_residual(problem, law, trials) for law in (None, *laws)))
 
@@ -38,18 +41,19 @@ def check(problem: Problem) -> None:
         )
 
 
-def _check_observed_points(problem: Problem) -> None:
-    if problem.observations is None:
-        return
-    domain = problem.domain
-    points = np.stack([problem.observations.points[axis] for axis in domain.axes], axis=1)
-    if (rows := np.flatnonzero(domain.outside(points))).size:
+def check_inside(
+    domain: Box | Mapped, points: Mapping[str, np.ndarray], noun: str, locate: Callable[[int], str]
+) -> None:
+    """Refuses points outside the domain, saying how many, and where the first few are."""
+    stacked = np.stack([points[axis] for axis in domain.axes], axis=1)
+    if (rows := np.flatnonzero(domain.outside(stacked))).size:
         first = "; ".join(
-            f"index {row} at {probes.describe(domain.axes, points[row])}" for row in rows[:3]
+            f"{locate(row)} at {probes.describe(domain.axes, stacked[row])}"
+            for row in rows[:3].tolist()
         )
         region = f"the image of {domain.box}" if isinstance(domain, Mapped) else domain
         raise ValueError(
-            f"{rows.size} of {len(points)} observations lie outside the domain, {region}: "
+            f"{rows.size} of {len(stacked)} {noun} lie outside the domain, {region}: "
             f"{first}{'; ...' if rows.size > 3 else '.'} Check their units, drop them, or widen "
             "the domain."
         )

@@ -62,15 +62,17 @@ def _parse(key: str, text: str) -> Any:
 
 
 def _variant_labels(layers: Sequence[Layer]) -> list[str]:
-    """A dict of variants adds to those so far, and a list of labels chooses among them."""
+    """A dict adds variants, or drops those that it sets to None. A list chooses among all."""
+    known: dict[str, Any] = {}
     labels: list[str] = []
     for variants in filter(None, (layer.get("variants") for layer in layers)):
         if isinstance(variants, Mapping):
-            labels += [label for label in variants if label not in labels]
+            known |= variants
+            labels = [k for k in dict.fromkeys([*labels, *variants]) if known[k] is not None]
             continue
         chosen = list(map(str, variants if isinstance(variants, list | tuple) else [variants]))
-        for label in set(chosen) - set(labels):
-            raise unknown_name("variant", label, labels)
+        for label in set(chosen) - set(known):
+            raise unknown_name("variant", label, known)
         labels = chosen
     return labels or [""]
 
@@ -81,7 +83,7 @@ def _layers_of(label: str, layers: Sequence[Layer]) -> list[Layer]:
     rest: list[Layer] = []
     for layer in layers:
         variants = layer.get("variants")
-        own = variants.get(label, [{}]) if isinstance(variants, Mapping) else [{}]
+        own = (variants.get(label) if isinstance(variants, Mapping) else None) or [{}]
         own = [own] if isinstance(own, Mapping) else own  # The command line names no base.
         bases += own[:-1]
         rest += [layer | {"variants": None}, own[-1]]

@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# One machine, with seeds across its cores or accelerators. The log is kept beside the folder.
+#   launch/local.sh burgers runs/burgers --config.seeds=4
+set -euo pipefail
+workdir=${2:?usage: local.sh CONFIG WORKDIR [FLAG...]}
+mkdir -p "$(dirname "$workdir")"
+exec glt train --config="$1" --workdir="$workdir" "${@:3}" > >(tee -ai "${workdir%/}.log") 2>&1

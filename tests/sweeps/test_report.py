@@ -1,0 +1,47 @@
+"""Tables from figures that are known."""
+
+import csv
+from pathlib import Path
+
+from glt_jax._src.edge.sweeps import pictures, report, summary
+from glt_jax._src.edge.sweeps.folder import Finished
+
+ERRORS = {
+    "lattice": {100: [8, 10], 200: [1.0, 1.4], 400: [0.9, 1.1]},
+    "sobol": {128: [9, 9], 256: [3, 5], 512: [1.2, 1.2]},
+    "uniform": {100: [20, None], 200: [7, 9], 400: [1.3, 1.5]},
+}
+
+
+def cells(variant="kdv"):
+    return [
+        Finished(
+            {"variant": variant, "sampler.name": name, "sampler.n": n},
+            [{"seed": seed, "relative_error": error} for seed, error in enumerate(errors)],
+            Path(),
+        )
+        for name, curve in ERRORS.items()
+        for n, errors in curve.items()
+    ]
+
+
+def test_a_sampler_saturates_within_130_percent_of_the_lowest_mean():
+    (panel,) = summary.panels(cells())
+    expected = {"lattice": ("200", 1.2), "sobol": ("512", 4), "uniform": ("> 400", 8)}
+    assert summary.saturation(panel) == expected
+
+
+def test_the_report_shows_the_spread_and_counts_failed_seeds_and_missing_cells():
+    text = report.markdown(cells(), 12, [])
+    assert "9 of 12 cells are finished" in text
+    assert "| 100 | 9.00e+00 (8.0e+00 to 1.0e+01) |  | 2.00e+01, 1 of 2 failed |" in text
+
+
+def test_a_label_stays_text_in_tables_and_pictures(tmp_path):
+    label = "=cmd|<b>$\\x{$"
+    assert "## =cmd\\|\\<b\\>\\$\\\\x{\\$" in report.markdown(cells(label), 9, [])
+    for table in report.tables(cells(label)).values():
+        assert {row[0] for row in list(csv.reader(table.splitlines()))[1:]} == {f"'{label}"}
+    ((_, figure),) = pictures.draw("errors", cells(label))
+    figure.savefig(tmp_path / "errors.png")
+    assert figure.axes[0].get_title() == label

@@ -1,0 +1,36 @@
+"""A seed that turns NaN is frozen, and the seeds beside it are untouched."""
+
+import time
+
+import jax
+import numpy as np
+
+import glt_jax as glt
+from glt_jax._src.training import loop, outcome, steering
+from glt_jax._src.training.settings import parse
+from glt_jax._src.training.setup import Setup
+
+PROBLEM = glt.Problem(
+    glt.Box(t=(0, 1)), lambda u, p, c: glt.d(u, "t")(p) + 2 * u(p), [glt.Initial(1.0)]
+)
+SETTINGS = {"optimizer": "adam", "steps": 600, "tolerance": 0, "estimate": False}
+SMALL = {"model": {"width": 4, "depth": 1}, "sampler": {"n": 21}}
+
+
+def test_a_seed_that_turns_nan_keeps_its_last_good_state_and_spoils_no_other():
+    setup = Setup(PROBLEM, parse(SETTINGS | SMALL), 2)
+    assert setup.capacity(0) == 2
+    calm, hit = ([steering.begin(setup, number) for number in (0, 1)] for _ in range(2))
+    list(loop.train(setup, calm, time.monotonic()))
+
+    calls = loop.train(setup, hit, time.monotonic())
+    next(calls)
+    good = hit[0].state
+    hit[0].state = good._replace(params=jax.tree.map(lambda leaf: leaf * np.nan, good.params))
+    list(calls)
+
+    frozen, other = (outcome.of(setup, seed) for seed in hit)
+    assert (frozen.stopped_by, frozen.steps, other.stopped_by) == ("failure", 200, "steps")
+    assert "turned NaN by step 200" in frozen.verdict.notes[0]
+    np.testing.assert_equal(frozen.pieces[0].weights, good.best.network)
+    np.testing.assert_equal(hit[1].state.params, calm[1].state.params)
