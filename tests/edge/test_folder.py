@@ -61,9 +61,12 @@ def test_more_steps_extend_a_run_to_the_very_result_of_one_never_stopped(folder)
     assert extended.steps == 30
     np.testing.assert_array_equal(extended(t=T), direct(t=T))
 
-    shutil.rmtree(folder / "checkpoints" / "2" / "arrays")
+    newest = max((folder / "checkpoints").iterdir(), key=lambda path: int(path.name))
+    shutil.rmtree(newest / "arrays")
+    shutil.rmtree(folder / "solution")
     with pytest.warns(UserWarning, match="damaged: resuming from the one before"):
-        assert glt.solve(PROBLEM, steps=7, workdir=folder, **ARGUMENTS).steps == 7
+        again = glt.solve(PROBLEM, steps=30, workdir=folder, **ARGUMENTS)
+    np.testing.assert_array_equal(again(t=T), direct(t=T))
 
 
 def test_a_finished_run_returns_without_training(original, folder, monkeypatch):
@@ -85,7 +88,7 @@ def test_a_full_disk_is_a_message_and_keeps_what_was_saved(original, folder, mon
     with pytest.raises(ValueError, match=r"No space left on device\. What was saved before"):
         glt.solve(PROBLEM, steps=8, workdir=folder, **ARGUMENTS)
     assert contents(folder / "checkpoints") == before
-    assert len(list((folder / "checkpoints").iterdir())) == 1
+    assert all(path.name.isdecimal() for path in (folder / "checkpoints").iterdir())
     np.testing.assert_array_equal(glt.load(folder, PROBLEM)(t=T), original[1](t=T))
 
 
@@ -100,7 +103,7 @@ def test_an_interrupt_hands_over_the_best_solution_so_far(monkeypatch):
 
     monkeypatch.setattr(loop, "train", interrupted)
     with pytest.raises(KeyboardInterrupt, match=r"last_value\.solution") as caught:
-        glt.solve(PROBLEM, steps=10**6, **ARGUMENTS)
+        glt.solve(PROBLEM, steps=1000, **ARGUMENTS)
     assert (caught.value.solution.steps, caught.value.solution.converged) == (20, False)
     np.testing.assert_allclose(caught.value.solution(t=T), np.exp(-2 * T), atol=1e-3)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -63,7 +63,7 @@ def test_it_converges_on_a_bilinear_game_where_simultaneous_descent_spirals_out(
 
 def test_the_last_solution_shortens_the_next_solve():
     matrix = np.random.default_rng(1).normal(size=(40, 40))
-    descent = CompetitiveDescent(1e-6, 1e-2, tolerance=1e-6)
+    descent = CompetitiveDescent(1e-3, 1e-3, tolerance=1e-9)
     step = jax.jit(functools.partial(descent.step, lambda x, y: x @ matrix @ y))
     x = y = np.ones(40)
     x, y, state, _ = step(x, y, descent.init(x, y))

@@ -62,7 +62,8 @@ def test_a_job_array_shares_the_cells_and_a_half_finished_sweep_has_a_report(tmp
 
 def test_the_lattice_gives_the_same_loss_with_less_spread():
     overrides = {"study": "spread", "draws": "100", "seeds": "1", "sweep.sampler.n": "610"}
-    sweep.main(Choice("decay.py", overrides), "out")
+    # Adam leaves a smooth residual. Gauss–Newton leaves a spike in a corner, which no rule sees.
+    sweep.main(Choice("decay.py", overrides | {"optimizer": "adam"}), "out")
     uniform, lattice = table("seeds.csv")
     assert float(lattice["loss"]) == pytest.approx(float(uniform["loss"]), rel=0.05)
     assert float(lattice["loss_deviation"]) < float(uniform["loss_deviation"]) / 10

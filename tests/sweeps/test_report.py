@@ -42,6 +42,6 @@ def test_a_label_stays_text_in_tables_and_pictures(tmp_path):
     assert "## =cmd\\|\\<b\\>\\$\\\\x{\\$" in report.markdown(cells(label), 9, [])
     for table in report.tables(cells(label)).values():
         assert {row[0] for row in list(csv.reader(table.splitlines()))[1:]} == {f"'{label}"}
-    ((_, figure),) = pictures.draw("errors", cells(label))
+    _, figure = next(pictures.draw("errors", cells(label)))
     figure.savefig(tmp_path / "errors.png")
     assert figure.axes[0].get_title() == label

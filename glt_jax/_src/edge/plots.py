@@ -151,6 +151,7 @@ def _curves(axes: "Axes", column: str, best: Outcome, outcomes: Sequence[Outcome
             {"color": "C0", "zorder": 3} if outcome is best else {"color": "0.7"}
         )
         axes.plot(outcome.history["step"], outcome.history[column], **style)
+    axes.locator_params(axis="x", nbins=4)  # Room for counts of six digits.
 
 
 def _fit(problem: Problem, evaluator: Evaluator, best: Outcome, axes: "Axes") -> None:
