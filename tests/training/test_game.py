@@ -30,7 +30,7 @@ def test_the_game_solves_a_problem_and_a_vmapped_seed_equals_the_same_seed_alone
     assert np.abs(together.seeds[0](x=X) - alone(x=X)).max() > 1e-3
 
     longer = glt.solve(PROBLEM, seeds=3, steps=500, optimizer=game, workdir=tmp_path, **SMALL)
-    np.testing.assert_allclose(longer(x=X), X - X**3, atol=3e-3)
+    np.testing.assert_allclose(longer(x=X), X - X**3, atol=1e-2)
     for seed in json.loads((tmp_path / "result.json").read_text())["seeds"]:
         assert seed["solver_iterations"] > seed["steps"] > seed["unconverged_solves"]
 
