@@ -10,6 +10,7 @@ def get_config():
     config.optimizer.discriminator_width, config.optimizer.discriminator_depth = 200, 4
     config.optimizer.discriminator_rate = 1e-3
     config.optimizer.decay = False
+    config.optimizer.averaged_steps = 1
     config.model.circle = config.model.blend_start = config.model.boundary_factor = False
     config.sampler.n = 6765
     config.sampler.resample = config.sampler.warp = False

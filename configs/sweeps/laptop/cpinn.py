@@ -1,20 +1,24 @@
-"""The game on fixed points: the lattice against LHS at the same count, and at three times that."""
+"""The game on a laptop: the lattice against LHS at the same count, and at three times that."""
 
-POINTS = {"burgers": 987, "nls": 377, "poisson2": 144}
+# So few points cannot hold a shock or a breather unless they are drawn anew at every step.
+SAMPLERS = {
+    "burgers": {"n": 377},
+    "nls": {"n": 144},
+    "poisson2": {"n": 144, "resample": False},
+}
 
 
 def get_config():
     return {
         "base": "sweeps/base",
         "steps": 1200,
-        "sampler": {"resample": False},
         "sweep": {"sampler": {"name": ["lhs", "lattice"]}},
         "variants": {
-            label: {"base": f"cpinn/{name}", **changes}
-            for name, n in POINTS.items()
+            name + label: {"base": f"cpinn/{name}", "sampler": sampler, **changes}
+            for name, sampler in SAMPLERS.items()
             for label, changes in {
-                name: {"sampler": {"n": n}},
-                f"{name}, tripled": {"sweep": {"sampler": {"name": ["lhs"], "n": [3 * n]}}},
+                "": {},
+                ", tripled": {"sweep": {"sampler": {"name": ["lhs"], "n": [3 * sampler["n"]]}}},
             }.items()
         },
     }

@@ -132,7 +132,8 @@ class View:
 
 
 def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
-    label(axes, f"loss (estimated error {best.verdict.error_estimate:.1e})", "step")
+    estimate = best.verdict.error_estimate
+    label(axes, "loss" + f" (estimated error {estimate:.1e})" * (not math.isnan(estimate)), "step")
     _curves(axes, "loss", best, outcomes)
     if (best.history["loss"] > 0).any():
         axes.set_yscale("log")

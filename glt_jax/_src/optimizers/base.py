@@ -22,6 +22,7 @@ class OptimizerOptions:
         discriminator_depth: Its hidden layers.
         discriminator_rate: Its learning rate. None takes six times the network's first.
         beta: How slowly the game's running squared gradients forget.
+        averaged_steps: The span of the running mean of the game's weights. 1 turns it off.
         direct: Whether the game's linear system is factorized. None: if the networks are small.
         solver_tolerance: The relative residual at which the game's linear solve stops.
         solver_iterations: The cap on that solve's iterations.
@@ -34,6 +35,7 @@ class OptimizerOptions:
     discriminator_depth: int = 2
     discriminator_rate: float | None = None
     beta: float = 0.99
+    averaged_steps: int = 200
     direct: bool | None = None
     solver_tolerance: float = 1e-7
     solver_iterations: int = 500

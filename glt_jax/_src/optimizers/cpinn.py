@@ -13,12 +13,14 @@ _DEFAULT_RATE, _DEFAULT_STEPS, _DEFAULT_WIDTH = 1e-2, 4_000, 10
 # The quicker the discriminator, the closer the network's step comes to Gauss–Newton's.
 _DISCRIMINATOR_LEAD = 6.0
 _LAST_RATE = 0.02  # Of the first.
+_STEPS_PER_AVERAGED = 20  # Early on the mean is shorter, or it would lag.
 _MOST_FACTORIZED = 10**7  # Entries of the matrix of mixed derivatives.
 
 
 class State(NamedTuple):
-    """The other player, the descent's own state, and tallies of its linear solves."""
+    """Both players, the descent's own state, and tallies of its linear solves."""
 
+    player: Tree
     discriminator: Tree
     descent: competitive.State
     iterations: Float[Array, ""]
@@ -26,7 +28,11 @@ class State(NamedTuple):
 
 
 def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
-    """The game. Only the network's rate decays: it sets how far the weights jitter."""
+    """The game. Only the network's rate decays: it sets how far the weights jitter.
+
+    The parameters that it hands on are a running mean of the player's. The players circle their
+    equilibrium, and the loss cannot pick out the centre: a shock out of place has a small residual.
+    """
     rate = options.learning_rate or _DEFAULT_RATE
     schedule = optax.cosine_decay_schedule(rate, steps or _DEFAULT_STEPS, _LAST_RATE)
     descent = competitive.CompetitiveDescent(
@@ -39,7 +45,7 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
 
     def init(params: Tree, discriminator: Tree) -> State:
         at_rest = descent.init(params, discriminator)
-        return State(discriminator, at_rest, jnp.zeros(()), jnp.zeros((), jnp.int32))
+        return State(params, discriminator, at_rest, jnp.zeros(()), jnp.zeros((), jnp.int32))
 
     def step(
         params: Tree, state: State, task: LeastSquares
@@ -52,13 +58,15 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
 
         mixed, pairs = None, state.descent.squares_x.size * state.descent.squares_y.size
         if pairs <= _MOST_FACTORIZED if options.direct is None else options.direct:
-            mixed = task.jacobian(params) @ bets_jacobian(state.discriminator).T
+            mixed = task.jacobian(state.player) @ bets_jacobian(state.discriminator).T
         moved, discriminator, carried, info = descent.step(
-            payoff, params, state.discriminator, state.descent, mixed
+            payoff, state.player, state.discriminator, state.descent, mixed
         )
         tallies = state.iterations + info.iterations, state.unconverged + ~info.converged
-        state = State(discriminator, carried, *tallies)
-        return task.within_bounds(moved), state, task.residuals(params)
+        moved = task.within_bounds(moved)
+        span = jnp.clip(carried.taken // _STEPS_PER_AVERAGED, 1, options.averaged_steps)
+        mean = optax.incremental_update(moved, params, 1 / span.astype(info.payoff.dtype))
+        return mean, State(moved, discriminator, carried, *tallies), task.residuals(state.player)
 
     def tallies(state: State) -> dict[str, int]:
         return {
@@ -72,6 +80,7 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         stride=5,
         default_steps=_DEFAULT_STEPS,
         default_width=_DEFAULT_WIDTH,
+        copies=3,
         scheduled=options.decay,
         competitive=True,
         tallies=tallies,
