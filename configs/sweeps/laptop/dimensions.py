@@ -1,11 +1,15 @@
-"""Poisson in 2, 4, 6 and 8 dimensions, on a laptop."""
+"""Poisson in 2, 4, 6 and 8 dimensions, on a laptop.
+
+It takes the default solver: in the time that there is, Adam learns little in four dimensions.
+"""
 
 
 def get_config():
     return {
-        "base": ["sweeps/dimensions", "sweeps/laptop/base"],
+        "base": "sweeps/base",
         "seeds": 2,
-        "steps": 3000,
-        "precision": "float32",
-        "sweep": {"sampler": {"name": ["uniform", "sobol", "lattice"], "n": [512]}},
+        "steps": 120,
+        "model": {"width": 11},
+        "sweep": {"sampler": {"name": ["uniform", "sobol", "lattice"], "n": [1024]}},
+        "variants": {f"poisson{dim}": {"base": f"poisson{dim}"} for dim in (2, 4, 6, 8)},
     }

@@ -1,9 +1,15 @@
-"""The error of the identified coefficients, on a laptop."""
+"""The error of the identified coefficients, on a laptop.
+
+It takes the default solver: in the time that there is, Adam leaves KdV's coefficients 60% off.
+"""
 
 
 def get_config():
     return {
-        "base": ["sweeps/identification", "sweeps/laptop/base"],
-        "steps": 10_000,
+        "base": "sweeps/base",
+        "seeds": 2,
+        "steps": 160,
+        "model": {"width": 11},
         "sweep": {"sampler": {"name": ["uniform", "sobol", "lattice"], "n": [128, 256]}},
+        "variants": {name: {"base": f"identify/{name}"} for name in ("kdv", "allen_cahn")},
     }

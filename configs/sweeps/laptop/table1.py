@@ -1,14 +1,19 @@
-"""Error against the number of points, on a laptop."""
+"""Error against the number of points, on a laptop, for the equations that it has time to learn."""
 
 
 def get_config():
     return {
         "base": ["sweeps/table1", "sweeps/laptop/base"],
+        "seeds": 2,
+        "steps": 15_000,
         "sweep": {"sampler": {"n": [34, 89, 233]}},
         "variants": {
-            "kdv": None,
-            "allen_cahn": None,
-            "poisson2": {"steps": 1600},
-            "poisson4": {"steps": 3000, "sweep": {"sampler": {"n": [60, 118, 307]}}},
+            "nls": None,
+            "poisson4": None,
+            "poisson2": {  # Its points are fixed, so the network has to be small beside them.
+                "steps": 3000,
+                "model": {"width": 12, "depth": 2},
+                "sweep": {"sampler": {"n": [89, 233, 610]}},
+            },
         },
     }

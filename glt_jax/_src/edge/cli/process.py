@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 import platform
 import signal
@@ -33,6 +34,9 @@ def own() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     signal.signal(signal.SIGTERM, _terminate)
+    # After a failed write, which is reported, those that Orbax began beside it fail loudly too.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+    sys.unraisablehook = _report_unraisable
 
 
 def join(coordinator: str | None, processes: int | None, process: int | None) -> None:
@@ -56,6 +60,11 @@ def join(coordinator: str | None, processes: int | None, process: int | None) ->
 def _terminate(number: int, _: Any) -> NoReturn:
     print("glt: terminated. The same command resumes.", file=sys.stderr)
     sys.exit(128 + number)
+
+
+def _report_unraisable(event: Any) -> None:
+    if str(event.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(event)
 
 
 def _processor() -> str:
