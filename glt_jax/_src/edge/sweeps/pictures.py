@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_PANELS = 60
+_IN_WORDS = {"relative_error": "relative error", "loss_deviation": "standard deviation of the loss"}
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -59,7 +60,7 @@ def _against(panel: summary.Panel, figure: str, axes: "Axes") -> None:
     values: list[Any] = sorted(
         {cell.labels.get(panel.across) for cell in _cells(panel)}, key=summary.order
     )
-    numeric = all(type(value) in (int, float) and value > 0 for value in values)
+    numeric = len(values) > 1 and all(type(v) in (int, float) and v > 0 for v in values)
     positive = True
     for number, (name, curve) in enumerate(panel.curves.items()):
         x: list[Any] = [cell.labels.get(panel.across) for cell in curve]
@@ -69,7 +70,7 @@ def _against(panel: summary.Panel, figure: str, axes: "Axes") -> None:
         axes.vlines(x, lowest, highest, color=_colour(name), alpha=0.6)
         axes.fill_between(x, lowest, highest, color=_colour(name), alpha=0.12, linewidth=0)
         positive &= bool((lowest > 0).any() and not (lowest <= 0).any())
-    plots.label(axes, panel.title, panel.across, figure.replace("relative_", "relative "))
+    plots.label(axes, panel.title, panel.across, _IN_WORDS.get(figure, figure))
     axes.set_yscale("log" if positive else "linear")
     if numeric:
         axes.set_xscale("log")
