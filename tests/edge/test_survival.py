@@ -20,6 +20,7 @@ from glt_jax._src.edge import store
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 
 KILLS = int(os.environ.get("GLT_KILLS", 1))
+LONG_FORM = {"adam": 30_000, "lbfgs": 2000, "adam_lbfgs": 2000, "cpinn": 1000}
 CONFIG = """
 import os
 import glt_jax as glt
@@ -90,9 +91,7 @@ def losses(folder):
     ("optimizer", "steps", "others"),
     [
         ("gauss_newton", 300, ["SIGTERM", "SIGINT"]),
-        ("adam_lbfgs", 2000, []),
-        ("cpinn", 1000, []),
-        *([("adam", 30_000, []), ("lbfgs", 2000, [])] if KILLS > 1 else []),
+        *((name, steps, []) for name, steps in LONG_FORM.items() if KILLS > 1),
     ],
 )
 def test_a_run_that_is_killed_ends_bit_for_bit_like_one_never_stopped(

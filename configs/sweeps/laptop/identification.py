@@ -11,5 +11,8 @@ def get_config():
         "steps": 160,
         "model": {"width": 11},
         "sweep": {"sampler": {"name": ["uniform", "sobol", "lattice"], "n": [128, 256]}},
-        "variants": {name: {"base": f"identify/{name}"} for name in ("kdv", "allen_cahn")},
+        "variants": {
+            "kdv": {"base": "identify/kdv", "sweep": {"sampler": {"n": [512, 1024]}}},
+            "allen_cahn": {"base": "identify/allen_cahn"},
+        },
     }
