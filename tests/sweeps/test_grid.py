@@ -40,7 +40,7 @@ def test_any_keys_multiply_and_a_grid_gets_a_count_that_it_can_have():
 
 
 def test_the_command_line_chooses_variants_and_pins_a_swept_key():
-    assert "kdv" not in {cell.labels["variant"] for cell in cells("sweeps/laptop/table1")}
+    assert "nls" not in {cell.labels["variant"] for cell in cells("sweeps/laptop/table1")}
     found = cells("sweeps/laptop/table1", variants="kdv", sampler__n="55", sampler__name="sobol")
     (cell,) = found
     assert (cell.config["problem"], cell.config["sampler"]["n"]) == ("kdv", 64)
