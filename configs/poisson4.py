@@ -4,6 +4,4 @@ import glt_jax as glt
 
 
 def get_config():
-    config = glt.default_config("poisson4")
-    config.tolerance = 9e-5
-    return config
+    return glt.default_config("poisson4")

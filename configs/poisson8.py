@@ -4,6 +4,4 @@ import glt_jax as glt
 
 
 def get_config():
-    config = glt.default_config("poisson8")
-    config.tolerance = 1e-2
-    return config
+    return glt.default_config("poisson8")

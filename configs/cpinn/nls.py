@@ -4,8 +4,8 @@ import glt_jax as glt
 
 
 def get_config():
-    config = glt.default_config("nls", base="cpinn/burgers")
+    config = glt.default_config("nls", base="cpinn/base")
     config.steps = 8_000
-    config.model.width, config.model.first_layer = 10, "sine"
+    config.model.width = 10
     config.sampler.n = 377
     return config

@@ -4,9 +4,8 @@ import glt_jax as glt
 
 
 def get_config():
-    config = glt.default_config("poisson2", base="cpinn/burgers")
+    config = glt.default_config("poisson2", base="cpinn/base")
     config.steps = 4_000
     config.model.width, config.model.depth = 12, 2
-    config.model.first_layer = "sine"
     config.sampler.n = 610
     return config

@@ -5,7 +5,7 @@ def get_config():
     return {
         "base": "sweeps/base",
         "steps": 1000,
-        "model": {"width": 18},
+        "model": {"width": 18, "products": False},
         "sweep": {"sampler": {"n": [233, 610, 1597, 4181]}},
         "variants": {
             name: {"problem": name}

@@ -12,7 +12,7 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.edge import description
 from glt_jax._src.models.ansatz import Ansatz, Frame, ModelOptions, Piece
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 
 def rod(source=1.0, start=1e-12, wall=0.0, side="both", end=1.0, nu=0.1, measured=1.0, noise=None):
@@ -89,7 +89,7 @@ def test_a_stand_in_gives_a_network_the_same_values():
     piece = Piece(Frame(*np.array([[0.0, 1], [2, 2], [1, 2], [3, 4]])), weights)
     both = jax.jit(
         lambda x: [each.jet(piece, x)[()] for each in (ansatz, Ansatz(stand_in, options))],
-        compiler_options=QUICK_COMPILE,
+        compiler_options=compiling.quick(),
     )
     np.testing.assert_allclose(*both(np.array([0.3, 1.4])), rtol=1e-14)
 

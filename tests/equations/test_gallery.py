@@ -9,15 +9,17 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
+from glt_jax._src.problems import geometry
 from glt_jax._src.problems.checks import check
 from glt_jax._src.problems.conditions import evaluate_value, faces
+from glt_jax._src.problems.problem import coefficient_values
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "docs" / "gallery").glob("*.py"))
 
 
 def defects(problem, u, q):
     """Every residual of the problem, at box coordinates `q` or their projection on a face."""
-    domain, c = problem.domain, problem.coefficient_values({})
+    domain, c = problem.domain, coefficient_values(problem, {})
     found = [problem.residual(u, domain.point(domain.physical(q)), c)]
     for condition in problem.conditions:
         index = domain.box.axes.index(condition.axis)
@@ -33,7 +35,7 @@ def defects(problem, u, q):
                 continue
             pairs = [(u(p), condition.value)]
             if isinstance(condition, glt.Neumann):
-                normal = domain.point(domain.normal(ends[upper], index, upper))
+                normal = domain.point(geometry.normal(domain, ends[upper], index, upper))
                 pairs = [(jax.jvp(u, (p,), (normal,))[1], condition.value)]
             if getattr(condition, "velocity", None) is not None:
                 pairs.append((glt.d(u, condition.axis)(p), condition.velocity))

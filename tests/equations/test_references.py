@@ -9,6 +9,7 @@ import scipy.io
 from glt_jax import equations
 from glt_jax._src.problems.checks import check
 from glt_jax._src.problems.conditions import evaluate_value
+from glt_jax._src.problems.problem import coefficient_values
 from glt_jax._src.references import cache, etdrk4
 
 FILES = {"nls": "NLS", "kdv": "KdV", "allen_cahn": "AC", "burgers": "burgers_shock"}
@@ -53,7 +54,7 @@ def test_the_reference_solves_the_stated_problem(name):
         fields = jnp.polyval(along_t, (p.t - t[j]) / (t[1] - t[0]))
         return fields if name == "nls" else fields[0]
 
-    c = problem.coefficient_values({})
+    c = coefficient_values(problem, {})
     defect = jax.jit(lambda p: problem.residual(u, p, c))(problem.domain.point([x[i], t[j]]))
     # The kink in the NLS start sends out ripples too fast for the frames. Its terms are about 4.
     np.testing.assert_allclose(defect, 0, atol=5e-2 if name == "nls" else 1e-5)
@@ -91,7 +92,9 @@ def test_errors_are_relative_and_do_not_depend_on_chunks():
     reference = equations.reference("poisson2")
     assert reference.relative_error(1.01 * reference.values["u"]) == pytest.approx(0.01)
     assert reference.score(lambda points: np.zeros((len(points["x1"]), 1))) == 1
-    joined = np.concatenate([chunk["x2"] for chunk in reference.chunks()])
+    seen = []
+    reference.score(lambda points: seen.append(points["x2"]) or points["x2"])
+    joined = np.concatenate(seen)
     np.testing.assert_array_equal(joined, reference.points["x2"])
     assert np.isnan(reference.score(lambda points: points["x1"] * np.nan))
     with pytest.raises(ValueError, match="rows"):

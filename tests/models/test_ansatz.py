@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from glt_jax import Box, Dirichlet, Initial, Mapped, Neumann, Periodic, Problem
 from glt_jax._src.models.ansatz import Ansatz, Frame, ModelOptions, Piece
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
-quick = functools.partial(jax.jit, compiler_options=QUICK_COMPILE)
+quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 BOX = Box(x=(-1, 3), y=(2, 2.5), t=(1, 4))
 WALL = np.array([0.5, -2.0])
 X = np.array([0.4, 2.2, 1.7])
@@ -54,6 +54,7 @@ def value(ansatz, piece, x):
         ("sine", {"blend_start": True}, (0, 0, 2, 2)),
         ("tanh", {"boundary_factor": True}, (1, 1, 1, 1)),
         ("tanh", ALL, (0, 1, 1, 2)),
+        ("sine", {"circle": True, "products": True}, (0, 0, 1, 2)),
     ],
 )
 def test_jet_agrees_with_nested_grad(first_layer, built_in, highest):

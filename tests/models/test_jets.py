@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glt_jax._src.models import jets
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 INDICES = jets.closure([(0, 0, 0, 0), (0, 0, 1, 1)])
 X = np.array([0.3, -0.7])
@@ -37,7 +37,9 @@ def test_closure_is_every_part_of_every_index_once(indices):
 
 
 def test_jet_of_a_function_is_its_closed_form():
-    jet = jax.jit(lambda x: jets.of_function(growth, x, INDICES), compiler_options=QUICK_COMPILE)(X)
+    jet = jax.jit(
+        lambda x: jets.of_function(growth, x, INDICES), compiler_options=compiling.quick()
+    )(X)
     for index in INDICES:
         expected = 2 ** index.count(0) * (-3) ** index.count(1) * np.exp(2.7)
         np.testing.assert_allclose(jet[index], expected, rtol=1e-13)
@@ -57,6 +59,6 @@ def test_rules_agree_with_nested_jvp(on_jets, on_values):
         a, b, slow = (jets.of_function(f, x, INDICES) for f in (cubic, growth, on_values))
         return on_jets(a, b), slow
 
-    fast, slow = jax.jit(both, compiler_options=QUICK_COMPILE)(X)
+    fast, slow = jax.jit(both, compiler_options=compiling.quick())(X)
     for index in INDICES:
         np.testing.assert_allclose(fast[index], slow[index], rtol=1e-11, err_msg=str(index))

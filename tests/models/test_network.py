@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from glt_jax._src.models.network import FIRST_LAYERS, Network, count_weights, embed
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.models.network import FIRST_LAYERS, Network, embed, scale_outputs
+from glt_jax._src.problems import compiling
 
 X = np.array([0.3, -0.7, 0.1])
 
@@ -33,16 +33,16 @@ def perceptron(weights, first_layer):
 @pytest.mark.parametrize("first_layer", FIRST_LAYERS)
 def test_is_a_perceptron(first_layer):
     weights = random_weights(4, 2)
-    apply = jax.jit(Network(4, 2, 2, first_layer).apply, compiler_options=QUICK_COMPILE)
+    apply = jax.jit(Network(4, 2, 2, first_layer).apply, compiler_options=compiling.quick())
     value = apply({"params": weights}, {(): X})[()]
     np.testing.assert_allclose(value, perceptron(weights, first_layer), rtol=1e-12)
 
 
-@pytest.mark.parametrize(("width", "depth"), [(4, 1), (5, 3)])
-def test_weights_are_counted_without_building_them(width, depth):
-    network = Network(width, depth, 2, "sine")
+@pytest.mark.parametrize(("width", "depth", "axes"), [(4, 1, ()), (5, 3, ()), (3, 2, (0, 1, 1))])
+def test_weights_are_counted_without_building_them(width, depth, axes):
+    network = Network(width, depth, 2, "sine", axes)
     leaves = jax.tree.leaves(jax.eval_shape(lambda: network.init(jax.random.key(0), {(): X})))
-    assert sum(leaf.size for leaf in leaves) == count_weights(len(X), width, depth, 2)
+    assert sum(leaf.size for leaf in leaves) == network.count_weights(len(X))
     assert {leaf.dtype.name for leaf in leaves} == {"float64"}
 
 
@@ -62,3 +62,27 @@ def test_embedding_keeps_new_units_alive_and_its_arguments_intact():
     np.testing.assert_equal(wide, random_weights(6, 2, seed=1))
     for name in ("hidden_0", "hidden_1"):
         np.testing.assert_array_equal(merged[name]["kernel"][:, 4:], wide[name]["kernel"][:, 4:])
+
+
+def with_products(width, seed):
+    network, random = Network(width, 2, 2, "sine", (0, 1, 2)), np.random.default_rng(seed)
+    shapes = jax.eval_shape(lambda: network.init(jax.random.key(0), {(): X}))["params"]
+    weights = jax.tree.map(lambda leaf: random.normal(size=leaf.shape), shapes)
+    return weights, jax.jit(lambda weights: network.apply({"params": weights}, {(): X})[()])
+
+
+def test_products_add_one_factor_for_each_axis():
+    weights, apply = with_products(4, 0)
+    waves, factors, mix = (weights[name] for name in ("waves", "factors", "products"))
+    sines = np.sin(X[:, None] * waves["kernel"] + waves["bias"])
+    each = [sines[i] @ factors["kernel"][i] + factors["bias"][i] for i in range(3)]
+    layers = {name: weights[name] for name in ("hidden_0", "hidden_1", "output")}
+    expected = perceptron(layers, "sine") + np.prod(each, axis=0) @ mix["kernel"] + mix["bias"]
+    np.testing.assert_allclose(apply(weights), expected, rtol=1e-11)
+
+
+def test_products_survive_growing_and_rescaling():
+    (narrow, apply), (wide, apply_wide) = with_products(4, 0), with_products(6, 1)
+    np.testing.assert_allclose(apply_wide(embed(narrow, wide)), apply(narrow), rtol=1e-11)
+    factors = np.array([2.0, -0.1])
+    np.testing.assert_allclose(apply(scale_outputs(narrow, factors)), factors * apply(narrow))

@@ -10,7 +10,7 @@ from glt_jax import d
 from glt_jax._src.models import jets
 from glt_jax._src.models.ansatz import Ansatz, ModelOptions
 from glt_jax._src.objective import blocks
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 
 def laplace(u, p, c):
@@ -110,7 +110,7 @@ def test_only_the_exact_solution_zeroes_every_block(case, objective):
         lambda error: jnp.concatenate(
             [largest(*pair, error) for pair in zip(built.blocks, built.sites, strict=True)]
         ),
-        compiler_options=QUICK_COMPILE,
+        compiler_options=compiling.quick(),
     )
     np.testing.assert_allclose(by_component(0.0), np.zeros(sum(sizes)), atol=1e-12)
     assert np.min(np.asarray(by_component(1.0))) > 1e-3

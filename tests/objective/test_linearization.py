@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.objective.linearization import linearize
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 VOLUMES = np.linspace(0.5, 1.5, 12)
 
@@ -40,7 +40,7 @@ def linearized(objective):
         step = ravel_pytree(found.step)[0]
         return found, step, residuals(params), residuals.jacobian(params), *fields
 
-    return jax.device_get(jax.jit(compute, compiler_options=QUICK_COMPILE)(params))
+    return jax.device_get(jax.jit(compute, compiler_options=compiling.quick())(params))
 
 
 def mean(values):

@@ -13,9 +13,10 @@ from glt_jax import d
 from glt_jax._src.models.ansatz import Piece
 from glt_jax._src.objective import residuals as residuals_module
 from glt_jax._src.objective.residuals import flatten_columns
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
+from glt_jax._src.problems.problem import coefficient_values
 
-quick = functools.partial(jax.jit, compiler_options=QUICK_COMPILE)
+quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 
 
 def reaction(u, p, c):
@@ -84,7 +85,7 @@ def test_the_loss_is_a_sum_of_weighted_mean_squares_over_blocks_and_faces(system
     residuals, params = system
     (frame, units, weights), (inside, start, faces, data) = residuals.scales, residuals.sites
     rate, nu = params.unknowns * units
-    c = SYSTEM.coefficient_values({"rate": rate, "nu": nu})
+    c = coefficient_values(SYSTEM, {"rate": rate, "nu": nu})
 
     def u(p):
         return residuals.ansatz.jet(Piece(frame, params.network), jnp.stack(p))[()]

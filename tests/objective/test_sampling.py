@@ -9,7 +9,7 @@ import glt_jax as glt
 from glt_jax._src.models.ansatz import Piece
 from glt_jax._src.objective import sampling
 from glt_jax._src.points import warp
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 BOX = glt.Box(x=(-1, 3), t=(0, 2))
 TIMES = np.linspace(0, 2, 9)
@@ -39,7 +39,7 @@ def test_a_window_takes_its_start_from_the_piece_before(objective):
         before = jax.vmap(lambda x: built.ansatz.jet(previous, x, [(1,)]))
         return batch, before(batch.sites[1].x)[()], before(batch.sites[2].x)[(1,)]
 
-    batch, values, velocities = jax.device_get(jax.jit(drawn, compiler_options=QUICK_COMPILE)())
+    batch, values, velocities = jax.device_get(jax.jit(drawn, compiler_options=compiling.quick())())
     inside, start, velocity, walls, measured = batch.sites
     expected = window.lower + batch.unit**2 * (window.upper - window.lower)
     np.testing.assert_allclose(inside.x, expected, atol=4 / warp.BINS**2)

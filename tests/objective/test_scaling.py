@@ -7,6 +7,7 @@ import pytest
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.objective.scaling import Scaler
+from glt_jax._src.problems.problem import unknown_bounds
 
 LINE = glt.Box(x=(0, 1))
 
@@ -133,6 +134,6 @@ def test_only_an_unknown_that_is_stuck_at_zero_is_moved_and_within_its_bounds(ob
     )
     built = objective(problem)
     guess = Scaler(built.ansatz, built.blocks).first_guess(built.region, built.sites)
-    low, high = problem.unknown_bounds
+    low, high = unknown_bounds(problem)
     assert (guess != 0).tolist() == [False, True, True, True]
     assert ((low <= guess) & (guess <= high)).all()

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from glt_jax._src.optimizers import gauss_newton, gram
+from glt_jax._src.optimizers import gram
 from glt_jax._src.optimizers.base import LeastSquares, OptimizerOptions
 from glt_jax._src.optimizers.registry import BUILDERS
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 STEPS = {"gauss_newton": 60, "lbfgs": 150, "adam": 2000, "adam_lbfgs": 300}
 
@@ -27,7 +27,7 @@ def minimize(name, residuals, start, steps=None, **task):
     def run(start):
         return jax.lax.scan(step, (start, optimizer.init(start)), length=steps)[1]
 
-    return jax.device_get(jax.jit(run, compiler_options=QUICK_COMPILE)(np.asarray(start)))
+    return jax.device_get(jax.jit(run, compiler_options=compiling.quick())(np.asarray(start)))
 
 
 def linear(rows, columns):
@@ -91,10 +91,20 @@ def test_the_damped_solver_agrees_with_a_dense_one_across_tiles(shape, monkeypat
     monkeypatch.setattr(gram, "_TILE", 2)
     a, b = linear(*shape)
     solve = jax.jit(
-        lambda a, b: gauss_newton._damped_solver(a.T)(0.3)(b), compiler_options=QUICK_COMPILE
+        lambda a, b: gram.damped_solver(a, False)(0.3)(b), compiler_options=compiling.quick()
     )
     expected = np.linalg.solve(a.T @ a + 0.3 * np.eye(shape[1]), a.T @ b)
     np.testing.assert_allclose(solve(a, b), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("shape", [(30, 12), (12, 30)])
+def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape):
+    left, _, right = np.linalg.svd(linear(*shape)[0], full_matrices=False)
+    a = left * np.logspace(0, -12, 12) @ right
+    b = left[:, 9]  # Its singular value is 2e-10.
+    solve = jax.jit(lambda precise: gram.damped_solver(a, precise)(1e-24)(b))
+    assert np.linalg.norm(a @ solve(True) - b) < 1e-2
+    assert not np.linalg.norm(a @ solve(False) - b) < 0.5
 
 
 def test_gauss_newton_leaves_out_rows_that_are_undefined():
@@ -132,3 +142,18 @@ def test_a_bound_is_no_obstacle_in_float32(name):
         )
     assert path.dtype == np.float32
     np.testing.assert_allclose(path[-1], expected, atol=2e-3)
+
+
+def test_the_game_hands_on_a_running_mean_of_its_player():
+    game = BUILDERS["cpinn"](OptimizerOptions("cpinn", averaged_steps=3, direct=False), 100)
+    task = LeastSquares(lambda x: x - 1, None, bets=lambda y: y, bets_jacobian=lambda y: y)
+
+    def step(carry, _):
+        mean, state, _ = game.step(*carry, task)
+        return (mean, state), (mean, state.player)
+
+    first = jnp.zeros(1), game.init(jnp.zeros(1), jnp.ones(1))
+    means, players = jax.device_get(jax.lax.scan(step, first, length=100)[1])
+    np.testing.assert_allclose(means[:30], players[:30])
+    np.testing.assert_allclose(means[70:], (2 * means[69:-1] + players[70:]) / 3)
+    assert np.abs(means[70:] - players[70:]).max() > 1e-5

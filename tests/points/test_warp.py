@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glt_jax._src.points import warp
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
-quick = functools.partial(jax.jit, compiler_options=QUICK_COMPILE)
+quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 apply, volumes, update = map(quick, (warp.apply, warp.volumes, warp.update))
 MIDDLES = (np.arange(warp.BINS) + 0.5) / warp.BINS
 GRID = np.stack(np.meshgrid(MIDDLES, MIDDLES), axis=-1).reshape(-1, 2)

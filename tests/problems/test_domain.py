@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glt_jax import Box, Mapped
+from glt_jax._src.problems import geometry
 
 
 def polar(q):
@@ -60,12 +61,16 @@ def test_a_box_holds_its_rounded_ends_and_no_more(low, relative_width):
     box = Box(x=(low, low + width))
     ends = [low, low + width]
     rounded = [float(f"{end:.6g}") for end in ends] + [float(np.float32(end)) for end in ends]
-    assert not box.outside(np.array(rounded)[:, None]).any()
-    assert box.outside(np.array([[low - width / 100], [low + 1.01 * width], [np.nan]])).all()
+    assert not geometry.outside(box, np.array(rounded)[:, None]).any()
+    assert geometry.outside(
+        box, np.array([[low - width / 100], [low + 1.01 * width], [np.nan]])
+    ).all()
 
 
 def test_normals_point_outward_whatever_the_orientation():
-    np.testing.assert_array_equal(Box(x=(0, 1), y=(0, 9)).normal(jnp.zeros(2), 1, False), [0, -1])
+    np.testing.assert_array_equal(
+        geometry.normal(Box(x=(0, 1), y=(0, 9)), jnp.zeros(2), 1, False), [0, -1]
+    )
     wedge = Mapped(Box(r=(0, 2), a=(0, 1)), polar)
     assert wedge.axes == ("y", "x")
     normal = jax.jit(wedge.normal, static_argnums=(1, 2))
@@ -76,7 +81,7 @@ def test_normals_point_outward_whatever_the_orientation():
 
 def test_the_normal_of_a_sheared_face_is_perpendicular_to_it():
     sheared = Mapped(Box(a=(0, 1), b=(0, 1)), lambda q: {"x": q.a + q.b, "y": q.b})
-    normal = sheared.normal(jnp.array([1, 0.5]), 0, True)
+    normal = geometry.normal(sheared, jnp.array([1, 0.5]), 0, True)
     np.testing.assert_allclose(normal, np.array([1, -1]) / np.sqrt(2))
 
 
@@ -87,9 +92,11 @@ def test_outside_a_sector(inner, angle):
     r, a = np.hypot(x, y), np.arctan2(y, x) % (2 * np.pi)
     clear = np.min(np.abs([r - inner, r - 2, r * a, r * (a - angle)]), axis=0) > 1e-3
     expected = (r < inner) | (r > 2) | (a > angle)
-    np.testing.assert_array_equal(sector.outside(np.stack([y, x], 1))[clear], expected[clear])
-    assert sector.outside(np.array([[np.nan, 0], [1e30, 0]])).all()
-    assert sector.outside(np.empty((0, 2))).shape == (0,)
+    np.testing.assert_array_equal(
+        geometry.outside(sector, np.stack([y, x], 1))[clear], expected[clear]
+    )
+    assert geometry.outside(sector, np.array([[np.nan, 0], [1e30, 0]])).all()
+    assert geometry.outside(sector, np.empty((0, 2))).shape == (0,)
 
 
 @pytest.mark.parametrize(
@@ -99,4 +106,4 @@ def test_outside_a_sector(inner, angle):
 def test_a_mapped_domain_holds_its_rounded_faces(domain):
     unit = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (2000, 2)), 0, 1)
     images = jax.vmap(domain.physical)((1 - unit) * domain.box.lower + unit * domain.box.upper)
-    assert not domain.outside(np.char.mod("%.6g", np.asarray(images)).astype(float)).any()
+    assert not geometry.outside(domain, np.char.mod("%.6g", np.asarray(images)).astype(float)).any()

@@ -9,6 +9,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax._src.problems.conditions import evaluate_value, faces
+from glt_jax._src.problems.problem import coefficient_values
 
 BOX = glt.Box(x=(0, 1), t=(0, 1))
 STRETCHED = glt.Mapped(glt.Box(s=(0, 1)), lambda q: {"x": 2 * q.s})
@@ -31,7 +32,7 @@ def test_a_problem_is_immutable_and_detached_from_its_inputs():
     data = glt.Observations({"x": x, "t": [0, 1]}, {"u": [1, None]})
     problem = stated(coefficients=coefficients, observations=data)
     coefficients["b"][0] = x[0] = 7
-    c = problem.coefficient_values({"k": 3.0})
+    c = coefficient_values(problem, {"k": 3.0})
     assert (type(c.a), c.b[0], c.k, data.points["x"].tolist()) == (float, 1, 3, [0, 0])
     assert np.isnan(data.values["u"][1]) and not data.values["u"].flags.writeable
     assert list(problem.unknowns) == ["k"]

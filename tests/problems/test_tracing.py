@@ -11,10 +11,9 @@ from glt_jax import Box, Problem, d
 from glt_jax._src.models import jets
 from glt_jax._src.models.ansatz import Ansatz, ModelOptions
 from glt_jax._src.objective import blocks
-from glt_jax._src.problems import tracing
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling, tracing
 
-quick = functools.partial(jax.jit, compiler_options=QUICK_COMPILE)
+quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 BOX = Box(x=(0, 1), t=(0, 1))
 X = np.array([0.3, 0.8])
 NODES = np.array([0.1, 0.5, 0.9])

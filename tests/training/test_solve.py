@@ -89,6 +89,19 @@ def test_a_system_whose_fields_differ_by_1e5_in_size():
     assert error(b, -1e5 * np.sin(5 * X)) < 1e-5
 
 
+def test_products_find_a_function_that_varies_along_six_axes():
+    axes = [f"x{i}" for i in range(6)]
+    problem = glt.Problem(
+        glt.Box(**dict.fromkeys(axes, (0, 1))),
+        lambda u, p, c: u(p) - jnp.prod(jnp.cos(4 * jnp.stack(p))),
+    )
+    small = {"model": {"width": 4, "depth": 1}, "estimate": False, "tolerance": 0}
+    with pytest.warns(UserWarning, match="unchecked"):
+        solution = glt.solve(problem, steps=40, **small)
+    x = np.random.default_rng(0).random((6, 500))
+    assert error(solution(**dict(zip(axes, x, strict=True))), np.cos(4 * x).prod(axis=0)) < 1e-4
+
+
 def test_a_residual_that_looks_at_other_points():
     def pantograph(u, p, c):
         return jax.grad(u)(p).t - u(p._replace(t=p.t / 2)) ** 2

@@ -12,7 +12,7 @@ def get_config():
         "model": {"width": 11},
         "sweep": {"sampler": {"name": ["uniform", "sobol", "lattice"], "n": [128, 256]}},
         "variants": {
-            "kdv": {"base": "identify/kdv", "sweep": {"sampler": {"n": [512, 1024]}}},
+            "kdv": {"base": "identify/kdv", "steps": 600, "sweep": {"sampler": {"n": [256, 512]}}},
             "allen_cahn": {"base": "identify/allen_cahn"},
         },
     }

@@ -12,10 +12,9 @@ import numpy as np
 from glt_jax._src.models import jets
 from glt_jax._src.models.ansatz import Ansatz, ModelOptions
 from glt_jax._src.objective import blocks
-from glt_jax._src.problems import geometry
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling, geometry
 from glt_jax._src.problems.conditions import Dirichlet, Periodic, label
-from glt_jax._src.problems.data import Unknown
+from glt_jax._src.problems.data import Unknown, noise_of
 from glt_jax._src.problems.domain import Box
 from glt_jax._src.problems.problem import Problem
 
@@ -120,7 +119,7 @@ def _digest(problem: Problem) -> str | None:
         return None
     digest = hashlib.sha256()
     for name, column in sorted({**observations.points, **observations.values}.items()):
-        digest.update(f"{name} {observations.noise_of(name)}".encode())
+        digest.update(f"{name} {noise_of(observations, name)}".encode())
         digest.update(np.where(np.isnan(column), np.inf, column).tobytes())
     return digest.hexdigest()[:16]
 
@@ -165,7 +164,9 @@ def _probe(problem: Problem) -> dict[str, list[list[float]]]:
     with jax.enable_x64(True):
         learned = ModelOptions(boundary_factor=False)
         all_blocks = blocks.build(Ansatz(dataclasses.replace(problem, observations=None), learned))
-        values = jax.device_get(jax.jit(jax.vmap(probe), compiler_options=QUICK_COMPILE)(in_box))
+        values = jax.device_get(
+            jax.jit(jax.vmap(probe), compiler_options=compiling.quick())(in_box)
+        )
     found: dict[str, list[list[float]]] = {}
     weights = np.linspace(1, 2, _PROBES)
     for block, value in zip(all_blocks, values, strict=True):

@@ -13,7 +13,7 @@ from glt_jax._src.problems.constants import finite_number
 from glt_jax._src.problems.data import Observations, Unknown
 from glt_jax._src.problems.names import unknown_name
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.references.reference import Reference
+from glt_jax._src.references.reference import Reference, from_table
 from glt_jax._src.training.settings import Settings, parse, seed_numbers
 
 PROBLEM_KEYS = (
@@ -65,7 +65,7 @@ def unpack(config: Mapping[str, Any]) -> Experiment:
     if config["reference"]:
         table = read_inside(config["reference"], problem, problem.field_names)
         modulus = name == "nls" and len(table.values) == 2
-        own = Reference.from_table(table.points, table.values, modulus)
+        own = from_table(table.points, table.values, modulus)
         if not any(np.nan_to_num(column).any() for column in table.values.values()):
             raise ValueError(
                 f"{config['reference']} is zero everywhere: no error is relative to it."

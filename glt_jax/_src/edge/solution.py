@@ -15,7 +15,7 @@ from glt_jax._src.edge import description, folder, plots, records, results
 from glt_jax._src.edge.evaluation import Evaluator
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.models.jets import Index
-from glt_jax._src.problems import probes
+from glt_jax._src.problems import geometry, probes
 from glt_jax._src.problems.conditions import Periodic
 from glt_jax._src.problems.constants import real_array
 from glt_jax._src.problems.domain import Box
@@ -226,7 +226,7 @@ def _wrap_and_warn(problem: Problem, points: Float[np.ndarray, "n dim"]) -> None
             low, high, column = domain.lower[axis], domain.upper[axis], points[:, axis]
             beyond = np.isfinite(column) & ((column < low) | (column > high))
             column[beyond] = low + (column[beyond] - low) % (high - low)
-    if len(points) and (rows := np.flatnonzero(domain.outside(points))).size:
+    if len(points) and (rows := np.flatnonzero(geometry.outside(domain, points))).size:
         warnings.warn(
             f"{rows.size} of {len(points)} points lie outside the domain, the first at "
             f"{probes.describe(domain.axes, points[rows[0]])}. The values there mean nothing.",

@@ -42,8 +42,8 @@ def solve(
             game; or a dict with `name`, `learning_rate` and that optimizer's other options.
         sampler: "lattice", "uniform", "grid", "lhs" or "sobol", or a dict with `name`, `n`,
             `face_n`, `resample`, `fold`, `warp` and `paper_vector`.
-        model: A dict with any of `width`, `depth`, `first_layer`, `circle`, `blend_start`,
-            `boundary_factor` and `rescale`.
+        model: A dict with any of `width`, `depth`, `first_layer`, `products`, `circle`,
+            `blend_start`, `boundary_factor` and `rescale`.
         windows: Whether time may be cut into windows when the whole of it fails.
         estimate: Whether to estimate the error. Off saves seconds a seed, and needs `tolerance=0`.
         precision: "float64" or "float32", whatever JAX's own setting is.

@@ -35,6 +35,8 @@ class ModelOptions:
         width: Units in a hidden layer. None lets the solver choose, and grow the network.
         depth: Hidden layers.
         first_layer: "sine", or "tanh" for the paper's network.
+        products: Whether a few products, of one factor for each axis, are added to the output.
+            None: from four axes up, but not to the paper's network.
         circle: Whether a periodic axis enters as a point on a circle.
         blend_start: Whether the start is blended in, fading with time.
         boundary_factor: Whether a factor that vanishes on faces imposes constant values there.
@@ -45,6 +47,7 @@ class ModelOptions:
     width: int | None = None
     depth: int = 5
     first_layer: str = "sine"
+    products: bool | None = None
     circle: bool = True
     blend_start: bool = False
     boundary_factor: bool | None = None
@@ -100,6 +103,12 @@ class Ansatz:
         return tuple(given) if agree else ()
 
     @property
+    def has_products(self) -> bool:
+        """Whether products stand beside the perceptron."""
+        suits = len(self.problem.domain.axes) >= 4 and self.options.first_layer == "sine"
+        return suits if self.options.products is None else self.options.products
+
+    @property
     def inputs(self) -> int:
         """How many inputs the network has."""
         return len(self.problem.domain.axes) + len(self.circles)
@@ -113,6 +122,10 @@ class Ansatz:
     def init(self, key: PRNGKeyArray, width: int) -> Weights:
         """Fresh weights."""
         return self._network(width).init(key, {(): jnp.zeros(self.inputs)})["params"]
+
+    def count_weights(self, width: int) -> int:
+        """How many weights `init` would make."""
+        return self._network(width).count_weights(self.inputs)
 
     def jet(self, piece: Piece, x: Float[Array, " dim"], indices: Iterable[Index] = ()) -> Jet:
         """The fields and the derivatives in `indices` at the physical point `x`, in one pass."""
@@ -165,8 +178,10 @@ class Ansatz:
         return all(gaps[int(upper)].max() <= 1e-5 * gaps.max() for upper in faces(wall))
 
     def _network(self, width: int) -> Network:
-        fields = len(self.problem.field_names)
-        return Network(width, self.options.depth, fields, self.options.first_layer)
+        fields, dim = len(self.problem.field_names), len(self.problem.domain.axes)
+        straight = [axis for axis in range(dim) if axis not in self.circles]
+        axes = (*straight, *self.circles, *self.circles) if self.has_products else ()
+        return Network(width, self.options.depth, fields, self.options.first_layer, axes)
 
     def _candidates(self, kind: type, wanted: bool) -> list:
         # On a curved domain the network sees physical points, and faces are not level sets.

@@ -11,9 +11,10 @@ import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+
+from glt_jax._src.models import elementary
 
 Index = tuple[int, ...]
 Jet = dict[Index, Float[Array, " width"]]
@@ -39,14 +40,14 @@ def of_function(f: PointFunction, x: Float[Array, " dim"], indices: Sequence[Ind
 def multiply(a: Jet, b: Jet) -> Jet:
     """The jet of a product, by Leibniz's rule."""
     return {
-        index: _total(count * a[left] * b[right] for (left, right), count in _splits(index).items())
+        index: total(count * a[left] * b[right] for (left, right), count in _splits(index).items())
         for index in a
     }
 
 
 def tanh(z: Jet) -> Jet:
     """The jet of tanh(z)."""
-    value = jnp.tanh(z[()])
+    value = elementary.tanh(z[()])
     slope = 1 - value**2
     # Every higher derivative of tanh is its slope times a polynomial in its value.
     outer = [value, slope]
@@ -54,20 +55,20 @@ def tanh(z: Jet) -> Jet:
     for _ in range(2, max(map(len, z)) + 1):
         polynomial = (polynomial * np.polynomial.Polynomial([1, 0, -1])).deriv()
         powers = enumerate(polynomial.coef.tolist())
-        outer.append(slope * _total(weight * value**k for k, weight in powers if weight))
+        outer.append(slope * total(weight * value**k for k, weight in powers if weight))
     return _compose(outer, z)
 
 
 def sine(z: Jet) -> Jet:
     """The jet of sin(z)."""
-    sin, cos = jnp.sin(z[()]), jnp.cos(z[()])
+    sin, cos = elementary.sin_cos(z[()])
     return _compose([(sin, cos, -sin, -cos)[k % 4] for k in range(max(map(len, z)) + 1)], z)
 
 
 def _compose(outer: Sequence[Array], z: Jet) -> Jet:
     """Faà di Bruno's formula, from the derivatives of the outer function at `z`."""
     return {
-        index: _total(
+        index: total(
             functools.reduce(operator.mul, (z[part] for part in parts), count * outer[len(parts)])
             for parts, count in collections.Counter(_partitions(index)).items()
         )
@@ -75,7 +76,8 @@ def _compose(outer: Sequence[Array], z: Jet) -> Jet:
     }
 
 
-def _total(terms: Iterable[Array]) -> Array:
+def total(terms: Iterable[Array]) -> Array:
+    """The sum, with no zero to start from."""
     return functools.reduce(operator.add, terms)
 
 

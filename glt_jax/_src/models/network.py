@@ -1,40 +1,25 @@
 """A multilayer perceptron that carries derivatives along with values."""
 
-import math
+import operator
 from typing import Any, TypeAlias
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Float
 
-from glt_jax._src.models import jets
+from glt_jax._src.models import jets, separable
 from glt_jax._src.models.jets import Jet
+from glt_jax._src.models.layers import Dense, phases
 
 Weights: TypeAlias = dict[str, dict[str, Any]]
-"""A kernel and a bias for each of the layers `hidden_0`, `hidden_1`, ... and `output`."""
+"""A kernel and a bias for each of the layers `hidden_0`, `hidden_1`, ... and `output`, and for
+those of the products."""
 
 FIRST_LAYERS = ("sine", "tanh")
 _SINE_GAIN = 1.4
 _OUTPUT_GAIN = 0.1
 _WIDE = 64
-
-
-class Dense(nn.Module):
-    """An affine layer. Each derivative keeps its own array: stacking them is slower."""
-
-    features: int
-    kernel_init: nn.initializers.Initializer = nn.initializers.glorot_normal()
-    bias_init: nn.initializers.Initializer = nn.initializers.zeros
-
-    @nn.compact
-    def __call__(self, jet: Jet) -> Jet:
-        value = jet[()]
-        kernel = self.param("kernel", self.kernel_init, (len(value), self.features), value.dtype)
-        bias = self.param("bias", self.bias_init, (self.features,), value.dtype)
-        mapped = {index: entry @ kernel for index, entry in jet.items()}
-        return mapped | {(): mapped[()] + bias}
 
 
 class Network(nn.Module):
@@ -43,43 +28,53 @@ class Network(nn.Module):
     With `first_layer="tanh"` this is the paper's network. With "sine" the first layer holds waves
     of random phase, which find oscillating solutions in far fewer steps, and the output starts
     small, so that the solution starts near its offset, where the equation is surely defined.
+
+    With `product_axes`, the axis of each input, a sum of products is added to the output.
     """
 
     width: int
     depth: int
     outputs: int
     first_layer: str
+    product_axes: tuple[int, ...] = ()
 
     @nn.compact
     def __call__(self, jet: Jet) -> Jet:
-        waves = self.first_layer == "sine"
+        inputs, waves = jet, self.first_layer == "sine"
         # In wide layers, recomputing the chain rule's terms is cheaper than storing them.
         tanh = jax.checkpoint(jets.tanh) if self.width >= _WIDE and len(jet) > 1 else jets.tanh
         for layer in range(self.depth):
             name = f"hidden_{layer}"
             if waves and layer == 0:
                 frequencies = nn.initializers.normal(_SINE_GAIN)
-                jet = jets.sine(Dense(self.width, frequencies, _phases, name=name)(jet))
+                jet = jets.sine(Dense(self.width, frequencies, phases, name=name)(jet))
             else:
                 jet = tanh(Dense(self.width, name=name)(jet))
         variance = _OUTPUT_GAIN**2 if waves else 1.0
         kernel_init = nn.initializers.variance_scaling(variance, "fan_avg", "truncated_normal")
-        return Dense(self.outputs, kernel_init, name="output")(jet)
+        jet = Dense(self.outputs, kernel_init, name="output")(jet)
+        if not self.product_axes:
+            return jet
+        return jax.tree.map(
+            operator.add, jet, separable.products(inputs, self.product_axes, self.outputs)
+        )
 
-
-def count_weights(inputs: int, width: int, depth: int, outputs: int) -> int:
-    """The number of weights of a network, without building it."""
-    return (inputs + 1) * width + (depth - 1) * (width + 1) * width + (width + 1) * outputs
+    @nn.nowrap
+    def count_weights(self, inputs: int) -> int:
+        """The number of weights, without making them."""
+        hidden = (inputs + 1 + (self.depth - 1) * (self.width + 1)) * self.width
+        added = separable.count_weights(self.product_axes, self.outputs) if self.product_axes else 0
+        return hidden + (self.width + 1) * self.outputs + added
 
 
 def embed(narrow: Weights, wide: Weights) -> Weights:
     """The function of `narrow` in the shape of `wide`: the new units feed only each other."""
     merged = jax.tree.map(np.array, wide)
     for name, layer in narrow.items():
-        inputs, outputs = layer["kernel"].shape
-        merged[name]["kernel"][:, :outputs] = 0
-        merged[name]["kernel"][:inputs, :outputs] = layer["kernel"]
-        merged[name]["bias"][:outputs] = layer["bias"]
+        inputs, outputs = layer["kernel"].shape[-2:]
+        merged[name]["kernel"][..., :outputs] = 0
+        merged[name]["kernel"][..., :inputs, :outputs] = layer["kernel"]
+        merged[name]["bias"][..., :outputs] = layer["bias"]
     return merged
 
 
@@ -91,5 +86,7 @@ def widen(narrow: Weights, fresh: Weights) -> Weights:
     return embed(narrow, fresh | {"hidden_0": first})
 
 
-def _phases(key: PRNGKeyArray, shape: Any, dtype: Any = float, *_: Any) -> Float[Array, " width"]:
-    return jnp.asarray(jax.random.uniform(key, shape, dtype, -math.pi, math.pi))
+def scale_outputs(weights: Weights, factors: Float[np.ndarray, " outputs"]) -> Weights:
+    """The same function, with each output multiplied by its factor."""
+    last = {name: weights[name] for name in ("output", "products") if name in weights}
+    return weights | jax.tree.map(lambda array: array * factors, last)

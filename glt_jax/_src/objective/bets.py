@@ -62,7 +62,7 @@ class Discriminator:
         inputs, (points, columns, factors) = self._inputs(frame, sites), self._rows(sites)
         picks = (np.eye(self.outputs)[columns] * factors[:, None]).astype(inputs.dtype)
         gradient = jax.grad(lambda weights, x, pick: self._apply(weights, x) @ pick)
-        each = jax.vmap(gradient, (None, 0, 0), -1)(weights, *over_points((inputs[points], picks)))
+        each = jax.vmap(gradient, (None, 0, 0))(weights, *over_points((inputs[points], picks)))
         return flatten_columns(each)
 
     def _inputs(self, frame: Frame, sites: Sequence[Site]) -> Float[Array, "n inputs"]:

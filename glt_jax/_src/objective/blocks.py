@@ -27,7 +27,7 @@ from glt_jax._src.problems.conditions import (
 )
 from glt_jax._src.problems.domain import Box
 from glt_jax._src.problems.point import make_point
-from glt_jax._src.problems.problem import Problem
+from glt_jax._src.problems.problem import Problem, coefficient_values
 
 Derivatives = Callable[[Float[Array, " dim"]], Jet]
 """The jet of the fields at a physical point."""
@@ -112,7 +112,7 @@ def _law(problem: Problem, name: str, residual: Residual) -> Block:
             values = field([jnp.asarray(coordinate, float) for coordinate in p])
             return values[0] if isinstance(problem.fields, str) else values
 
-        c = problem.coefficient_values(dict(zip(problem.unknowns, unknowns, strict=True)))
+        c = coefficient_values(problem, dict(zip(problem.unknowns, unknowns, strict=True)))
         return jnp.atleast_1d(jnp.asarray(residual(u, make_point(domain.axes, point), c), float))
 
     dim, fields = len(domain.axes), len(problem.field_names)
@@ -180,7 +180,7 @@ def _slope(
 
 def _neumann(problem: Problem, condition: Neumann, axis: int) -> Block:
     def normal(q: Array, upper: bool) -> Array:
-        return problem.domain.normal(q, axis, upper)
+        return geometry.normal(problem.domain, q, axis, upper)
 
     return _slope(problem, label(condition), condition.value, condition.field, axis, normal)
 
@@ -213,7 +213,10 @@ def _periodic(problem: Problem, condition: Periodic, axis: int, equation: Block)
 
     def prepare(q: Array, _: bool) -> tuple[Array, Array, Array]:
         opposite = q.at[axis].set(domain.box.upper[axis])
-        normals = domain.normal(q, axis, True), domain.normal(opposite, axis, True)
+        normals = (
+            geometry.normal(domain, q, axis, True),
+            geometry.normal(domain, opposite, axis, True),
+        )
         return domain.physical(opposite), *normals
 
     def residual(derivatives: Derivatives, site: Site, _: Array) -> Array:

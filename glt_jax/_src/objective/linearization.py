@@ -84,7 +84,7 @@ def linearize(
     """
     flat, unravel = ravel_pytree(params)
     numbers = unravel(jnp.arange(len(flat), dtype=flat.dtype))
-    kept = flatten_columns(jax.tree.map(lambda a: a[..., None], numbers), stride)[:, 0].astype(int)
+    kept = flatten_columns(jax.tree.map(lambda a: a[None], numbers), stride)[:, 0].astype(int)
     rows, jacobian = residuals(params), residuals.jacobian(params, stride)
     losses = jnp.stack([component_losses(block).sum() for block in residuals.split(rows)])
     defined = jnp.isfinite(rows + start_shift + jacobian.sum(axis=0))

@@ -88,8 +88,8 @@ class Residuals:
             columns = dict(zip(self._pointwise, parts, strict=True))
         for number in set(range(len(self.blocks))) - set(columns):
             gradient = jax.jacrev(functools.partial(self._at, number))
-            each = jax.vmap(gradient, (None, None, 0), -1)(params, None, self._own_sites[number])
-            columns[number] = flatten_columns(jax.tree.map(_components_to_columns, each), stride)
+            each = jax.vmap(gradient, (None, None, 0), 1)(params, None, self._own_sites[number])
+            columns[number] = flatten_columns(jax.tree.map(_by_residual, each), stride)
         return jnp.concatenate([columns[number] for number in sorted(columns)], axis=1)
 
     @functools.cached_property
@@ -154,11 +154,11 @@ class Residuals:
                 jax.jacfwd(functools.partial(algebra, number), (0, 1)),
             )
             by_component = jax.vmap(slopes, (0, None, 0), 1)(jet, params.unknowns, site)
-            flat = jax.tree.map(lambda slope: jax.lax.collapse(slope, 0, 2), by_component)
+            flat = jax.tree.map(_by_residual, by_component)
             rows.append((jnp.tile(site.x, (self.blocks[number].size, 1)), *flat))
         joined = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)
         x, by_jet, by_unknown = over_points(joined)
-        return Params(jax.vmap(pull_back, out_axes=-1)(x, by_jet), by_unknown.T)
+        return Params(jax.vmap(pull_back)(x, by_jet), by_unknown)
 
 
 def component_losses(rows: Float[Array, "n size"]) -> Float[Array, " size"]:
@@ -170,15 +170,14 @@ def component_losses(rows: Float[Array, "n size"]) -> Float[Array, " size"]:
 
 
 def flatten_columns(gradients: Any, stride: int = 1) -> Float[Array, "params n"]:
-    """A pytree with a last axis over points as one matrix, in the order of `ravel_pytree`.
+    """A pytree with a first axis over points as one matrix, in the order of `ravel_pytree`.
 
     Of the large kernels it keeps every `stride`-th entry.
     """
-    leaves = (jax.lax.collapse(leaf, 0, -1) for leaf in jax.tree.leaves(gradients))
-    return jnp.concatenate(
-        [leaf[::stride] if len(leaf) > _LARGE_KERNEL else leaf for leaf in leaves]
-    )
+    leaves = (jax.lax.collapse(leaf, 1) for leaf in jax.tree.leaves(gradients))
+    kept = [leaf[:, ::stride] if leaf.shape[1] > _LARGE_KERNEL else leaf for leaf in leaves]
+    return jnp.hstack(kept).T  # Transposed last, XLA leaves each gradient where it lies in memory.
 
 
-def _components_to_columns(leaf: Float[Array, "size *shape n"]) -> Float[Array, "*shape rows"]:
-    return jax.lax.collapse(jnp.moveaxis(leaf, 0, -2), -2)
+def _by_residual(leaf: Float[Array, "size n *shape"]) -> Float[Array, "rows *shape"]:
+    return jax.lax.collapse(leaf, 0, 2)

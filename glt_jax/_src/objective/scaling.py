@@ -18,7 +18,7 @@ from glt_jax._src.models import jets
 from glt_jax._src.models.ansatz import Ansatz, Frame
 from glt_jax._src.objective.blocks import Block, Site
 from glt_jax._src.objective.residuals import Scales
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 _WAVENUMBER = 2.0  # Radians over half an axis: about what a fresh network holds.
 _NEGLIGIBLE = 1e-2
@@ -123,7 +123,7 @@ class Scaler:
             pairs = zip(self.blocks, sites, strict=True)
             return [self._sample_block(block, site, frame, unknowns) for block, site in pairs]
 
-        return jax.jit(all_blocks, compiler_options=QUICK_COMPILE)
+        return jax.jit(all_blocks, compiler_options=compiling.quick())
 
     def _sample_block(self, block: Block, site: Site, frame: Frame, unknowns: Array) -> tuple:
         count, dim = site.x.shape

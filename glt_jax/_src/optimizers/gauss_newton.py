@@ -14,13 +14,16 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
-from glt_jax._src.optimizers.gram import lower_gram
+from glt_jax._src.optimizers.gram import damped_solver
 
 _FIRST_DAMPING, _MAX_DAMPING = 1e-2, 1e8
 _RELAX, _STIFFEN = 0.5, 4.0
 _ATTEMPTS = 4
 _CORRECTIONS, _FAILURES, _CLOSE_ENOUGH = 14, 3, 0.1
 _MOMENTUM = 0.5
+_FINE = 100.0  # Below this many epsilons of loss, the Gram matrix's rounding is what limits a step.
+# With less damping than this share of a small loss, a step fits its own points and spoils the rest.
+_LEAST_DAMPING, _SMALL_LOSS = 3e-2, 1e-6
 
 Vector = Float[Array, " params"]
 Rows = Float[Array, " rows"]
@@ -51,19 +54,22 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
     def within_bounds(flat: Vector) -> Vector:
         return ravel_pytree(task.within_bounds(unravel(flat)))[0]
 
-    raw, jacobian = task.residuals(params), task.jacobian(params)
+    raw, jacobian = task.residuals(params), task.jacobian(params).T
     # An equation can be undefined at a few points, as sqrt(u) is where u dips below zero.
-    slopes = jnp.sum(jacobian**2, axis=0)
+    slopes = jnp.sum(jacobian**2, axis=1)
     defined = jnp.isfinite(raw + slopes)
     factors = task.temper(jnp.where(defined, slopes, 0))
 
-    def weigh(rows: Float[Array, "*params rows"]) -> Float[Array, "*params rows"]:
+    def weigh(rows: Rows) -> Rows:
         return jnp.where(defined, factors * rows, 0)
 
-    residuals, jacobian = weigh(raw), weigh(jacobian)
+    residuals, jacobian = weigh(raw), jax.vmap(weigh, 1, 1)(jacobian)
     if task.project is not None:  # Freeze what presses on a bound.
-        jacobian *= (within_bounds(start - jnp.sign(jacobian @ residuals)) != start)[:, None]
-    factorize, loss = _damped_solver(jacobian), residuals @ residuals
+        jacobian *= within_bounds(start - jnp.sign(residuals @ jacobian)) != start
+    loss, eps = residuals @ residuals, jnp.finfo(start.dtype).eps
+    fine = loss < _FINE * eps
+    factorize = damped_solver(jacobian, fine)
+    floor = _LEAST_DAMPING * jnp.minimum(loss, _SMALL_LOSS) + jnp.where(fine, eps**2, eps / 100)
 
     def residuals_after(move: Vector) -> Rows:
         moved = weigh(task.residuals(unravel(within_bounds(start + move))))
@@ -73,11 +79,11 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
         (damping, velocity), attempts, _ = carry
         solve = factorize(damping)
         coasting = _MOMENTUM * velocity
-        move = coasting - solve(residuals + coasting @ jacobian)
-        move, reached = _correct(move, residuals + move @ jacobian, residuals_after, solve)
+        move = coasting - solve(residuals + jacobian @ coasting)
+        move, reached = _correct(move, residuals + jacobian @ move, residuals_after, solve)
         accepted = reached < loss
         damping *= jnp.where(accepted, _RELAX, _STIFFEN)
-        damping = jnp.clip(damping, jnp.finfo(start.dtype).eps / 100, _MAX_DAMPING)
+        damping = jnp.clip(damping, floor, _MAX_DAMPING)
         return State(damping, jnp.where(accepted, move, 0)), attempts + 1, accepted
 
     state, _, _ = jax.lax.while_loop(
@@ -134,20 +140,3 @@ def _correct(
     first = _Corrections(move, blank, blank, zero, move, jnp.array(jnp.inf, move.dtype), zero)
     last = jax.lax.while_loop(worthwhile, correct, first)
     return last.best, last.lowest
-
-
-def _damped_solver(
-    jacobian: Float[Array, "params rows"],
-) -> Callable[[Float[Array, ""]], Callable[[Rows], Vector]]:
-    """For any damping, the map r -> (JᵀJ + damping)⁻¹ Jᵀr, through the smaller Gram matrix."""
-    few_rows = jacobian.shape[1] < jacobian.shape[0]
-    gram = lower_gram(jacobian.T if few_rows else jacobian)
-
-    def factorize(damping: Float[Array, ""]) -> Callable[[Rows], Vector]:
-        damped = gram + damping * jnp.eye(len(gram), dtype=gram.dtype)
-        factor = jax.lax.linalg.cholesky(damped, symmetrize_input=False), True
-        if few_rows:
-            return lambda rows: jacobian @ jax.scipy.linalg.cho_solve(factor, rows)
-        return lambda rows: jax.scipy.linalg.cho_solve(factor, jacobian @ rows)
-
-    return factorize

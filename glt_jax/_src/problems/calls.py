@@ -7,9 +7,6 @@ from typing import Any
 
 import jax
 
-# A function that runs once on a few points costs nothing to run, and a lot to optimize.
-QUICK_COMPILE = {"xla_backend_optimization_level": 0}
-
 
 def require_signature(what: str, function: Any, *arguments: str) -> None:
     """Refuses anything that cannot be called with exactly these positional arguments."""

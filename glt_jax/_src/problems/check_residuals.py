@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.problems import probes, stand_ins
-from glt_jax._src.problems.calls import QUICK_COMPILE, explained
+from glt_jax._src.problems import compiling, probes, stand_ins
+from glt_jax._src.problems.calls import explained
 from glt_jax._src.problems.conditions import Condition, faces, label
-from glt_jax._src.problems.problem import Problem
+from glt_jax._src.problems.problem import Problem, coefficient_values
 from glt_jax._src.problems.stand_ins import StandIn
 
 
@@ -30,10 +30,10 @@ def check_residual(problem: Problem, condition: Condition | None, trials: StandI
         trial: StandIn, unknowns: Mapping[str, Array], x: Float[Array, " dim"]
     ) -> Float[Array, " components"]:
         u = stand_ins.as_function(problem, trial)
-        return _as_components(residual(u, domain.point(x), problem.coefficient_values(unknowns)))
+        return _as_components(residual(u, domain.point(x), coefficient_values(problem, unknowns)))
 
     # One trial at a time, as most residuals are finite on the first and then that is all it costs.
-    batched = jax.jit(jax.vmap(evaluate, (None, None, 0)), compiler_options=QUICK_COMPILE)
+    batched = jax.jit(jax.vmap(evaluate, (None, None, 0)), compiler_options=compiling.quick())
     guesses = stand_ins.draw_unknowns(problem)
 
     def arguments(index: int) -> tuple[Any, ...]:

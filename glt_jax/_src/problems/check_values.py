@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.problems import probes
-from glt_jax._src.problems.calls import QUICK_COMPILE, explained
+from glt_jax._src.problems import compiling, probes
+from glt_jax._src.problems.calls import explained
 from glt_jax._src.problems.conditions import (
     Dirichlet,
     Initial,
@@ -55,7 +55,7 @@ def _checked(problem: Problem, condition: Initial | Dirichlet | Neumann, part: s
     covered = np.array([condition.field in (None, name) for name in problem.field_names])
     compiled = jax.jit(
         jax.vmap(lambda x: evaluate_value(value, domain.point(x), int(covered.sum()))),
-        compiler_options=QUICK_COMPILE,
+        compiler_options=compiling.quick(),
     )
 
     def at(points: Float[np.ndarray, "n dim"]) -> Float[np.ndarray, "n fields"]:

@@ -86,11 +86,6 @@ class Observations:
         object.__setattr__(self, "values", types.MappingProxyType(values))
         object.__setattr__(self, "noise", types.MappingProxyType(_noise(self.noise, values)))
 
-    def noise_of(self, field: str) -> float:
-        """The noise that was given for a field, or NaN."""
-        assert isinstance(self.noise, Mapping)
-        return self.noise.get(field, math.nan)
-
     def __repr__(self) -> str:
         rows = len(next(iter(self.points.values())))
         return (
@@ -100,6 +95,12 @@ class Observations:
     def __reduce__(self) -> tuple[Any, ...]:
         # Proxies cannot be copied.
         return Observations, (dict(self.points), dict(self.values), _noise(self.noise, self.values))
+
+
+def noise_of(observations: Observations, field: str) -> float:
+    """The noise that was given for a field, or NaN."""
+    assert isinstance(observations.noise, Mapping)
+    return observations.noise.get(field, math.nan)
 
 
 def _noise(noise: Any, fields: Mapping[str, Any]) -> dict[str, float]:

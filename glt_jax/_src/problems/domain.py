@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from glt_jax._src.problems import inversion
 from glt_jax._src.problems.calls import explained, require_signature
 from glt_jax._src.problems.constants import finite_number
 from glt_jax._src.problems.names import require_identifier
@@ -52,19 +51,6 @@ class Box:
         """The physical coordinates of a point of the box: the same."""
         return box_coordinates
 
-    def normal(
-        self, box_coordinates: Float[Array, " dim"], axis_index: int, upper: bool
-    ) -> Float[Array, " dim"]:
-        """The unit outward normal on one face."""
-        return jnp.zeros_like(box_coordinates).at[axis_index].set(1 if upper else -1)
-
-    def outside(self, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
-        """Which points are outside by more than rounding. NaN counts as outside."""
-        lower, upper = np.array(self.lower), np.array(self.upper)
-        slack = inversion.rounding_slack(lower, upper)
-        points = np.asarray(points)
-        return ~((points >= lower - slack) & (points <= upper + slack)).all(axis=-1)
-
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Mapped:
@@ -96,24 +82,6 @@ class Mapped:
         dtype = jnp.result_type(box_coordinates, float)
         image = self.to_physical(self.box.point(box_coordinates))
         return jnp.stack([jnp.asarray(image[axis], dtype) for axis in self.axes])
-
-    def normal(
-        self, box_coordinates: Float[Array, " dim"], axis_index: int, upper: bool
-    ) -> Float[Array, " dim"]:
-        """The unit outward normal, in physical space, on the image of one face."""
-        q = jnp.asarray(box_coordinates)
-        jacobian = jax.jacfwd(self.physical)
-        # Where the map is singular, as at the tip of a wedge, take the limit from inside.
-        centre = (jnp.array(self.box.lower, q.dtype) + jnp.array(self.box.upper, q.dtype)) / 2
-        inside = q + jnp.sqrt(jnp.finfo(q.dtype).eps) * (centre - q)
-        q = jnp.where(jnp.abs(jnp.linalg.det(jacobian(q))) > 0, q, inside)
-        # The gradient of a box coordinate is normal to its level sets, whatever the orientation.
-        gradient = jnp.linalg.solve(jacobian(q).T, self.box.normal(q, axis_index, upper))
-        return gradient / jnp.linalg.norm(gradient)
-
-    def outside(self, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
-        """Which physical points are outside by more than rounding. NaN counts as outside."""
-        return ~inversion.inverse_of(self).reaches(np.asarray(points, np.float64))
 
 
 Domain: TypeAlias = Box | Mapped

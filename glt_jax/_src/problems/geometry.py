@@ -4,9 +4,11 @@ import functools
 import itertools
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Bool, Float
 
+from glt_jax._src.problems import inversion
 from glt_jax._src.problems.domain import Box, Domain
 
 _SAMPLES = 512
@@ -40,6 +42,31 @@ def closes(domain: Domain, axis: int) -> bool:
     lower, upper = bounds(domain)
     gap = np.abs(to_physical(domain, ends[0]) - to_physical(domain, ends[1]))
     return bool((gap <= 1e-6 * (upper - lower)).all())
+
+
+def normal(domain: Domain, q: Float[Array, " dim"], axis: int, upper: bool) -> Float[Array, " dim"]:
+    """The unit outward normal, in physical space, at the box's point `q` on one face."""
+    outward = jnp.zeros_like(q).at[axis].set(1 if upper else -1)
+    if isinstance(domain, Box):
+        return outward
+    jacobian = jax.jacfwd(domain.physical)
+    # Where the map is singular, as at the tip of a wedge, take the limit from inside.
+    centre = (jnp.array(domain.box.lower, q.dtype) + jnp.array(domain.box.upper, q.dtype)) / 2
+    inside = q + jnp.sqrt(jnp.finfo(q.dtype).eps) * (centre - q)
+    q = jnp.where(jnp.abs(jnp.linalg.det(jacobian(q))) > 0, q, inside)
+    # The gradient of a box coordinate is normal to its level sets, whatever the orientation.
+    gradient = jnp.linalg.solve(jacobian(q).T, outward)
+    return gradient / jnp.linalg.norm(gradient)
+
+
+def outside(domain: Domain, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
+    """Which physical points are outside by more than rounding. NaN counts as outside."""
+    points = np.asarray(points, np.float64)
+    if not isinstance(domain, Box):
+        return ~inversion.inverse_of(domain).reaches(points)
+    lower, upper = bounds(domain)
+    slack = inversion.rounding_slack(lower, upper)
+    return ~((points >= lower - slack) & (points <= upper + slack)).all(axis=-1)
 
 
 def _fractions(dim: int) -> Float[np.ndarray, "n dim"]:

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling
 
 if TYPE_CHECKING:
     from glt_jax._src.problems.domain import Mapped
@@ -37,7 +37,7 @@ class Inverse:
             return domain.physical(lower + width * unit)
 
         with_jacobian = jax.vmap(lambda unit: (from_cube(unit), jax.jacfwd(from_cube)(unit)))
-        self._compiled = jax.jit(with_jacobian, compiler_options=QUICK_COMPILE)
+        self._compiled = jax.jit(with_jacobian, compiler_options=compiling.quick())
         samples = np.random.default_rng(0).random((_BATCH, len(lower)))
         images, _ = self.linearize(samples)
         finite = np.isfinite(images).all(axis=1)

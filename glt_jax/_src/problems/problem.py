@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.problems import printing
 from glt_jax._src.problems.calls import require_signature
 from glt_jax._src.problems.conditions import (
     AnyCondition,
@@ -89,21 +90,21 @@ class Problem:
         """The coefficients to be learned, in the order given."""
         return {name: c for name, c in self.coefficients.items() if isinstance(c, Unknown)}
 
-    @property
-    def unknown_bounds(self) -> Float[np.ndarray, "2 unknowns"]:
-        """The lower and the upper bounds of the unknowns, infinite where there is none."""
-        given = [unknown.bounds or (None, None) for unknown in self.unknowns.values()]
-        bounds = np.array(given, float).reshape(-1, 2)
-        return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
+    def __repr__(self) -> str:
+        lines = (f"    {argument}," for argument in printing.arguments(self))
+        return "\n".join(["Problem(", *lines, ")"])
 
-    def coefficient_values(self, unknown_values: Mapping[str, Float[Array, ""]]) -> Coefficients:
-        """The `c` for residuals, with every unknown at its given value."""
-        return Coefficients(
-            {
-                name: unknown_values[name] if isinstance(value, Unknown) else value
-                for name, value in self.coefficients.items()
-            }
-        )
+
+def unknown_bounds(problem: Problem) -> Float[np.ndarray, "2 unknowns"]:
+    """The lower and the upper bounds of the unknowns, infinite where there is none."""
+    given = [unknown.bounds or (None, None) for unknown in problem.unknowns.values()]
+    bounds = np.array(given, float).reshape(-1, 2)
+    return np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
+
+
+def coefficient_values(problem: Problem, unknowns: Mapping[str, Float[Array, ""]]) -> Coefficients:
+    """The `c` for residuals, with every unknown at its given value."""
+    return Coefficients({**problem.coefficients, **unknowns})
 
 
 def _fields(fields: Any, domain: Domain) -> str | tuple[str, ...]:

@@ -12,7 +12,7 @@ from jaxtyping import Complex, Float
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.references import cache, cole_hopf, etdrk4
 from glt_jax._src.references.etdrk4 import Modes
-from glt_jax._src.references.reference import Columns, Reference
+from glt_jax._src.references.reference import Columns, Reference, from_formula, from_table
 
 _FRAMES = 201
 _POISSON_NODES = {2: 999, 4: 49, 6: 13, 8: 7}
@@ -29,7 +29,7 @@ def nls(problem: Problem) -> Reference:
 
     start = np.fft.fft(2 / np.cosh(x))
     u = np.fft.ifft(_evolve("nls", problem, -0.5j * k**2, nonlinear, start, substeps=100)).T
-    return Reference.from_table({"x": x[:, None], "t": t}, {"re": u.real, "im": u.imag}, True)
+    return from_table({"x": x[:, None], "t": t}, {"re": u.real, "im": u.imag}, True)
 
 
 def kdv(problem: Problem) -> Reference:
@@ -44,7 +44,7 @@ def kdv(problem: Problem) -> Reference:
     linear = 1j * problem.coefficients["lambda2"] * k**3
     start = np.fft.rfft(np.cos(np.pi * x))
     u = np.fft.irfft(_evolve("kdv", problem, linear, nonlinear, start, substeps=100)).T
-    return Reference.from_table({"x": x[:, None], "t": t}, {"u": u})
+    return from_table({"x": x[:, None], "t": t}, {"u": u})
 
 
 def allen_cahn(problem: Problem) -> Reference:
@@ -59,14 +59,14 @@ def allen_cahn(problem: Problem) -> Reference:
 
     start = np.fft.rfft(x**2 * np.cos(np.pi * x))
     u = np.fft.irfft(_evolve("allen_cahn", problem, p - q * k**2, nonlinear, start, substeps=10)).T
-    return Reference.from_table({"x": x[:, None], "t": t}, {"u": u})
+    return from_table({"x": x[:, None], "t": t}, {"u": u})
 
 
 def burgers(problem: Problem) -> Reference:
     """256 × 100 points, with both ends of x, and t up to 0.99."""
     x, t = np.linspace(-1, 1, 256), np.arange(100) / 100
     u = np.stack([cole_hopf.burgers(x, time, problem.coefficients["nu"]) for time in t], axis=1)
-    return Reference.from_table({"x": x[:, None], "t": t}, {"u": u})
+    return from_table({"x": x[:, None], "t": t}, {"u": u})
 
 
 def poisson(problem: Problem) -> Reference:
@@ -77,7 +77,7 @@ def poisson(problem: Problem) -> Reference:
     def solution(points: Columns) -> Columns:
         return {"u": np.prod([np.sin(2 * np.pi * x) for x in points.values()], axis=0)}
 
-    return Reference.from_formula(dict.fromkeys(axes, np.arange(1, m + 1) / (m + 1)), solution)
+    return from_formula(dict.fromkeys(axes, np.arange(1, m + 1) / (m + 1)), solution)
 
 
 def _periodic_grid(

@@ -27,42 +27,9 @@ class Reference:
     rows: Callable[[slice], tuple[Columns, Columns]] = dataclasses.field(repr=False)
     modulus: bool = False
 
-    @classmethod
-    def from_table(
-        cls, points: Mapping[str, ArrayLike], values: Mapping[str, ArrayLike], modulus: bool = False
-    ) -> "Reference":
-        """From arrays that broadcast together: columns, or a grid's nodes and its values."""
-        arrays = np.broadcast_arrays(*points.values(), *values.values())
-        columns = [np.array(array, np.float64).ravel() for array in arrays]
-        for column in columns:
-            column.flags.writeable = False
-        axes, fields = tuple(points), tuple(values)
-
-        def rows(span: slice) -> tuple[Columns, Columns]:
-            cut = [column[span] for column in columns]
-            return (
-                dict(zip(axes, cut[: len(axes)], strict=True)),
-                dict(zip(fields, cut[len(axes) :], strict=True)),
-            )
-
-        return cls(len(columns[0]), rows, modulus)
-
-    @classmethod
-    def from_formula(cls, nodes: Columns, solution: Callable[[Columns], Columns]) -> "Reference":
-        """From a formula on the grid with these nodes, which is never held in memory whole."""
-        shape = tuple(map(len, nodes.values()))
-        size = math.prod(shape)
-
-        def rows(span: slice) -> tuple[Columns, Columns]:
-            indices = np.unravel_index(np.arange(*span.indices(size)), shape)
-            points = {axis: nodes[axis][index] for axis, index in zip(nodes, indices, strict=True)}
-            return points, solution(points)
-
-        return cls(size, rows)
-
     @property
     def points(self) -> Columns:
-        """Every point, by axis. For millions of rows, `chunks` needs far less memory."""
+        """Every point, by axis. For millions of rows, `score` needs far less memory."""
         return self.rows(slice(None))[0]
 
     @property
@@ -70,10 +37,6 @@ class Reference:
         """The true value at every point, by field."""
         parts = [self.rows(span)[1] for span in self._spans(_CHUNK)]
         return {field: np.concatenate([part[field] for part in parts]) for field in parts[0]}
-
-    def chunks(self, size: int = _CHUNK) -> Iterator[Columns]:
-        """The points in order, at most `size` at a time."""
-        return (self.rows(span)[0] for span in self._spans(size))
 
     def score(self, predict: Callable[[Columns], Float[ArrayLike, "n fields"]]) -> float:
         """The relative L2 error of `predict`, which is called on one chunk of points at a time."""
@@ -110,3 +73,36 @@ class Reference:
         if squared_norm == 0:
             raise ValueError("The reference is zero everywhere, so no error is relative to it.")
         return math.sqrt(squared_error / squared_norm)
+
+
+def from_table(
+    points: Mapping[str, ArrayLike], values: Mapping[str, ArrayLike], modulus: bool = False
+) -> Reference:
+    """From arrays that broadcast together: columns, or a grid's nodes and its values."""
+    arrays = np.broadcast_arrays(*points.values(), *values.values())
+    columns = [np.array(array, np.float64).ravel() for array in arrays]
+    for column in columns:
+        column.flags.writeable = False
+    axes, fields = tuple(points), tuple(values)
+
+    def rows(span: slice) -> tuple[Columns, Columns]:
+        cut = [column[span] for column in columns]
+        return (
+            dict(zip(axes, cut[: len(axes)], strict=True)),
+            dict(zip(fields, cut[len(axes) :], strict=True)),
+        )
+
+    return Reference(len(columns[0]), rows, modulus)
+
+
+def from_formula(nodes: Columns, solution: Callable[[Columns], Columns]) -> Reference:
+    """From a formula on the grid with these nodes, which is never held in memory whole."""
+    shape = tuple(map(len, nodes.values()))
+    size = math.prod(shape)
+
+    def rows(span: slice) -> tuple[Columns, Columns]:
+        indices = np.unravel_index(np.arange(*span.indices(size)), shape)
+        points = {axis: nodes[axis][index] for axis, index in zip(nodes, indices, strict=True)}
+        return points, solution(points)
+
+    return Reference(size, rows)

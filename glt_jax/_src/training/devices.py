@@ -1,6 +1,7 @@
 """Runs a function of one seed on many: vmapped within a device, and sharded across devices."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -42,7 +43,12 @@ class Batched:
     """
 
     def __init__(
-        self, function: Callable[..., Any], seeds: int, bytes_per_seed: float, shard: str = "seeds"
+        self,
+        function: Callable[..., Any],
+        seeds: int,
+        bytes_per_seed: float,
+        shard: str = "seeds",
+        compiler_options: dict[str, Any] | None = None,
     ) -> None:
         if shard == "points":
             self._mesh, lanes = Mesh(np.array(jax.local_devices()), (sharding.AXIS,)), 1
@@ -65,11 +71,12 @@ class Batched:
 
         split, whole = PartitionSpec("seeds"), PartitionSpec()
         self._everywhere = NamedSharding(self._mesh, whole)
+        jit = functools.partial(jax.jit, compiler_options=compiler_options)
         if shard == "points":
-            self._run = jax.jit(on_device, out_shardings=self._everywhere)
+            self._run = jit(on_device, out_shardings=self._everywhere)
         else:
             specs: dict[str, Any] = {"in_specs": (split, whole), "out_specs": split}
-            self._run = jax.jit(jax.shard_map(on_device, mesh=self._mesh, check_vma=False, **specs))
+            self._run = jit(jax.shard_map(on_device, mesh=self._mesh, check_vma=False, **specs))
 
     def __call__(self, arguments: Sequence[tuple], shared: Any, idle: tuple | None = None) -> list:
         """One result for each tuple of arguments, on the host. Spare lanes are given `idle`."""

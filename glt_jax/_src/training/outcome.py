@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.models.ansatz import Piece
+from glt_jax._src.problems.problem import unknown_bounds
 from glt_jax._src.training import history, verdict
 from glt_jax._src.training.seed import Seed
 from glt_jax._src.training.setup import Setup, unknown_values
@@ -66,7 +67,7 @@ def _judged(setup: Setup, seed: Seed) -> tuple[float, list[Piece], np.ndarray, V
     return (
         float(sum(window.share * window.linear.losses.sum() for window in windows)),
         [window.state.piece for window in windows],
-        np.clip(unknowns, *setup.problem.unknown_bounds),
+        np.clip(unknowns, *unknown_bounds(setup.problem)),
         found,
     )
 

@@ -8,6 +8,7 @@ from jaxtyping import Float
 from glt_jax._src.objective.blocks import observed_fields
 from glt_jax._src.objective.residuals import Scales
 from glt_jax._src.objective.sampling import start_axis
+from glt_jax._src.problems.data import noise_of
 from glt_jax._src.training import history
 from glt_jax._src.training.seed import Seed
 from glt_jax._src.training.setup import Setup
@@ -16,7 +17,8 @@ from glt_jax._src.training.setup import Setup
 FIRST_LEAD, _LEADING_STEPS = 20.0, 40
 _MAX_RESCALINGS = 6
 _LOOSENING, _MAGNIFICATION = 0.2, 300.0
-TRAPPED = 3e-2  # A residual that stays above this belongs to a false minimum.
+# A residual that stays above this belongs to a false minimum. Unknowns can hide part of it.
+TRAPPED, TRAPPED_WITH_UNKNOWNS = 3e-2, 1e-2
 _TOO_LARGE, _TOO_SMALL, _OFF_BALANCE = 10.0, 0.03, 3.0
 _RESIDUAL_OVER_MISFIT = 5.0
 _MISFIT_OVER_RESIDUAL, _HARMLESS_WEIGHT = 30.0, 0.03
@@ -72,6 +74,8 @@ def magnify(setup: Setup, seed: Seed) -> bool:
     """
     if seed.level or seed.rescalings > 1 or not setup.settings.model.rescale:
         return False
+    if setup.ansatz.has_products:  # They reach any size, and are slow to take shape in any case.
+        return False
     scales = seed.state.scales
     frame = scales.frame._replace(scale=_MAGNIFICATION * scales.frame.scale)
     seed.state, seed.rescalings = setup.restarted(seed.state, scales._replace(frame=frame)), 2
@@ -80,11 +84,11 @@ def magnify(setup: Setup, seed: Seed) -> bool:
 
 def start_over(setup: Setup, seed: Seed) -> bool:
     """Gives the unknowns found so far a new network, with the data in the lead again."""
-    if seed.level or seed.rescalings >= _MAX_RESCALINGS or not setup.settings.model.rescale:
+    if seed.level or not setup.settings.model.rescale:
         return False
     seed.lead, seed.began = np.full_like(seed.lead, FIRST_LEAD), seed.step
     scales = weigh_data(setup.scales_for(seed.state, np.ones(1)), seed.lead)
-    seed.state, seed.rescalings = setup.restarted(seed.state, scales), seed.rescalings + 1
+    seed.state, seed.rescalings = setup.restarted(seed.state, scales), 1
     return True
 
 
@@ -102,7 +106,7 @@ def rebalance(setup: Setup, seed: Seed) -> bool:
     past = history.columns(setup, seed.history[-5:])
     weights = seed.state.scales.weights[-1]
     fields = (setup.problem.field_names[field] for field in observed_fields(setup.problem))
-    given = weights * [observations.noise_of(name) for name in fields]
+    given = weights * [noise_of(observations, name) for name in fields]
     misfit = np.where(np.isnan(given), np.sqrt(past.misfit.mean(axis=0)), given)
     with np.errstate(divide="ignore", invalid="ignore"):
         level = seed.lead * np.sqrt(past.physics.mean()) / misfit

@@ -19,8 +19,7 @@ from glt_jax._src.objective.residuals import Params, Scales
 from glt_jax._src.objective.scaling import Scaler
 from glt_jax._src.optimizers.registry import BUILDERS
 from glt_jax._src.points import warp
-from glt_jax._src.problems import geometry
-from glt_jax._src.problems.calls import QUICK_COMPILE
+from glt_jax._src.problems import compiling, geometry
 from glt_jax._src.problems.domain import Box
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.training import sizes, stage
@@ -58,10 +57,13 @@ class Setup:
             )
             for size in self.sizes
         ]
+        options = compiling.light() if self.optimizer.second_order else None
         self._advance = [
-            Batched(s.advance, seeds, s.size.memory, settings.shard) for s in self.stages
+            Batched(s.advance, seeds, s.size.memory, settings.shard, options) for s in self.stages
         ]
-        self._linearize = [jax.jit(s.linearize) for s in self.stages]
+        self._linearize = [
+            jax.jit(s.linearize, compiler_options=compiling.light()) for s in self.stages
+        ]
         self._scaler = Scaler(self.ansatz, self.blocks)
         n, face_n, data_n = _SCALING_COUNTS
         plain = sampling.SamplerOptions(fold=False)
@@ -72,16 +74,16 @@ class Setup:
             lambda frame, previous, data: (
                 draw(jax.random.key(0), frame, None, previous, data).sites
             ),
-            compiler_options=QUICK_COMPILE,
+            compiler_options=compiling.quick(),
         )
         self._fresh = jax.jit(
             lambda key, step, width: self.ansatz.init(
                 stage.stream(key, stage.WEIGHTS, step), width
             ),
             static_argnums=2,
-            compiler_options=QUICK_COMPILE,
+            compiler_options=compiling.quick(),
         )
-        self._at_rest = jax.jit(self._optimizer_at_rest, compiler_options=QUICK_COMPILE)
+        self._at_rest = jax.jit(self._optimizer_at_rest, compiler_options=compiling.quick())
 
     @functools.cached_property
     def time_axis(self) -> int | None:
@@ -136,8 +138,7 @@ class Setup:
     def rescaled(self, state: State, scales: Scales) -> State:
         """The best solution so far, expressed in other scales."""
         ratio = state.scales.frame.scale / scales.frame.scale
-        weights = dict(state.best.network)
-        weights["output"] = jax.tree.map(lambda array: array * ratio, weights["output"])
+        weights = network.scale_outputs(state.best.network, ratio)
         params = Params(weights, unknown_values(state) / scales.units)
         return self._with(state._replace(scales=scales), params)
 

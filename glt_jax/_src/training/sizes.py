@@ -8,7 +8,6 @@ from typing import NamedTuple
 import jax
 
 from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.models.network import count_weights
 from glt_jax._src.objective.bets import Discriminator
 from glt_jax._src.objective.blocks import Block
 from glt_jax._src.objective.sampling import SamplerOptions
@@ -17,9 +16,10 @@ from glt_jax._src.training import memory
 
 # Weights, and interior points per weight. The smallest network needs many points to find the
 # solution's shape. A larger one only refines it, and at first gains more from many cheap steps,
-# each on a new lattice, than from fewer exact ones. From three axes up that does not hold.
+# each on a new lattice, than from fewer exact ones. From three axes up that does not hold,
+# and each axis calls for more points.
 _RUNGS = ((600, 1.1), (1400, 0.6), (1400, 1.3), (2600, 0.8), (4400, 0.8))
-_DENSE_FROM, _DENSE = 3, 1.1
+_DENSE_FROM, _DENSITY_PER_AXIS = 3, 1.1 / 3
 _MOST_MATCHED = 5000
 _CHECKING_POINTS_PER_WEIGHT = 1.8
 _CHECKED_WEIGHTS = 2800
@@ -76,21 +76,19 @@ class Ladder:
         width, n = self.ansatz.options.width, self.sampler.n
         if not self.optimizer.second_order:
             return [self._size(width or self.optimizer.default_width, n or _FIRST_ORDER_POINTS)]
-        least = _DENSE if len(self.ansatz.problem.domain.axes) >= _DENSE_FROM else 0
+        dim, count = len(self.ansatz.problem.domain.axes), self.ansatz.count_weights
+        least = _DENSITY_PER_AXIS * dim if dim >= _DENSE_FROM else 0
         sizes: list[Size] = []
         for goal, density in _RUNGS:
-            wide = width or min(range(4, 1000), key=lambda w: abs(self._weights(w) - goal))
+            goal = max(goal, count(0) + goal // 2)  # Products leave the perceptron half at least.
+            wide = width or min(range(4, 1000), key=lambda w: abs(count(w) - goal))
             # With fewer points than weights, a step's cost is linear in the weights.
-            wanted = self._points(max(density, least) * min(self._weights(wide), _MOST_MATCHED))
+            wanted = self._points(max(density, least) * min(count(wide), _MOST_MATCHED))
             size = self._size(wide, n or wanted)
             # A rung has to be a real step up, and its points must be able to hold the weights.
             if not sizes or (size.work > 1.5 * sizes[-1].work and wanted <= 2 * size.training.n):
                 sizes.append(size)
         return sizes
-
-    def _weights(self, width: int) -> int:
-        fields = len(self.ansatz.problem.field_names)
-        return count_weights(self.ansatz.inputs, width, self.ansatz.options.depth, fields)
 
     def _points(self, scalar_points: float) -> int:
         """A system gives several residuals at each point, so it needs fewer points."""
@@ -101,7 +99,7 @@ class Ladder:
         return math.ceil(min(2.8 * n ** (1 - 1 / dim), 0.7 * n / max(faces, 1))) if dim > 1 else 1
 
     def _size(self, width: int, n: int) -> Size:
-        weights, blocks = self._weights(width), self.blocks
+        weights, blocks = self.ansatz.count_weights(width), self.blocks
         face_n = self.sampler.face_n or self._face_points(n)
         training = Counts(n, face_n, min(self.data, _DATA_BATCH))
         stride = math.ceil(weights / _CHECKED_WEIGHTS)
@@ -120,7 +118,7 @@ class Ladder:
             needed = 2 * needed + 48.0 * sum(points) * units
         if self.optimizer.second_order:
             side = min(rows, weights)
-            work = _STEP_OVERHEAD + 25 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
+            work = _STEP_OVERHEAD + 16 * work + rows * weights * (1.2 * side + 400) + side**3 / 2
             needed += 8 * (3 * rows * weights + 4 * side**2)
         return Size(
             width, weights, training, checking, stride, round(work), needed + stored, stored

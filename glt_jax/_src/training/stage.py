@@ -19,6 +19,8 @@ from glt_jax._src.objective.residuals import Params, Residuals, Scales, componen
 from glt_jax._src.objective.sampling import Batch, SamplerOptions, Sampling
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer
 from glt_jax._src.points import warp
+from glt_jax._src.problems.data import noise_of
+from glt_jax._src.problems.problem import unknown_bounds
 from glt_jax._src.training.sizes import Size
 
 STRIDES_PER_ROUND = 20
@@ -120,7 +122,7 @@ class Stage:
         key = stream(state.key, _TRAINING, state.step if self.sampler.resample else 0)
         batch, residuals = self._draw(self._training, key, state, data)
         project = functools.partial(self._project, state.scales.units)
-        bounded = np.isfinite(self.ansatz.problem.unknown_bounds).any()
+        bounded = np.isfinite(unknown_bounds(self.ansatz.problem)).any()
         place = state.scales.frame, batch.sites
         task = LeastSquares(
             residuals,
@@ -156,7 +158,7 @@ class Stage:
             _, shift = jax.jvp(after, (state.previous.weights,), (previous_step,))
         summary = None if data is None else self._summarize(state, data, sampling.data_n)
         volumes = warp.volumes(state.edges, batch.unit)
-        low, high = self.ansatz.problem.unknown_bounds / state.scales.units
+        low, high = unknown_bounds(self.ansatz.problem) / state.scales.units
         free = (low < state.best.unknowns) & (state.best.unknowns < high)
         return linearization.linearize(
             residuals, state.best, free, volumes, shift, summary, self.size.stride, keys[1]
@@ -176,7 +178,7 @@ class Stage:
         return batch, Residuals(self.ansatz, self.blocks, state.scales, batch.sites)
 
     def _project(self, units: Float[Array | np.ndarray, " unknowns"], params: Params) -> Params:
-        low, high = self.ansatz.problem.unknown_bounds
+        low, high = unknown_bounds(self.ansatz.problem)
         return params._replace(unknowns=jnp.clip(params.unknowns, low / units, high / units))
 
     def _keep_best(self, state: State, data: Site | None) -> tuple[State, Report]:
@@ -216,6 +218,6 @@ class Stage:
 
             gradient = jax.lax.fori_loop(0, -(-total // _DATA_CHUNK), add_chunk, gradient)
         names = [problem.field_names[field] for field in observed_fields(problem)]
-        noise = np.array([problem.observations.noise_of(name) for name in names])
+        noise = np.array([noise_of(problem.observations, name) for name in names])
         variance = (noise * state.scales.weights[-1]) ** 2 / batch
         return linearization.DataSummary(gradient, jnp.asarray(batch / total), variance)

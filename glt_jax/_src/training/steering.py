@@ -53,7 +53,8 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
 
 def _rescale(setup: Setup, seed: Seed, residual: float, spent: float) -> bool:
     """Tries the remedies that change the scales, and says whether one applied."""
-    if residual > rescaling.TRAPPED and spent < 0.5:
+    trap = rescaling.TRAPPED_WITH_UNKNOWNS if setup.problem.unknowns else rescaling.TRAPPED
+    if residual > trap and spent < 0.5:
         trapped = _fall(setup, seed, residual, _FIRST_PATIENCE) < _TRAPPED_FALL
         if setup.problem.unknowns:
             remedied = trapped and rescaling.start_over(setup, seed)

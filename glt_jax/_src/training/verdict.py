@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.objective.linearization import Linearization
+from glt_jax._src.problems.problem import unknown_bounds
 from glt_jax._src.training.setup import Setup, unknown_values
 from glt_jax._src.training.stage import State
 
@@ -148,7 +149,7 @@ def _unknowns(
     names, units = np.array(list(setup.problem.unknowns)), state.scales.units
     deviations = np.sqrt(np.diag(linear.covariance))
     standard_errors = units * np.hypot(deviations, pending_change(setup, linear)[1])
-    bounds = setup.problem.unknown_bounds
+    bounds = unknown_bounds(setup.problem)
     on_bound = np.abs(unknown_values(state) - bounds) <= _ON_BOUND * units
     open_ones = (linear.guessed > _GUESSED) & ~on_bound.any(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):

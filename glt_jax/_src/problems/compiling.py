@@ -1,0 +1,40 @@
+"""Options that shorten XLA's compiling, which is a third of a short run on a CPU."""
+
+import functools
+import os
+from typing import Any
+
+import jax
+
+_LIGHT = {"xla_cpu_use_fusion_emitters": False, "xla_llvm_disable_expensive_passes": True}
+
+
+def quick() -> dict[str, Any]:
+    """For a function that runs once on a few points: it costs nothing to run."""
+    return _available(0)
+
+
+def light() -> dict[str, Any]:
+    """For a function whose time goes into matrix products, which XLA does not compile itself."""
+    return _available(1)
+
+
+@functools.cache
+def _available(level: int) -> dict[str, Any]:
+    """The options that the user has not set, and that this release of XLA still knows."""
+    if jax.default_backend() != "cpu":
+        return {}
+    wanted = _LIGHT | {"xla_backend_optimization_level": level}
+    chosen = os.environ.get("XLA_FLAGS", "")
+    return {
+        name: value for name, value in wanted.items() if name not in chosen and _known(name, value)
+    }
+
+
+@functools.cache
+def _known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
