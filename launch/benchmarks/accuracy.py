@@ -19,9 +19,7 @@ from absl import app, flags
 
 from glt_jax import equations
 
-_CONFIGS = flags.DEFINE_list(
-    "configs", "burgers,kdv,allen_cahn,nls,poisson2,poisson4", "Shipped configs."
-)
+_CONFIGS = flags.DEFINE_list("configs", list(equations.NAMES), "Shipped configs.")
 _OVERRIDES = flags.DEFINE_list("overrides", [], "KEY=VALUE for every config.")
 _SEEDS = flags.DEFINE_integer("seeds", 3, "How many seeds.")
 _WORKDIR = flags.DEFINE_string("workdir", None, "Where the runs go.", required=True)
