@@ -19,16 +19,31 @@ ROOMS = [
 ]
 
 
+def imported(file):
+    """The dotted names that a file imports from the package."""
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{file} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = (prefix + alias.name for alias in node.names)
+            yield from (name for name in names if name.split(".")[0] == "glt_jax")
+
+
 def test_imports_point_only_to_earlier_rooms():
     source = Path(glt_jax.__file__).parent / "_src"
-    checked = 0
+    assert {path.parent.name for path in source.glob("*/__init__.py")} == set(ROOMS)
     for rank, room in enumerate(ROOMS):
-        for file in (source / room).rglob("*.py"):
-            for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("glt_jax._src."):
-                    assert ROOMS.index(node.module.split(".")[2]) <= rank, f"{file}: {node.module}"
-                    checked += 1
-    assert checked
+        allowed = tuple(f"glt_jax._src.{earlier}" for earlier in ROOMS[: rank + 1])
+        if room == "edge":
+            allowed += ("glt_jax.equations",)
+        names = [(file, name) for file in (source / room).rglob("*.py") for name in imported(file)]
+        assert names
+        assert not [(file, name) for file, name in names if not name.startswith(allowed)]
+
+
+def test_equations_use_only_public_names():
+    files = Path(glt_jax.equations.__file__).parent.glob("[a-z]*.py")
+    assert {name for file in files for name in imported(file)} == {"glt_jax", "glt_jax.d"}
 
 
 def test_importing_changes_no_setting_and_starts_no_backend():

@@ -8,7 +8,7 @@ from glt_jax._src.problems.problem import Problem
 from glt_jax._src.references import benchmarks
 from glt_jax._src.references.reference import Reference
 
-__all__ = ["NAMES", "Reference", "problem", "reference"]
+__all__ = ["NAMES", "problem", "reference"]
 
 NAMES = ("nls", "kdv", "allen_cahn", "burgers", "poisson2", "poisson4", "poisson6", "poisson8")
 
@@ -25,7 +25,11 @@ def problem(name: str) -> Problem:
 
 @functools.cache
 def reference(name: str) -> Reference:
-    """The true solution of a built-in problem, on the grid that the paper scores on."""
+    """The true solution of a built-in problem, on the grid that the paper scores on.
+
+    It has `points` and `values` by name, their `size`, and `rows(slice)` for a part of both.
+    `relative_error(predicted)` scores an array, and `score(predict)` a function of the points.
+    """
     stated = problem(name)
     return getattr(benchmarks, _family(name))(stated)
 

@@ -12,14 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import scipy.linalg  # noqa: F401
 import threadpoolctl
 from absl import app, flags
 
 from glt_jax._src.edge import config, experiment
-from glt_jax._src.optimizers.gram import lower_gram
+from glt_jax._src.optimizers import gram
 from glt_jax._src.problems import compiling
 from glt_jax._src.training.setup import Setup
 
@@ -63,10 +62,8 @@ def main(_: list[str]) -> None:
     residuals = stage._draw(stage._training, jax.random.key(0), state, None)[1]
     in_jacobian, jacobian = timed(lambda params: residuals.jacobian(params).T, state.params)
     (rows, weights), (side, length) = jacobian.shape, sorted(jacobian.shape)
-    in_gram, gram = timed(lower_gram, jacobian if rows < weights else jacobian.T)
-    in_factor, _ = timed(
-        lambda a: jax.lax.linalg.cholesky(a + jnp.eye(side), symmetrize_input=False), gram
-    )
+    in_gram, panels = timed(gram.lower_gram, jacobian if rows < weights else jacobian.T)
+    in_factor, _ = timed(lambda panels: gram.cholesky(panels, 1.0), panels)
     rate = 2 * _SIDE**3 / timed(lambda a: a @ a, np.ones((_SIDE, _SIDE)))[0]
 
     one_pass = 2 * rows * weights * len(setup.blocks[0].indices)

@@ -87,8 +87,8 @@ def test_gauss_newton_with_few_rows_finds_the_shortest_solution():
 
 
 @pytest.mark.parametrize("shape", [(11, 7), (7, 11)])
-def test_the_damped_solver_agrees_with_a_dense_one_across_tiles(shape, monkeypatch):
-    monkeypatch.setattr(gram, "_TILE", 2)
+def test_the_damped_solver_agrees_with_a_dense_one_across_panels(shape, monkeypatch):
+    monkeypatch.setattr(gram, "_PANEL_WIDTH", 2)
     a, b = linear(*shape)
     solve = jax.jit(
         lambda a, b: gram.damped_solver(a, False)(0.3)(b), compiler_options=compiling.quick()
@@ -98,7 +98,8 @@ def test_the_damped_solver_agrees_with_a_dense_one_across_tiles(shape, monkeypat
 
 
 @pytest.mark.parametrize("shape", [(30, 12), (12, 30)])
-def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape):
+def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape, monkeypatch):
+    monkeypatch.setattr(gram, "_PANEL_WIDTH", 4)
     left, _, right = np.linalg.svd(linear(*shape)[0], full_matrices=False)
     a = left * np.logspace(0, -12, 12) @ right
     b = left[:, 9]  # Its singular value is 2e-10.

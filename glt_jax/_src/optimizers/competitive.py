@@ -18,8 +18,8 @@ import optax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
+from glt_jax._src.optimizers import gram
 from glt_jax._src.optimizers.base import Tree
-from glt_jax._src.optimizers.gram import lower_gram
 from glt_jax._src.points import checks
 from glt_jax._src.problems.constants import finite_number
 
@@ -176,11 +176,9 @@ class CompetitiveDescent:
 
 def _factorized(coupling: Float[Array, "x y"], target: Vector) -> Vector:
     """Solves (I + coupling couplingᵀ) w = target."""
-    gram = lower_gram(coupling)
     # Rounding in a large Gram matrix could outweigh the identity, and the factor would fail.
-    diagonal = 1 + 30 * jnp.finfo(gram.dtype).eps * jnp.diag(gram)
-    factor = jax.lax.linalg.cholesky(gram + jnp.diag(diagonal), symmetrize_input=False)
-    return jax.scipy.linalg.cho_solve((factor, True), target)
+    rounding = 30 * float(jnp.finfo(target.dtype).eps)
+    return gram.cho_solve(gram.cholesky(gram.lower_gram(coupling), 1.0, rounding), target)
 
 
 def _relative(residual: Vector, target: Vector) -> Float[Array, ""]:

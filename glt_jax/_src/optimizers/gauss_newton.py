@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int
 
+from glt_jax._src.optimizers import lapack
 from glt_jax._src.optimizers.base import LeastSquares, Optimizer, OptimizerOptions, Tree
 from glt_jax._src.optimizers.gram import damped_solver
 
@@ -126,7 +127,8 @@ def _correct(
         changes = jnp.where((jnp.arange(len(trials)) < now.made)[:, None], updates - update, 0)
         gram = changes @ changes.T
         ridge = jnp.finfo(gram.dtype).eps ** 0.6 * jnp.diag(gram) + (jnp.diag(gram) == 0)
-        mix = -jax.scipy.linalg.solve(gram + jnp.diag(ridge), changes @ update, assume_a="pos")
+        lower = lapack.cholesky(gram + jnp.diag(ridge))
+        mix = -lapack.backward(lower, lapack.forward(lower, changes @ update))
         trial = now.trial + update + mix @ (trials - now.trial + changes)
         better = loss < now.lowest
         best, lowest = jnp.where(better, now.trial, now.best), jnp.where(better, loss, now.lowest)

@@ -1,4 +1,8 @@
-"""Direct solves through a Gram matrix, which is most of their arithmetic."""
+"""Direct solves through a Gram matrix, which is most of their arithmetic.
+
+The matrix and its factor are kept as panels. That halves the work and the memory, and leaves
+nearly all of it to XLA's products, which use every core where LAPACK here has one.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -6,25 +10,55 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float
 
-_TILE = 240
+from glt_jax._src.optimizers import lapack
 
+_PANEL_WIDTH, _MOST_PANELS = 280, 6
+
+Panels = list[tuple[Float[Array, "width width"], Float[Array, "below width"]]]
+"""A lower triangle as strips of columns: for each, its square on the diagonal and what is below."""
 Solve = Callable[[Float[Array, " rows"]], Float[Array, " params"]]
 
 
-def lower_gram(matrix: Float[Array, "m n"]) -> Float[Array, "m m"]:
-    """The lower triangle of `matrix @ matrix.T`, by tiles, for little over half the work."""
-    tiles = jnp.array_split(matrix, int(np.clip(round(len(matrix) / _TILE), 1, 8)))
-    ends = itertools.accumulate(map(len, tiles))
-    bands = (
-        jnp.pad(
-            jnp.hstack([tile @ other.T for other in tiles[: i + 1]]),
-            ((0, 0), (0, len(matrix) - end)),
-        )
-        for i, (tile, end) in enumerate(zip(tiles, ends, strict=True))
-    )
-    return jnp.vstack(list(bands))
+def lower_gram(matrix: Float[Array, "m n"]) -> Panels:
+    """The lower triangle of `matrix @ matrix.T`."""
+    count = int(np.clip(round(len(matrix) / _PANEL_WIDTH), 1, _MOST_PANELS))
+    tiles = jnp.array_split(matrix, count)
+    return [
+        (tile @ tile.T, jnp.vstack([other @ tile.T for other in [tile[:0], *tiles[i + 1 :]]]))
+        for i, tile in enumerate(tiles)
+    ]
+
+
+def cholesky(gram: Panels, shift: Float[Array, ""] | float, relative_shift: float = 0.0) -> Panels:
+    """The factor, once the diagonal is raised. From where there is none, it is NaN."""
+    factor: Panels = []
+    earlier: list[Array] = []  # Of each finished panel, the rows that are still to come.
+    for square, below in gram:
+        width = len(square)
+        square += jnp.diag(shift + relative_shift * jnp.diag(square))
+        if earlier:
+            left = jnp.hstack(earlier)
+            update = left @ left[:width].T
+            square, below, earlier = square - update[:width], below - update[width:], [left[width:]]
+        square = lapack.cholesky(square)
+        below = lapack.forward(square, below) if len(below) else below
+        factor.append((square, below))
+        earlier.append(below)
+    return factor
+
+
+def cho_solve(factor: Panels, vector: Float[Array, " m"]) -> Float[Array, " m"]:
+    """Solves factor factorᵀ x = vector."""
+    halfway = []
+    for square, below in factor:
+        halfway.append(lapack.forward(square, vector[: len(square)]))
+        vector = vector[len(square) :] - below @ halfway[-1]
+    for (square, below), part in zip(factor[::-1], halfway[::-1], strict=True):
+        vector = jnp.concatenate([lapack.backward(square, part - vector @ below), vector])
+    return vector
 
 
 def damped_solver(
@@ -36,20 +70,29 @@ def damped_solver(
     The map is then NaN, unless `precise` allows a slower QR decomposition to find the same factor.
     """
     few_rows = jacobian.shape[0] < jacobian.shape[1]
-    wide = jacobian if few_rows else jacobian.T
-    gram, identity = lower_gram(wide), jnp.eye(len(wide), dtype=wide.dtype)
+    gram = lower_gram(jacobian if few_rows else jacobian.T)
 
     def factorize(damping: Float[Array, ""]) -> Solve:
-        def by_qr(_: tuple) -> tuple:
-            stacked = jnp.vstack([wide.T, jnp.sqrt(damping) * identity])
-            return jnp.linalg.qr(stacked, mode="r").T, False
-
-        lower = jax.lax.linalg.cholesky(gram + damping * identity, symmetrize_input=False)
-        # A loop of at most one turn: under `vmap`, a `cond` would always run its branch.
-        needed = precise & jnp.isnan(lower[-1, -1])
-        lower, _ = jax.lax.while_loop(lambda carry: carry[1], by_qr, (lower, needed))
+        factor = _rescued(cholesky(gram, damping), jacobian, damping, precise)
         if few_rows:
-            return lambda rows: jax.scipy.linalg.cho_solve((lower, True), rows) @ jacobian
-        return lambda rows: jax.scipy.linalg.cho_solve((lower, True), rows @ jacobian)
+            return lambda rows: cho_solve(factor, rows) @ jacobian
+        return lambda rows: cho_solve(factor, rows @ jacobian)
 
     return factorize
+
+
+@sequential_vmap  # Under a plain `vmap`, a `cond` would always run both branches.
+def _rescued(
+    factor: Panels,
+    jacobian: Float[Array, "rows params"],
+    damping: Float[Array, ""],
+    wanted: Bool[Array, ""],
+) -> Panels:
+    def by_qr() -> Panels:
+        tall = jacobian.T if jacobian.shape[0] < jacobian.shape[1] else jacobian
+        ridge = jnp.sqrt(damping) * jnp.eye(tall.shape[1], dtype=tall.dtype)
+        lower = jnp.linalg.qr(jnp.vstack([tall, ridge]), mode="r").T
+        edges = itertools.accumulate((len(square) for square, _ in factor), initial=0)
+        return [(lower[a:b, a:b], lower[b:, a:b]) for a, b in itertools.pairwise(edges)]
+
+    return jax.lax.cond(wanted & jnp.isnan(factor[-1][0][-1, -1]), by_qr, lambda: factor)

@@ -46,17 +46,23 @@ def closes(domain: Domain, axis: int) -> bool:
 
 def normal(domain: Domain, q: Float[Array, " dim"], axis: int, upper: bool) -> Float[Array, " dim"]:
     """The unit outward normal, in physical space, at the box's point `q` on one face."""
-    outward = jnp.zeros_like(q).at[axis].set(1 if upper else -1)
+    sign = 1 if upper else -1
     if isinstance(domain, Box):
-        return outward
-    jacobian = jax.jacfwd(domain.physical)
+        return jnp.zeros_like(q).at[axis].set(sign)
+
+    def across(q: Float[Array, " dim"]) -> Float[Array, " dim"]:
+        """The axis's tangent, less its part in the face. A batch of solves could hang XLA."""
+        tangents = jnp.roll(jax.jacfwd(domain.physical)(q).T, -1 - axis, axis=0)
+        for _ in range(len(q)):
+            unit = tangents[0] / jnp.linalg.norm(tangents[0])
+            tangents = tangents[1:] - jnp.outer(tangents[1:] @ unit, unit)
+        return sign * unit
+
     # Where the map is singular, as at the tip of a wedge, take the limit from inside.
     centre = (jnp.array(domain.box.lower, q.dtype) + jnp.array(domain.box.upper, q.dtype)) / 2
     inside = q + jnp.sqrt(jnp.finfo(q.dtype).eps) * (centre - q)
-    q = jnp.where(jnp.abs(jnp.linalg.det(jacobian(q))) > 0, q, inside)
-    # The gradient of a box coordinate is normal to its level sets, whatever the orientation.
-    gradient = jnp.linalg.solve(jacobian(q).T, outward)
-    return gradient / jnp.linalg.norm(gradient)
+    on_face, limit = across(q), across(inside)
+    return jnp.where(on_face @ limit > 0.999, on_face, limit)
 
 
 def outside(domain: Domain, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:

@@ -33,7 +33,8 @@ class Seed:
         began: The step at which the data took the lead.
         since: The row of `history` from which progress is judged.
         work: Arithmetic spent so far.
-        rescalings: How often this window's scales were changed.
+        rescalings: How often this window's scales were changed. A remedy that may be tried
+            only once raises it past the count at which it applies.
         lead: How much the data outweigh the equation, by observed field.
         amplification: The last error estimate over the root of the loss.
         window: The stretch of time in hand.

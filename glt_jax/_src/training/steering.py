@@ -4,6 +4,7 @@ Every decision rests on the seed's own history, so seeds do not affect each othe
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def review(setup: Setup, seed: Seed, clock: Clock) -> None:
     if setup.optimizer.second_order and _rescale(setup, seed, residual, spent):
         seed.since = len(seed.history)
     else:
-        _steer(setup, seed, clock, residual)
+        _steer(setup, seed, _standing(setup, seed, clock, residual))
     return None
 
 
@@ -67,47 +68,86 @@ def _rescale(setup: Setup, seed: Seed, residual: float, spent: float) -> bool:
     return rescaling.rescale(setup, seed) | rescaling.rebalance(setup, seed)
 
 
-def _steer(setup: Setup, seed: Seed, clock: Clock, residual: float) -> None:
-    """Finishes the window, splits it, climbs to the next size, or lets training go on."""
+class _Standing(NamedTuple):
+    """Where a seed stands on its window, and which ways are open to it."""
+
+    residual: float
+    progress: float
+    tolerance: float
+    spent: float
+    cap: str
+    overdue: bool
+    can_split: bool
+    can_grow: bool
+
+    @property
+    def stalled(self) -> bool:
+        """Too slow to go on like this. With nowhere to grow, only a tolerance gives up."""
+        if self.can_grow:
+            return self.progress < _SLOW
+        return self.progress < _STUCK and self.tolerance > 0
+
+
+def _standing(setup: Setup, seed: Seed, clock: Clock, residual: float) -> _Standing:
     spent, cap = budget.spent(setup, seed, clock)
     share = seed.window[1] - seed.window[0]
-    tolerance = setup.settings.tolerance * math.sqrt(share)
     # Each window may spend its part of what was left when it began.
     allowance = seed.window_began + (1 - seed.window_began) * share / (1 - seed.window[0])
-    overdue = spent >= allowance
-    can_split = setup.time_axis is not None and share > _SHORTEST_WINDOW and spent < 0.7
-    can_grow = any(
-        budget.spent(setup, seed, clock, _WORTH_GROWING, larger)[0] < allowance
-        for larger in setup.sizes[seed.level + 1 :][:1]
+    return _Standing(
+        residual=residual,
+        progress=_progress(setup, seed, residual) if setup.optimizer.second_order else math.inf,
+        tolerance=setup.settings.tolerance * math.sqrt(share),
+        spent=spent,
+        cap=cap,
+        overdue=spent >= allowance,
+        can_split=setup.time_axis is not None and share > _SHORTEST_WINDOW and spent < 0.7,
+        can_grow=any(
+            budget.spent(setup, seed, clock, _WORTH_GROWING, larger)[0] < allowance
+            for larger in setup.sizes[seed.level + 1 :][:1]
+        ),
     )
-    progress = _progress(setup, seed, residual) if setup.optimizer.second_order else math.inf
-    stalled = progress < (_SLOW if can_grow else _STUCK) and (can_grow or tolerance > 0)
 
-    # An estimate costs a compilation, so it is made only where it could change the course.
-    suspect = can_split and stalled and (seed.level > 0 or residual > _PLATEAU or not can_grow)
-    promising = residual * seed.amplification < tolerance
-    noisy = stalled and setup.data is not None
-    if setup.settings.estimate and (promising or suspect or overdue or noisy):
+
+def _steer(setup: Setup, seed: Seed, now: _Standing) -> None:
+    """Finishes the window, splits it, climbs to the next size, or lets training go on."""
+    if _worth_estimating(setup, seed, now):
         solved = _assess(setup, seed)
         errors = verdict.errors(setup, solved.state, solved.linear)
-        seed.amplification = errors.own / max(residual, np.finfo(float).tiny)
+        seed.amplification = errors.own / max(now.residual, np.finfo(float).tiny)
         # There is no use in solving far more finely than the data's noise can tell.
-        if tolerance and errors.own < max(tolerance, min(errors.statistical / 3, _FOR_NOISY_DATA)):
-            return _close_window(setup, seed, "tolerance", spent)
-        failing = errors.own > verdict.TRUSTED_ERROR
-        failing &= stalled or overdue or errors.own > 1e3 * residual
-        lagging = errors.amplified > _WORTH_MARCHING and stalled and share == 1 and spent < 0.5
-        if can_split and errors.own > 10 * tolerance and (failing or lagging):
-            return _split(setup, seed, solved, errors.own, spent)
-        if overdue:
-            return _close_window(setup, seed, cap, spent)
-    hopeless = progress < _STUCK and residual > rescaling.TRAPPED and seed.level > 0 and tolerance
-    if stalled and can_grow and not hopeless:
+        enough = max(now.tolerance, min(errors.statistical / 3, _FOR_NOISY_DATA))
+        if now.tolerance and errors.own < enough:
+            return _close_window(setup, seed, "tolerance", now.spent)
+        if _worth_splitting(seed, now, errors):
+            return _split(setup, seed, solved, errors.own, now.spent)
+        if now.overdue:
+            return _close_window(setup, seed, now.cap, now.spent)
+    trapped = now.progress < _STUCK and now.residual > rescaling.TRAPPED
+    hopeless = trapped and seed.level > 0 and now.tolerance > 0
+    if now.stalled and now.can_grow and not hopeless:
         seed.level += 1
         seed.state, seed.since = setup.grown(seed.state, seed.level), len(seed.history)
-    elif stalled:
-        _close_window(setup, seed, "stall", spent)
+    elif now.stalled:
+        _close_window(setup, seed, "stall", now.spent)
     return None
+
+
+def _worth_estimating(setup: Setup, seed: Seed, now: _Standing) -> bool:
+    """An estimate costs a compilation, so it is made only where it could change the course."""
+    just_small = seed.level == 0 and now.residual <= _PLATEAU and now.can_grow
+    suspect = now.stalled and now.can_split and not just_small
+    noisy = now.stalled and setup.data is not None
+    promising = now.residual * seed.amplification < now.tolerance
+    return setup.settings.estimate and (promising or suspect or noisy or now.overdue)
+
+
+def _worth_splitting(seed: Seed, now: _Standing, errors: verdict.Errors) -> bool:
+    """Whether errors grow so much in time that shorter windows are the best bet."""
+    hidden = errors.own > 1e3 * now.residual
+    failing = errors.own > verdict.TRUSTED_ERROR and (now.stalled or now.overdue or hidden)
+    early = seed.window == WHOLE and now.spent < 0.5
+    lagging = errors.amplified > _WORTH_MARCHING and now.stalled and early
+    return now.can_split and errors.own > 10 * now.tolerance and (failing or lagging)
 
 
 def _stop(setup: Setup, seed: Seed, reason: str) -> None:
