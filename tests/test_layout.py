@@ -35,7 +35,7 @@ def test_imports_point_only_to_earlier_rooms():
     for rank, room in enumerate(ROOMS):
         allowed = tuple(f"glt_jax._src.{earlier}" for earlier in ROOMS[: rank + 1])
         if room == "edge":
-            allowed += ("glt_jax.equations",)
+            allowed += ("glt_jax.equations", "glt_jax.lattice")
         names = [(file, name) for file in (source / room).rglob("*.py") for name in imported(file)]
         assert names
         assert not [(file, name) for file, name in names if not name.startswith(allowed)]

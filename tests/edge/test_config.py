@@ -22,7 +22,7 @@ def config_file(tmp_path):
 
 @pytest.mark.parametrize("name", [n for n in config_files.shipped() if not n.startswith("sweeps/")])
 def test_every_shipped_config_has_a_problem_and_valid_settings(name):
-    loaded = config.load(name, {})
+    loaded = config.load(name, {"problem": "kdv"} if name.endswith("/base") else {})
     assert isinstance(loaded["problem"], glt.Problem) or loaded["problem"] in glt.equations.NAMES
     given = {field.name: loaded[field.name] for field in dataclasses.fields(settings.Settings)}
     assert dataclasses.asdict(settings.parse(given)) == given

@@ -124,6 +124,6 @@ def test_tempering_holds_back_only_what_is_steep_within_its_component(system):
 
 def test_a_stride_thins_only_the_large_kernels(monkeypatch):
     monkeypatch.setattr(residuals_module, "_LARGE_KERNEL", 4)
-    tree = {"bias": np.arange(6.0).reshape(3, 2), "kernel": np.arange(18.0).reshape(3, 3, 2)}
-    expected = np.vstack([tree["bias"], tree["kernel"].reshape(9, 2)[::4]])
+    tree = {"bias": np.arange(6.0).reshape(2, 3), "kernel": np.arange(18.0).reshape(2, 3, 3)}
+    expected = np.hstack([tree["bias"], tree["kernel"].reshape(2, 9)[:, ::4]]).T
     np.testing.assert_array_equal(quick(lambda tree: flatten_columns(tree, 4))(tree), expected)

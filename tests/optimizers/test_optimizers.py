@@ -97,13 +97,18 @@ def test_the_damped_solver_agrees_with_a_dense_one_across_panels(shape, monkeypa
     np.testing.assert_allclose(solve(a, b), expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize("shape", [(30, 12), (12, 30)])
+@pytest.mark.parametrize("shape", [(50, 36), (36, 50)])
 def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape, monkeypatch):
-    monkeypatch.setattr(gram, "_PANEL_WIDTH", 4)
+    monkeypatch.setattr(gram, "_PANEL_WIDTH", 12)
     left, _, right = np.linalg.svd(linear(*shape)[0], full_matrices=False)
-    a = left * np.logspace(0, -12, 12) @ right
-    b = left[:, 9]  # Its singular value is 2e-10.
-    solve = jax.jit(lambda precise: gram.damped_solver(a, precise)(1e-24)(b))
+    a = left * np.logspace(0, -12, 36) @ right
+    b = left[:, 28]  # Its singular value is 2.5e-10.
+
+    @jax.jit
+    def solve(precise):  # With few rows a move carries rounding, which a correction removes.
+        once = gram.damped_solver(a, precise)(1e-24)
+        return once(b) - once(a @ once(b) - b)
+
     assert np.linalg.norm(a @ solve(True) - b) < 1e-2
     assert not np.linalg.norm(a @ solve(False) - b) < 0.5
 

@@ -73,7 +73,7 @@ def test_normals_point_outward_whatever_the_orientation():
     )
     wedge = Mapped(Box(r=(0, 2), a=(0, 1)), polar)
     assert wedge.axes == ("y", "x")
-    normal = jax.jit(wedge.normal, static_argnums=(1, 2))
+    normal = jax.jit(lambda *where: geometry.normal(wedge, *where), static_argnums=(1, 2))
     np.testing.assert_allclose(normal(jnp.array([2, 0.3]), 0, True), [np.sin(0.3), np.cos(0.3)])
     for r in (1.0, 0.0):  # The map is singular at the tip.
         np.testing.assert_allclose(normal(jnp.array([r, 0]), 1, False), [-1, 0], atol=1e-7)

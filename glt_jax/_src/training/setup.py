@@ -137,7 +137,7 @@ class Setup:
 
     def rescaled(self, state: State, scales: Scales) -> State:
         """The best solution so far, expressed in other scales."""
-        ratio = state.scales.frame.scale / scales.frame.scale
+        ratio = np.asarray(state.scales.frame.scale / scales.frame.scale)
         weights = network.scale_outputs(state.best.network, ratio)
         params = Params(weights, unknown_values(state) / scales.units)
         return self._with(state._replace(scales=scales), params)

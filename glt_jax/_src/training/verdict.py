@@ -85,9 +85,9 @@ def judge(
     worst = int(np.argmax([each.numerical for each in found]))
     _, state, linear = windows[worst]
     error = found[worst].numerical
-    converged = error <= max(
-        setup.settings.tolerance, TRUSTED_ERROR, min(found[worst].statistical, _UNSATISFIED)
-    )
+    # Steps fit the fields to one batch of the data at a time, and so to a batch's noise.
+    noise = found[worst].statistical * math.sqrt(_batches(setup))
+    converged = error <= max(setup.settings.tolerance, TRUSTED_ERROR, min(noise, _UNSATISFIED))
     notes = [] if converged else [_why_not(setup, state, linear, error, stopped_by)]
     fields = np.array(setup.problem.field_names)
     if linear.floating.any():
@@ -182,8 +182,12 @@ def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.
     Steps see only a batch of a large data set. The correction sees all of it, so it is applied.
     """
     change = np.where(linear.guessed > _GUESSED, 0, linear.step.unknowns)
-    batched = setup.data is not None and len(setup.data.x) > setup.sizes[0].training.data_n
-    return (change, 0 * change) if batched else (0 * change, change)
+    return (change, 0 * change) if _batches(setup) > 1 else (0 * change, change)
+
+
+def _batches(setup: Setup) -> float:
+    """How many of a step's batches the data would fill."""
+    return 1.0 if setup.data is None else len(setup.data.x) / setup.sizes[0].training.data_n
 
 
 def _listed(names: Sequence[str] | np.ndarray) -> str:
