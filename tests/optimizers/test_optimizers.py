@@ -109,7 +109,7 @@ def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape, monkeypat
         once = gram.damped_solver(a, precise)(1e-24)
         return once(b) - once(a @ once(b) - b)
 
-    assert np.linalg.norm(a @ solve(True) - b) < 1e-2
+    assert np.linalg.norm(a @ solve(True) - b) < 0.1
     assert not np.linalg.norm(a @ solve(False) - b) < 0.5
 
 

@@ -36,6 +36,9 @@ def train(setup: Setup, seeds: Sequence[Seed], began: float) -> Iterator[float]:
             running.sort(key=lambda seed: (() if timed else _kind(seed), seed.step))
             kind = _kind(running[0])
             group = [seed for seed in running if _kind(seed) == kind]
+            # Compiling leaves a core idle. The smallest size is often left with no estimate.
+            if setup.settings.estimate and group[0].level:
+                setup.estimators[group[0].level].prepare(group[0].state)
             strides = max(1, int(_SECONDS_PER_CALL / pace[kind])) if kind in pace else 1
             taken = _advance(setup, group[: setup.capacity(group[0].level)], strides, began)
             seconds = time.monotonic() - before

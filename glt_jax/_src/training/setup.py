@@ -14,7 +14,6 @@ from glt_jax._src.models import network
 from glt_jax._src.models.ansatz import Ansatz, Frame, Piece
 from glt_jax._src.objective import blocks, sampling
 from glt_jax._src.objective.bets import Discriminator
-from glt_jax._src.objective.linearization import Linearization
 from glt_jax._src.objective.residuals import Params, Scales
 from glt_jax._src.objective.scaling import Scaler
 from glt_jax._src.optimizers.registry import BUILDERS
@@ -24,6 +23,7 @@ from glt_jax._src.problems.domain import Box
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.training import sizes, stage
 from glt_jax._src.training.devices import Batched
+from glt_jax._src.training.estimator import Estimator
 from glt_jax._src.training.settings import Settings
 from glt_jax._src.training.stage import Report, Stage, State
 
@@ -61,9 +61,7 @@ class Setup:
         self._advance = [
             Batched(s.advance, seeds, s.size.memory, settings.shard, options) for s in self.stages
         ]
-        self._linearize = [
-            jax.jit(s.linearize, compiler_options=compiling.light()) for s in self.stages
-        ]
+        self.estimators = [Estimator(s, self.data, settings.precision) for s in self.stages]
         self._scaler = Scaler(self.ansatz, self.blocks)
         n, face_n, data_n = _SCALING_COUNTS
         plain = sampling.SamplerOptions(fold=False)
@@ -112,10 +110,6 @@ class Setup:
         """Trains states of one size and structure together, each for its own steps."""
         arguments = list(zip(states, np.array(steps, np.int32), strict=True))
         return self._advance[level](arguments, self.data, idle=(states[0], np.int32(0)))
-
-    def linearize(self, level: int, state: State, previous_step: Any) -> Linearization:
-        """What the linearized equation says of the best state."""
-        return jax.device_get(self._linearize[level](state, previous_step, self.data))
 
     def first_state(self, seed: int) -> State:
         """A seed before its first step."""

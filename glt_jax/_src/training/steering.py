@@ -193,7 +193,7 @@ def _fall(setup: Setup, seed: Seed, residual: float, patience: int) -> float:
 def _assess(setup: Setup, seed: Seed) -> Solved:
     if seed.last is None or seed.last.state is not seed.state:
         handed_down = setup.widest(seed.marched[-1].linear.step.network) if seed.marched else None
-        linear = setup.linearize(seed.level, seed.state, handed_down)
+        linear = setup.estimators[seed.level](seed.state, handed_down)
         seed.work += _ESTIMATE_STEPS * setup.sizes[seed.level].work
         seed.last = Solved(seed.window[1] - seed.window[0], seed.state, linear)
     return seed.last
