@@ -1,0 +1,54 @@
+"""Seconds from `glt train` to the end of its first step, with an empty cache and on a second run.
+
+    python launch/benchmarks/start.py [--config=burgers]
+
+Run nothing else meanwhile.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+from absl import app, flags
+
+_CONFIG = flags.DEFINE_string("config", "burgers", "A shipped config.")
+_REPEATS = 3
+# The command line itself, which leaves once its compiled step has returned.
+_PROGRAM = """
+import os
+from glt_jax._src.edge.cli import main
+from glt_jax._src.training import history
+history.rows = lambda *_: os._exit(0)
+main.run()
+"""
+
+
+def first_step_seconds(cache: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ["train", f"--config={_CONFIG.value}", f"--workdir={folder}"]
+        began = time.monotonic()
+        subprocess.run(
+            [sys.executable, "-c", _PROGRAM, *arguments],
+            env=os.environ | {"XDG_CACHE_HOME": cache},
+            stdout=subprocess.DEVNULL,
+            check=True,
+        )
+        return time.monotonic() - began
+
+
+def main(_: list[str]) -> None:
+    runs = {"first run": [], "second run": []}
+    for _ in range(_REPEATS):
+        with tempfile.TemporaryDirectory() as cache:
+            for seconds in runs.values():
+                seconds.append(first_step_seconds(cache))
+    for name, seconds in runs.items():
+        each = ", ".join(f"{value:.1f}" for value in seconds)
+        print(f"{name}: median {statistics.median(seconds):.1f} s ({each})")
+
+
+if __name__ == "__main__":
+    app.run(main)
