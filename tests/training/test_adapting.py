@@ -1,5 +1,7 @@
 """The solver without tuning: units, hard problems, and an honest word on the error."""
 
+import time
+
 import hypothesis
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.training import devices, loop, outcome, settings, steering
+from glt_jax._src.training.setup import Setup
 
 SMALL = {"width": 7, "depth": 2}
 X = np.linspace(0, 1, 201)
@@ -58,10 +62,14 @@ def test_a_tiny_solution_driven_by_a_velocity_alone():
     assert error(glt.solve(problem, model=SMALL)(t=X), 1e-9 * np.sin(4 * X)) < 1e-5
 
 
-def test_growth_from_a_tiny_start_is_followed_window_by_window(tmp_path):
-    problem = glt.Problem(
+def logistic_growth():
+    return glt.Problem(
         glt.Box(t=(0, 20)), lambda u, p, c: d(u, "t")(p) - u(p) * (1 - u(p)), [glt.Initial(1e-6)]
     )
+
+
+def test_growth_from_a_tiny_start_is_followed_window_by_window(tmp_path):
+    problem = logistic_growth()
     exact = 1 / (1 + (1e6 - 1) * np.exp(-20 * X))
     solution = glt.solve(problem, model=SMALL, workdir=tmp_path)
     assert solution.converged
@@ -73,6 +81,18 @@ def test_growth_from_a_tiny_start_is_followed_window_by_window(tmp_path):
         whole = glt.solve(problem, model=SMALL, windows=False)
     assert not whole.converged
     assert whole.error_estimate > error(whole(t=20 * X), exact) / 10
+
+
+def test_an_interrupt_never_returns_an_untrained_last_window():
+    with devices.precision("float64"):
+        setup = Setup(logistic_growth(), settings.parse({"model": SMALL}))
+        seed = steering.begin(setup, 0)
+        for _ in loop.train(setup, [seed], time.monotonic()):
+            if seed.marched and seed.window[1] == 1:
+                break
+        assert not seed.stopped_by
+        (piece,) = outcome.of(setup, seed).pieces
+    assert piece.weights is seed.whole.state.piece.weights
 
 
 def test_the_network_grows_when_progress_stalls():

@@ -77,8 +77,11 @@ def _unjudged(
 ) -> tuple[float, list[Piece], np.ndarray, Verdict]:
     """The best state that covers the whole domain, with no time spent on its error."""
     states, loss = [*(window.state for window in seed.marched), seed.state], past.loss[-1]
-    if seed.window[1] < 1 and seed.whole is not None:
-        states, loss = [seed.whole.state], seed.whole.linear.losses.sum()
+    if seed.whole is not None:
+        # A window starts from random weights, and until its first step the loss is another's.
+        behind = seed.since == len(seed.history) or loss > seed.whole.linear.losses.sum()
+        if seed.window[1] < 1 or behind:
+            states, loss = [seed.whole.state], seed.whole.linear.losses.sum()
     reason = "`estimate` is off" if seed.stopped_by else "training was interrupted"
     notes = [f"The solution is unchecked: {reason}, so its error was not estimated."]
     found = Verdict(math.nan, False, notes, dict.fromkeys(setup.problem.unknowns, math.nan))
