@@ -7,7 +7,7 @@ import nbformat
 import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
-SMALL = 'STEPS, GAME_STEPS, SEEDS, LARGEST, SAMPLERS = 2, 5, 1, 55, ["lattice"]'
+SMALL = 'STEPS, GAME_STEPS, SEEDS, LARGEST, SAMPLERS, COUNTS = 2, 5, 1, 55, ["lattice"], [55]'
 
 
 def test_there_are_four():

@@ -45,3 +45,11 @@ def test_a_label_stays_text_in_tables_and_pictures(tmp_path):
     _, figure = next(pictures.draw("errors", cells(label)))
     figure.savefig(tmp_path / "errors.png")
     assert figure.axes[0].get_title() == label
+
+
+def test_samplers_at_one_count_are_drawn_close_to_its_tick():
+    at_100 = [cell for cell in cells() if cell.labels["sampler.n"] == 100]
+    (axes,) = next(pictures.draw("errors", at_100))[1].axes
+    (left, right), (tick,) = axes.get_xlim(), axes.get_xticks()
+    first, second = (line.get_xdata()[0] for line in axes.lines)
+    assert 0 < tick - first == second - tick < (right - left) / 10

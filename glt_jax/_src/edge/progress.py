@@ -18,7 +18,7 @@ def bar(
     """Yields a function that shows the seeds after so many seconds. The bar is the budget."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    layout = "{percentage:3.0f}% of budget |{bar:20}| {elapsed} {desc}"
+    layout = "{percentage:3.0f}% of budget |{bar:15}| {elapsed} {desc}"
     with tqdm(
         total=1, desc="compiling", bar_format=layout, leave=False, disable=not wanted
     ) as shown:
@@ -30,7 +30,7 @@ def bar(
             last = min(running, key=lambda seed: seed.step)
             loss = history.columns(setup, last.history[-1:]).loss[0]
             done = sum(bool(seed.stopped_by) for seed in seeds)
-            tally = f", {done} of {len(seeds)} seeds done" if len(seeds) > 1 else ""
+            tally = f", {done}/{len(seeds)} done" if len(seeds) > 1 else ""
             shown.n = min(budget.spent(setup, last, budget.Clock(seconds, 0))[0], 1)
             shown.set_description_str(f"step {last.step}, loss {loss:.1e}{tally}")
 

@@ -64,7 +64,8 @@ def _against(panel: summary.Panel, figure: str, axes: "Axes") -> None:
     positive = True
     for number, (name, curve) in enumerate(panel.curves.items()):
         x: list[Any] = [cell.labels.get(panel.across) for cell in curve]
-        x = x if numeric else [values.index(value) + 0.05 * number for value in x]
+        aside = 0.05 * (number - (len(panel.curves) - 1) / 2)  # Or the bars would hide each other.
+        x = x if numeric else [values.index(value) + aside for value in x]
         mean, _, lowest, highest, _ = np.array([summary.spread(c, figure) for c in curve]).T
         axes.plot(x, mean, "o-", color=_colour(name), label=name, markersize=4)
         axes.vlines(x, lowest, highest, color=_colour(name), alpha=0.6)
@@ -80,6 +81,7 @@ def _against(panel: summary.Panel, figure: str, axes: "Axes") -> None:
     else:
         names = ["automatic" if value is None else str(value) for value in values]
         axes.set_xticks(range(len(values)), names, parse_math=False)
+        axes.set_xlim(-0.5, len(values) - 0.5)
     plots.legend(axes)
 
 
