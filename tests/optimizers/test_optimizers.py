@@ -102,7 +102,7 @@ def test_the_precise_solver_finds_what_the_gram_matrix_has_lost(shape, monkeypat
     monkeypatch.setattr(gram, "_PANEL_WIDTH", 12)
     left, _, right = np.linalg.svd(linear(*shape)[0], full_matrices=False)
     a = left * np.logspace(0, -12, 36) @ right
-    b = left[:, 28]  # Its singular value is 2.5e-10.
+    b = left[:, 26]  # Its singular value is 1.2e-9.
 
     @jax.jit
     def solve(precise):  # With few rows a move carries rounding, which a correction removes.
