@@ -1,4 +1,4 @@
-"""Seconds from `glt train` to the end of its first step, with an empty cache and on a second run.
+"""Seconds from `glt train` to the end of its first step, with no cache and on a second run.
 
     python launch/benchmarks/start.py [--config=burgers]
 
@@ -26,13 +26,13 @@ main.run()
 """
 
 
-def first_step_seconds(cache: str) -> float:
+def first_step_seconds(**variables: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         arguments = ["train", f"--config={_CONFIG.value}", f"--workdir={folder}"]
         began = time.monotonic()
         subprocess.run(
             [sys.executable, "-c", _PROGRAM, *arguments],
-            env=os.environ | {"XDG_CACHE_HOME": cache},
+            env=os.environ | variables,
             stdout=subprocess.DEVNULL,
             check=True,
         )
@@ -40,12 +40,10 @@ def first_step_seconds(cache: str) -> float:
 
 
 def main(_: list[str]) -> None:
-    runs = {"first run": [], "second run": []}
-    for _ in range(_REPEATS):
-        with tempfile.TemporaryDirectory() as cache:
-            for seconds in runs.values():
-                seconds.append(first_step_seconds(cache))
-    for name, seconds in runs.items():
+    cold = [first_step_seconds(JAX_ENABLE_COMPILATION_CACHE="false") for _ in range(_REPEATS)]
+    with tempfile.TemporaryDirectory() as cache:
+        _, *warm = (first_step_seconds(XDG_CACHE_HOME=cache) for _ in range(1 + _REPEATS))
+    for name, seconds in (("no cache", cold), ("second run", warm)):
         each = ", ".join(f"{value:.1f}" for value in seconds)
         print(f"{name}: median {statistics.median(seconds):.1f} s ({each})")
 
