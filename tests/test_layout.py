@@ -16,6 +16,7 @@ ROOMS = [
     "models",
     "linalg",
     "objective",
+    "loads",
     "optimizers",
     "training",
     "patches",

@@ -15,19 +15,17 @@ from glt_jax._src.patches.setting import Setting
 from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.training.budget import CAPS
 from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
 
 
 class Forward:
     """For a problem with no data."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setting, self._settings = Setting(setup), setup.settings
+    def __init__(self, setting: Setting) -> None:
+        self._setting, self._settings = setting, setting.setup.settings
 
     def begin(self, number: int) -> PatchRun:
         """A run before its first round."""
-        timed = self._settings.seconds is not None
-        return course.begin(Workshop(self._setting, number), number, timed)
+        return course.begin(Workshop(self._setting, number), number)
 
     def stepper(self, number: int) -> Callable[[PatchRun, Budget], PatchRun]:
         """Takes one seed through a round. It remembers meshes and factors while it lives."""
@@ -47,14 +45,15 @@ class Forward:
 
     def succeeded(self, run: PatchRun) -> bool:
         """Whether the network could do no better."""
-        return outcome.of(self._setting, run).verdict.converged
+        converged = outcome.of(self._setting, run).verdict.converged
+        return converged or bool(outcome.contradiction(self._setting, run))
 
 
 class Fitting:
     """The same, for a problem with data."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._comparison, self._settings = Comparison(Setting(setup, held=True)), setup.settings
+    def __init__(self, setting: Setting) -> None:
+        self._comparison, self._settings = Comparison(setting), setting.setup.settings
 
     def begin(self, number: int) -> FitRun:
         """A run before its first round."""

@@ -8,15 +8,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from glt_jax._src.api import patch_runs
+from glt_jax._src.common import caps
 from glt_jax._src.inverse.run_state import FitRun
 from glt_jax._src.io import records
 from glt_jax._src.io.migration import Record
 from glt_jax._src.objective import reach
-from glt_jax._src.patches import choice
-from glt_jax._src.patches.budget import Budget
+from glt_jax._src.patches import choice, levels
+from glt_jax._src.patches.budget import Budget, hard_limits
 from glt_jax._src.patches.run_state import PatchRun
+from glt_jax._src.patches.setting import Setting
+from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.problems import parameters
 from glt_jax._src.solution import visits
+from glt_jax._src.solution.doubts import Doubts
 from glt_jax._src.solution.evaluation import Evaluator
 from glt_jax._src.training import (
     actions,
@@ -33,6 +37,9 @@ from glt_jax._src.training.run_state import RunState
 from glt_jax._src.training.setup import Setup
 
 _FINAL = ("steps", "seconds", "callback")  # After these, nothing else is tried.
+# The network needs these seconds, and this many times what the set-up took, to achieve anything.
+_LEAST_FOR_NETWORK = 20.0
+_NETWORK_COMPILES = 8.0
 
 OnPatches = PatchRun | FitRun
 
@@ -49,6 +56,11 @@ class Solver:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self._on_patches = setup, choice.takes_patches(setup)
+        if levels.open_fields(setup) and choice.has_mesh(setup):
+            found = levels.balanced(Workshop(self._setting, 0))
+            if found is not None:
+                setup.start_from(found)
+                self._setting.start_from(found)
 
     def begin(self, number: int) -> Seed:
         """A seed before its first step."""
@@ -78,6 +90,8 @@ class Solver:
         """Trains until all have stopped, yielding their new states now and then."""
         current, settings = {seed.run.number: seed for seed in seeds}, self.setup.settings
         waiting = [run for run, _ in seeds if isinstance(run, OnPatches) and not run.stopped_by]
+        limits = hard_limits(settings, began)
+        preparing = time.monotonic() - began
         for done, run in enumerate(waiting):
             # Seeds take turns, as one keeps all cores busy. Each gets its part of the time left.
             advance, start = self._patches.stepper(run.number), time.monotonic() - began
@@ -85,8 +99,14 @@ class Solver:
             run = replace(run, timed_from=run.work)
             while not run.stopped_by:
                 now = time.monotonic() - began
-                run = advance(run, Budget(settings.steps, now, start, end))
-                current[run.number] = self._handed_over(run)
+                try:
+                    with caps.enforced(*limits):
+                        run = advance(run, Budget(settings.steps, now, start, end))
+                except caps.Exceeded as exceeded:
+                    run = replace(run, step=max(run.step, 1), stopped_by=exceeded.cap)
+                left = (settings.seconds or math.inf) - (time.monotonic() - began)
+                has_time = left > max(_LEAST_FOR_NETWORK, _NETWORK_COMPILES * preparing)
+                current[run.number] = self._handed_over(run) if has_time else Seed(run)
                 yield list(current.values())
             del advance
         networks = [run for run, _ in current.values() if isinstance(run, RunState)]
@@ -115,6 +135,8 @@ class Solver:
             found = [self._with_quadrature(each) for each in found]
         if seed.run.stopped_by and self.setup.data is not None:
             found = [self._with_data(each) for each in found]
+        if seed.run.stopped_by:
+            found = [self._with_doubts(each) for each in found]
         if len(found) < 2:
             return found[0] if found else None
         network, patches = (each.verdict for each in found)
@@ -135,11 +157,33 @@ class Solver:
 
     @functools.cached_property
     def _patches(self) -> Any:
-        return (patch_runs.Forward if self.setup.data is None else patch_runs.Fitting)(self.setup)
+        kind = patch_runs.Forward if self.setup.data is None else patch_runs.Fitting
+        return kind(self._setting)
+
+    @functools.cached_property
+    def _setting(self) -> Setting:
+        return Setting(self.setup, held=self.setup.data is not None)
+
+    @functools.cached_property
+    def _doubts(self) -> Doubts:
+        equation = self._setting.laws[0] if self._on_patches else None
+        return Doubts(self.setup, self._evaluator, equation)
 
     @functools.cached_property
     def _evaluator(self) -> Evaluator:
         return Evaluator(self.setup.ansatz, self.setup.settings.precision)
+
+    def _with_doubts(self, found: Outcome) -> Outcome:
+        """With what no residual shows. The cause comes first, in place of any guess at one."""
+        doubts = list(self._doubts.of(found))
+        if not doubts:
+            return found
+        judged = found.verdict
+        error = max(judged.error_estimate, *(doubt.error for doubt in doubts))
+        note = " ".join(["The solution has not converged.", *(doubt.note for doubt in doubts)])
+        others = judged.notes if judged.converged else judged.notes[1:]
+        judged = verdict.with_complaints(judged._replace(notes=[]), [(note, True)])
+        return found._replace(verdict=judged._replace(error_estimate=error, notes=[note, *others]))
 
     def _with_data(self, found: Outcome) -> Outcome:
         """With what the misfit shows, and where the unknown functions were asked."""
@@ -167,6 +211,8 @@ class Solver:
     def _handed_over(self, run: OnPatches) -> Seed:
         """With "auto", the network tries what patches have failed on."""
         may = self.setup.settings.method == "auto" and run.stopped_by not in ("", *_FINAL)
-        if may and not self._patches.succeeded(run):
-            return Seed(transitions.begin(self.setup, run.number), run)
-        return Seed(run)
+        if not may or self._patches.succeeded(run):
+            return Seed(run)
+        if any(doubt.of_problem for doubt in self._doubts.of(self._patches.outcome(run, ""))):
+            return Seed(run)
+        return Seed(transitions.begin(self.setup, run.number), run)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.linalg import blas, lapack
 
+from glt_jax._src.common import caps
 from glt_jax._src.linalg import threads
 
 Matrix = Float[np.ndarray, "rows columns"]
@@ -25,6 +26,7 @@ _WELL_CONDITIONED = (
 )
 _NEARLY_DEPENDENT = 1e7
 _LEAST_PIVOT = 3e-4  # Below it, the digits that a short cut loses would matter.
+_LARGE_FRONT = 300  # Rows. Smaller ones take no time to speak of.
 _SHIFTS = (2e-15, 1e-13, 1e-10, 1e-7)
 
 
@@ -192,8 +194,10 @@ class SparseFactor:
             return matrix
 
         for number, front in enumerate(self._dissection.fronts, len(self._blocks)):
-            left, right = map(schur, front.children, front.orders)
             k, size = len(front.eliminated), len(front.remaining)
+            if k + size > _LARGE_FRONT:
+                caps.check(allocated=24 * (k + size) ** 2)
+            left, right = map(schur, front.children, front.orders)
             update = np.zeros((0, 0) if k else (size, size))
             if k:
                 pivot, coupling = (

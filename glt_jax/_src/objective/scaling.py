@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,6 +14,7 @@ from glt_jax._src.objective.residuals import Scales
 from glt_jax._src.objective.responses import Prober, Response
 from glt_jax._src.objective.terms import EQUATION, PRIOR, Points, Role, Terms
 from glt_jax._src.problems import parameters
+from glt_jax._src.problems.problem import field_bounds
 
 _NEGLIGIBLE = 1e-2
 _ROUNDS = 12
@@ -30,8 +32,8 @@ class Scaler:
         self._ansatz, self._terms = ansatz, {n: term for n, term in terms.items() if n != PRIOR}
         self._respond = Prober(ansatz, self._terms)
 
-    def frame(self, region: Frame, points: Sample, unknowns: Values) -> Frame:
-        """The region with an offset and a scale for each field."""
+    def frame(self, region: Frame, points: Sample, unknowns: Values, levels: Any = np.nan) -> Frame:
+        """The region with an offset and a scale for each field. `levels` are known offsets."""
         if not self._ansatz.options.rescale:
             return region
         pinned = self._pinned(points)
@@ -41,6 +43,8 @@ class Scaler:
         elif not all(pinned):
             free = np.array([not parts for parts in pinned])
             offset = self._levelled(region._replace(offset=offset), points, unknowns, free)
+        if not self._ansatz.walls:
+            offset = np.where(np.isnan(levels), self._within_bounds(offset, pinned), levels)
         at_rest = region._replace(offset=offset, scale=0 * offset)
         rest = self._respond(at_rest, points, unknowns)
         scale = _balance(spread, rest.value, rest)
@@ -127,6 +131,20 @@ class Scaler:
             for field, values in enumerate(np.asarray(value(points[EQUATION].x), float).T):
                 pinned[field].append(values)
         return [[part for part in parts if len(part)] for parts in pinned]
+
+    def _within_bounds(self, offset: Sizes, pinned: list[list[np.ndarray]]) -> Sizes:
+        """A field that is given no value begins well inside its bounds."""
+        offset = offset.copy()
+        for field, (low, high) in enumerate(field_bounds(self._ansatz.problem).T):
+            if pinned[field] or low < offset[field] < high:
+                continue
+            if np.isfinite(high - low):
+                offset[field] = (low + high) / 2
+            elif np.isfinite(low):
+                offset[field] = low + (abs(low) or 1)
+            else:
+                offset[field] = high - (abs(high) or 1)
+        return offset
 
     def _levelled(
         self, frame: Frame, points: Sample, unknowns: Values, free: Bool[np.ndarray, " fields"]

@@ -1,12 +1,17 @@
 """How much of what a run on patches may spend is gone, and what a mesh would cost."""
 
+import math
+import time
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from glt_jax._src.common import caps
+from glt_jax._src.models import chebyshev
 from glt_jax._src.patches import policy
 from glt_jax._src.patches.layout import Layout
+from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.run_state import PatchRun
 from glt_jax._src.training import memory
 from glt_jax._src.training.budget import CAPS
@@ -48,11 +53,17 @@ class Budget(NamedTuple):
 
     def forbids(self, run: PatchRun, layout: Layout) -> str:
         """The cap that does not allow this layout and its check on the slabs to come, if any."""
-        if not fits(layout, self.end is not None):
+        if not fits(layout):
             return "memory"
         slabs = min((1 - run.window[0]) / run.share, policy.SLABS_AHEAD + 2 * len(run.marched))
         used, cap = self.spent(run, 1.2 * slabs * layout.cost[0] * (1 + _growth(layout) ** 2.5))
         return cap if used > _allowed(run, cap) else ""
+
+    def require_time_for(self, run: PatchRun, layout: Layout) -> None:
+        """Raises `caps.Exceeded` if even at twice the pace so far, its factor would be too late."""
+        timed = run.work - run.timed_from
+        if timed > policy.WORK / 100:
+            caps.check((self.now - self.start) * layout.cost[0] / timed / 2)
 
     def lag(self, run: PatchRun) -> float:
         """The share of its budget that a march has spent beyond what its way so far is worth."""
@@ -68,11 +79,24 @@ def reopen(settings: Settings, run: PatchRun, elapsed: float) -> PatchRun:
     return replace(run, pass_began=0.0) if settings.seconds else run
 
 
-def fits(layout: Layout, timed: bool = False) -> bool:
-    """Whether its check would fit in memory. A `timed` run depends on the machine in any case."""
-    host = memory.of_host()
-    most = max(min(policy.MEMORY, host / 2), timed * policy.TIMED_MEMORY * host)
-    return layout.cost[1] * _growth(layout) ** 1.8 < most
+def fits(layout: Layout) -> bool:
+    """Whether its check would fit in memory."""
+    return layout.cost[1] * _growth(layout) ** 1.8 < min(policy.MEMORY, memory.of_host() / 2)
+
+
+def may_fit(mesh: Mesh, fields: int) -> bool:
+    """Whether the blocks of its check alone would. It needs no layout, which could be too large."""
+    weights = [len(chebyshev.modes(tuple(own))) for own in (mesh.degrees + 1).tolist()]
+    return 30 * fields**2 * np.square(weights).sum() < min(policy.MEMORY, memory.of_host() / 2)
+
+
+def hard_limits(settings: Settings, began: float) -> tuple[float, float]:
+    """For `caps.enforced`, from now on, of a solve that began at this reading of the clock."""
+    most = caps.resident() + min(policy.MOST_GROWTH, 0.75 * memory.of_host())
+    if settings.seconds is None:
+        return math.inf, most
+    grace = max(policy.GRACE, policy.GRACE_SHARE * settings.seconds)
+    return max(began + settings.seconds, time.monotonic()) + grace, most
 
 
 def _allowed(run: PatchRun, cap: str) -> float:

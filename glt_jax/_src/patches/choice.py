@@ -31,6 +31,12 @@ def takes_patches(setup: Setup) -> bool:
     return suited and not _needs_its_data(setup)
 
 
+def has_mesh(setup: Setup) -> bool:
+    """Whether the terms can at least be evaluated on a mesh, if only to choose a first guess."""
+    few = len(setup.problem.domain.axes) <= _MOST_AXES
+    return few and setup.settings.precision == "float64"
+
+
 def _needs_its_data(setup: Setup) -> bool:
     """Patches fit data through forward solves, which need every equation and condition."""
     if setup.data is None:

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from glt_jax._src.patches import (
+    audit,
     coarsening,
     continuation,
     estimate,
     fitting,
     goals,
+    growth,
     norms,
     policy,
     transfer,
@@ -27,13 +29,14 @@ from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.training.run_state import WHOLE
 
 
-def begin(shop: Workshop, number: int, timed: bool = False) -> PatchRun:
-    """A run before its first round. If `timed`, a dear march first makes sure of a rough answer."""
+def begin(shop: Workshop, number: int) -> PatchRun:
+    """A run before its first round. A dear march first makes sure of a rough answer."""
     setting = shop.setting
-    window = WHOLE if setting.time is None else (0.0, policy.FIRST_SLAB[setting.dim - 1])
+    window = WHOLE
     goal = setting.tolerance or policy.FIRST_GOAL
-    if timed and window != WHOLE and setting.dim == 3:
-        goal = max(goal, policy.ROUGH_GOAL)
+    if setting.time is not None:
+        window = setting.cutter.window(0.0, policy.FIRST_SLAB[setting.dim - 1])
+        goal = max(goal, policy.ROUGH_GOAL) if setting.dim == 3 else goal
     history, scale = np.zeros((0, 3 + len(setting.unknowns))), goals.rounded(setting.frame.scale)
     return PatchRun(number, shop.mesh_for_guess, window, goal, scale, setting.unknowns, history)
 
@@ -45,9 +48,15 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         return replace(run, stopped_by=cap)
     if run.path and not run.path.ended:
         return continuation.advance(shop, run, budget)
+    if not run.scores:
+        mesh = shop.for_loads(run.mesh, run.window)
+        if mesh is None:
+            return replace(run, step=run.step + 1, stopped_by="memory")
+        run = replace(run, mesh=mesh)
     previous = setting.memory([slab.patchwork for slab in run.marched])
     system, wary = shop.system(run.mesh, run.window, previous), continuation.is_open(run)
     guess = transfer.values_of(run.current) if run.current else shop.continued(previous)
+    budget.require_time_for(run, system.layout)
     # From no guess, damped steps may end on any branch.
     strict = wary and not run.current and not setting.guess
     run, fit = fitting.fit(shop, run, system, transfer.onto(system, guess, run.current), strict)[:2]
@@ -57,7 +66,9 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         if not marching or run.share <= policy.SHORTEST_SLAB:
             return replace(run, stopped_by="failure")
         parts = 2 if fit and fit.pending < 0.1 else 4
-        return replace(_shortened(run, parts, run.mesh), current=None)
+        return replace(_shortened(shop, run, parts, run.mesh), current=None)
+    if marching and (finer := _for_growth(shop, run, fit)):
+        return finer
     row = [run.step, budget.now, system.layout.shares @ fit.residuals**2, *fit.point.unknowns]
     run = replace(
         run,
@@ -69,11 +80,26 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         unsettled=0 if fit.settled else run.unsettled + 1,
     )
     obstacle = "stall" if goals.stalled(setting, run) else ""
-    if not obstacle and run.scores[-1] * run.amplification > goals.target(run):
+    suspect = bool(setting.surplus) and len(run.scores) == policy.CONFLICT_ROUNDS
+    if not obstacle and not suspect and run.scores[-1] * run.amplification > goals.target(run):
         finer, obstacle = _refined(shop, run, fit, budget)
         if not obstacle:
             return finer
     return _checked(shop, run, fit, budget, obstacle)
+
+
+def _for_growth(shop: Workshop, run: PatchRun, fit: Fit) -> PatchRun | None:
+    """The run with a slab that can follow the growth of errors, unless it has one."""
+    time = shop.setting.time
+    e_folds = growth.e_folds(shop.setting, fit)
+    if e_folds > policy.MOST_E_FOLDS and run.share > policy.SHORTEST_SLAB:
+        return replace(_shortened(shop, run, 2, run.mesh), current=None)
+    degrees = run.mesh.degrees.copy()
+    least = growth.least_degree(min(e_folds, policy.MOST_E_FOLDS))
+    if degrees[:, time].min() >= least:
+        return None
+    degrees[:, time] = degrees[:, time].clip(least)
+    return replace(run, mesh=run.mesh._replace(degrees=degrees))
 
 
 def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: str) -> PatchRun:
@@ -81,21 +107,33 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     assert run.current is not None
     setting, earlier = shop.setting, run.best
     mesh = run.mesh._replace(degrees=run.mesh.degrees + setting.enrichment)
-    system = shop.system(mesh, run.window, setting.memory([s.patchwork for s in run.marched]))
+    previous = setting.memory([slab.patchwork for slab in run.marched])
+    system = shop.system(mesh, run.window, previous)
+    budget.require_time_for(run, system.layout)
     before = transfer.onto(system, transfer.values_of(run.current), run.current)
     run, wider, linear = fitting.fit(shop, run, system, before)
     if wider is None or linear is None:
         return replace(run, stopped_by="failure")
-    slab, inherited = estimate.assess(
-        setting, wider, linear, before, fit.residuals, run.scale, run.window, run.inherited
-    )
+    missed = audit.of(setting, wider, run.scale, run.share, previous)
+    on_slab = run.scale, run.window, run.inherited, missed.rows
+    slab, inherited = estimate.assess(setting, wider, linear, before, fit.residuals, *on_slab)
+    unmet = estimate.persistent(setting, fit, wider, linear.floating)
+    slab = slab._replace(unmet=max(unmet, goals.hidden(setting, run, policy.CONFLICT_ROUNDS)))
+    if missed.residuals.any():
+        fit = fit._replace(residuals=np.maximum(fit.residuals, missed.residuals))
+        run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
     slabs, to_come = (*run.marched, slab), goals.variation_to_come(setting, run)
     own = estimate.relative(setting, slabs, slab.own, to_come * (run.window != WHOLE))
-    met, measured = own <= goals.target(run), min(max(own / (run.scores[-1] or 1), 1e-6), 1e9)
+    if run.floor is not None:
+        own = max(own, (slab.own / growth.size_of(setting, wider, run.floor)).max())
+    met = own <= goals.target(run) and slab.unmet <= min(goals.target(run), policy.CONFLICT)
+    measured = min(max(own / (run.scores[-1] or 1), 1e-6), 1e9)
     run = replace(run, amplification=math.sqrt(measured * run.amplification) if met else measured)
     judged = run if run.window[1] < 1 else _with_attempt(shop, run, slabs, wider, linear)
     if slab.loose > setting.setup.policy.trusted or not math.isfinite(own):
         return replace(judged, stopped_by="stall")
+    if goals.is_futile(run, earlier, slab):
+        obstacle = obstacle or "stall"
     if not met and not obstacle:
         # A pass in slabs counts once it is done, so that it is not compared with itself.
         finer, obstacle = _refined(shop, judged if run.window == WHOLE else run, fit, budget)
@@ -135,31 +173,41 @@ def _refined(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget) -> tuple[P
             variation = norms.spread(fit.system, fit.point.fields)[1]
             finer = goals.rescaled(shop.setting, finer, variation)
         elif finer.mesh.layered(time) > policy.LAYERED and run.share > policy.SHORTEST_SLAB:
-            finer = _shortened(run, 2, finer.mesh.first_half(time))
+            finer = _shortened(shop, run, 2, finer.mesh.first_half(time))
         if not (obstacle := budget.forbids(finer, shop.layout(finer.mesh, not run.marched))):
             return finer, ""
     return run, obstacle
 
 
-def _shortened(run: PatchRun, parts: int, mesh: Mesh) -> PatchRun:
-    window = run.window[0], run.window[0] + run.share / parts
+def _shortened(shop: Workshop, run: PatchRun, parts: int, mesh: Mesh) -> PatchRun:
+    window = shop.setting.cutter.window(run.window[0], run.share / parts)
     return replace(run, mesh=mesh, window=window, scores=())
 
 
 def _next_slab(shop: Workshop, run: PatchRun, fit: Fit, late: bool) -> PatchRun:
-    """Lengths are powers of two, so that slabs end with the domain, and factors come up again."""
+    """Lengths halve and double, so that factors come up again."""
     setting, end, wanted = shop.setting, run.window[1], goals.per_patch(run, fit)
-    following = functools.partial(coarsening.next_slab, shop.refiner(run.window), fit, run.scale)
+    refiner = shop.refiner(run.window)
+    following = functools.partial(coarsening.next_slab, refiner, fit, run.scale)
     easy = fit.factors <= policy.MOST_FACTORS_IN_SLAB / 2
-    may_double = easy and run.share < policy.LONGEST_SLAB and end % (2 * run.share) == 0
+    short = run.share < 0.75 * policy.LONGEST_SLAB
+    may_double = easy and short and setting.cutter.may_double(run.window)
     mesh, ratio = following(wanted, 1 if late else 0.25, 1 + may_double)
     if ratio > 1 and not fits(shop.layout(mesh, first=False)):
         mesh = following(wanted, 1, 1)[0]  # Its spare degrees will have to do.
-    window, slack = (end, end + ratio * run.share), goals.slack(setting, run)
-    slack = max(slack, run.slack / policy.RECOVERY)
+    length = ratio * run.share
+    if setting.cutter.is_sudden(end):  # A short pulse says nothing of the time after it.
+        length = max(length, *(np.ptp(slab.window) for slab in run.marched[-2:]))
+        mesh = mesh._replace(degrees=np.maximum(mesh.degrees, refiner.first))
+    slack = max(goals.slack(setting, run), run.slack / policy.RECOVERY)
+    window = setting.cutter.window(end, length)
     run = replace(run, mesh=mesh, window=window, slack=slack, current=None, scores=())
     variation = np.maximum(estimate.variation(run.marched), goals.variation_to_come(setting, run))
-    return goals.rescaled(setting, run, variation)
+    run = goals.rescaled(setting, run, variation)
+    if run.floor is None:
+        return run
+    size = goals.rounded(growth.size_of(setting, fit, run.floor))
+    return replace(run, scale=np.minimum(run.scale, size))
 
 
 def _next_pass(
@@ -176,17 +224,23 @@ def _next_pass(
         obstacle = cap if used + policy.NEXT_PASS * (used - run.pass_began) > 1 else ""
     rough = run.goal > (wanted := tolerance or policy.FIRST_GOAL)
     missed = (marching and not rough) or error > run.goal
+    floor = run.floor
+    if marching and not rough and floor is None and error > run.goal:
+        floor = growth.floor_for(setting, run.best)
     in_vain = earlier is not None and error > earlier.error / 2 and missed
+    in_vain = (in_vain and floor is run.floor) or estimate.unmet(run.best.slabs) >= error
     if obstacle or in_vain or run.goal <= policy.FINEST_GOAL:
         run = replace(run, stopped_by=obstacle or "stall")
     finer = min(tolerance / error / 3, 0.3) if tolerance else policy.NEXT_GOAL
-    goal = max(run.goal * finer, policy.FINEST_GOAL)
+    goal = max(run.goal * finer, policy.FINEST_GOAL) if floor is run.floor else run.goal
     if rough:
-        cost = (used - run.pass_began) / max(1 - used, 1e-9) if cap == "seconds" else 0.0
+        cost = (used - run.pass_began) / max(1 - used, 1e-9) if cap != "steps" else 0.0
         goal = max(wanted, min(run.goal, policy.ROUGH_MARGIN * error) * cost**policy.FALL_FOR_COST)
     if not marching:
         return run if obstacle else replace(run, goal=goal)
     kept = "history", "best", "step", "work", "timed_from", "stopped_by"
     fresh = replace(begin(shop, run.number), **{name: getattr(run, name) for name in kept})
-    fresh = replace(fresh, goal=goal, pass_began=used)
+    fresh = replace(fresh, goal=goal, pass_began=used, floor=floor)
+    if floor is not None:
+        return fresh
     return goals.rescaled(setting, fresh, goals.variation_to_come(setting, run))

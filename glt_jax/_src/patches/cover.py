@@ -118,9 +118,28 @@ class Cover:
                 patches.append(Patch(number, *part[:3], degrees, *points, cut))
         return patches
 
-    def _draw(self, per_weight: float, degrees: chebyshev.Degrees) -> tuple[Points, np.ndarray]:
+    def with_random_points(self, patches: Sequence[Patch], times: float) -> list[Patch]:
+        """The same patches, with about so many times as many points."""
+
+        @functools.cache
+        def draw(degrees: chebyshev.Degrees) -> tuple[Points, np.ndarray]:
+            return self._draw(times * policy.POINTS_PER_WEIGHT, degrees, "uniform")
+
+        found = []
+        for patch in patches:
+            points, volumes = draw(patch.degrees)
+            if patch.cut:
+                z = patch.lower + (points + 1) / 2 * (patch.upper - patch.lower)
+                inside = self.materials_at(z) == patch.material
+                points, volumes = (points[inside], volumes[inside]) if inside.any() else patch[5:7]
+            found.append(patch._replace(points=points, volumes=volumes))
+        return found
+
+    def _draw(
+        self, per_weight: float, degrees: chebyshev.Degrees, sampler: str | None = None
+    ) -> tuple[Points, np.ndarray]:
         count = int(per_weight * len(chebyshev.modes(degrees))) + 3
-        points = local.draw(self._sampler, count, degrees, self._seed)
+        points = local.draw(sampler or self._sampler, count, degrees, self._seed)
         volumes = np.sqrt(1 - points**2).prod(axis=1)
         return points, volumes / volumes.sum()
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from glt_jax._src.models.patchwork import Patchwork
+from glt_jax._src.objective.terms import EQUATION
 from glt_jax._src.patches import policy, transfer
 from glt_jax._src.patches.jacobian import Linearized
 from glt_jax._src.patches.laws import Handover
@@ -18,10 +19,11 @@ from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.norms import Norm, PerField, spread
 from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.system import Weights, by_law
+from glt_jax._src.patches.system import Rows, Weights, by_law
 from glt_jax._src.training.run_state import Window
 
 _PROBES = 2
+_ROUNDING = 2e-16  # Two solves can share it, and later slabs may amplify it.
 _TIES = "the ties between patches"
 
 
@@ -37,6 +39,7 @@ class Assessed(NamedTuple):
         poles: Which have one that the error leaves out.
         residual: Over the volume, with every row in the units of its own patch.
         worst, peak: The term with the largest residual, and where that is.
+        unmet: A mean residual that is not the mesh's fault, in the units of the whole domain.
     """
 
     patchwork: Patchwork
@@ -54,6 +57,7 @@ class Assessed(NamedTuple):
     residual: float
     worst: str
     peak: Float[np.ndarray, " dim"]
+    unmet: float = 0.0
 
 
 def assess(
@@ -65,10 +69,11 @@ def assess(
     scale: PerField,
     window: Window,
     inherited: Patchwork | None,
+    missed: Rows,
 ) -> tuple[Assessed, Patchwork]:
     """For the fit that began at `before`, which had these residuals by patch.
 
-    Also returns the error as a function, for the next slab.
+    `missed` are the residuals that only its audit saw. Also returns the error as a function, for the next slab.
     """
     system, floating = fit.system, linear.floating
     size = Norm(system, floating, fit.point.fields)
@@ -79,6 +84,11 @@ def assess(
     ratios = (fit.residuals / residuals.clip(1e-300)).clip(max=1)
     left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.scores, fit.residuals))
     change = np.clip(policy.LEAST_GAIN * left, policy.MOST_GAIN, 1) * (fit.point.weights - before)
+    change += _ROUNDING * fit.point.weights
+    if missed.any():
+        overlooked = linear.solve(missed)
+        unseen = np.hypot(unseen, size(overlooked))
+        change += overlooked
     own = error = np.hypot(size(change), unseen)
     poles = Norm(system, floating)(change) > 2 * own
     if inherited is None:
@@ -112,7 +122,13 @@ def overall(setting: Setting, slabs: Sequence[Assessed]) -> float:
     # Finer patches could hide a contradiction in ever less of the domain, but not from its mean.
     unsatisfied = float(_mean(slabs, [slab.defect for slab in slabs]))
     unsatisfied *= unsatisfied > setting.setup.policy.unsatisfied
-    return max(relative(setting, slabs, error), unsatisfied, *(slab.loose for slab in slabs))
+    loose = max(slab.loose for slab in slabs)
+    return max(relative(setting, slabs, error), unsatisfied, unmet(slabs), loose)
+
+
+def unmet(slabs: Sequence[Assessed]) -> float:
+    """The mean residual that no mesh would lower."""
+    return float(_mean(slabs, [slab.unmet for slab in slabs]))
 
 
 def relative(
@@ -141,14 +157,38 @@ def _mean(slabs: Sequence[Assessed], values: list) -> np.ndarray:
 
 def defect(setting: Setting, fit: Fit) -> float:
     """The largest mean of any term's residual, in the units of the whole domain."""
-    layout, means = fit.system.layout, [0.0]
+    means = _means(setting, fit, np.abs).values()
+    return max(map(np.max, means), default=0.0) if not fit.system.layout.missed else np.inf
+
+
+def persistent(setting: Setting, fit: Fit, wider: Fit, floating: np.ndarray) -> float:
+    """The signed mean residual that higher degrees do not lower, where a conflict is possible.
+
+    That is in any term if there are too many conditions, and in the balance of a floating field.
+    """
+    if not setting.surplus and not floating.any():
+        return 0.0
+    before, after = (_means(setting, each, np.positive) for each in (fit, wider))
+    if setting.surplus:
+        both = [name for name in after if name in before]
+        first, second = (np.concatenate([means[n] for n in both]) for means in (before, after))
+    elif len(after[EQUATION]) == len(floating):
+        first, second = before[EQUATION][floating], after[EQUATION][floating]
+    else:
+        return 0.0
+    stays = np.abs(second - first) < (1 - policy.PERSISTS) * np.abs(first)
+    return float(np.abs(second).max(initial=0, where=stays))
+
+
+def _means(setting: Setting, fit: Fit, function: np.ufunc) -> dict[str, np.ndarray]:
+    layout, means = fit.system.layout, {}
     for law, sites, values in zip(layout.laws, layout.sites, fit.point.values, strict=True):
         if law.name in setting.fallback:
             sides = layout.size[sites.owners[:, 0]]
             measure = sides.prod(axis=1) * np.hypot(1, np.linalg.norm(sites.normal / sides, axis=1))
-            mean = np.average(np.abs(values.residuals), 0, measure * sites.share)
-            means.append(float((mean * setting.fallback[law.name]).max()))
-    return max(means) if not layout.missed else np.inf
+            mean = np.average(function(values.residuals), 0, measure * sites.share)
+            means[law.name] = mean * setting.fallback[law.name]
+    return means
 
 
 def _scatter(fit: Fit, linear: Linearized, size: Norm) -> PerField:

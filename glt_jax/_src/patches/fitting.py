@@ -11,6 +11,7 @@ from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.run_state import PatchRun
 from glt_jax._src.patches.system import System, Weights
 from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.problems.problem import field_bounds
 
 
 def fit(
@@ -22,7 +23,7 @@ def fit(
     linearize = functools.partial(Linearized, system, *weighting, shop.factors)
     most = policy.MOST_FACTORS if setting.time is None else policy.MOST_FACTORS_IN_SLAB
     goal = goals.target(run) if system.viscosity is None else policy.STAGE_GOAL
-    limits = newton.Limits(setting.bounds, goal, most, strict)
+    limits = newton.Limits(setting.bounds, field_bounds(setting.setup.problem), goal, most, strict)
     try:
         with np.errstate(all="ignore"):
             point = system.at(weights, run.unknowns)

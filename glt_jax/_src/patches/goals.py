@@ -8,7 +8,7 @@ import numpy as np
 from glt_jax._src.patches import estimate, policy
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.norms import PerField
-from glt_jax._src.patches.run_state import PatchRun
+from glt_jax._src.patches.run_state import Attempt, PatchRun
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.training.run_state import WHOLE
 
@@ -56,12 +56,26 @@ def stalled(setting: Setting, run: PatchRun) -> bool:
     early, late = run.scores[:-rounds], run.scores[-rounds:]
     if late[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
         return True
-    score = late[-1] * (run.scale / setting.frame.scale).max()
-    lasting = len(late) == rounds and run.defects[-1] > run.defects[-rounds] / fall
-    if lasting and run.defects[-1] > max(setting.setup.policy.unsatisfied, policy.HIDDEN * score):
+    if hidden(setting, run, rounds) > setting.setup.policy.unsatisfied:
         return True
     patient = min(late) > policy.UNRESOLVED and len(early) <= rounds
     return bool(early) and not patient and min(early) < fall * min(late)
+
+
+def is_futile(run: PatchRun, earlier: Attempt | None, slab: estimate.Assessed) -> bool:
+    """Whether a conflict that one mesh has shown is still there on finer ones."""
+    if slab.unmet <= policy.LEAST_CONFLICT or len(run.scores) < policy.CONFLICT_ROUNDS:
+        return False
+    before = run.marched[-1:] or (earlier.slabs if earlier else ())
+    return not before or 0 < estimate.unmet(before) < policy.STALL_FALL * slab.unmet
+
+
+def hidden(setting: Setting, run: PatchRun, rounds: int) -> float:
+    """The mean residual, if so many rounds have not lowered it, but only moved it to thin cells."""
+    if len(run.scores) < rounds or run.defects[-1] <= run.defects[-rounds] / policy.STALL_FALL:
+        return 0.0
+    score = run.scores[-1] * (run.scale / setting.frame.scale).max()
+    return run.defects[-1] * (run.defects[-1] > policy.HIDDEN * score)
 
 
 def rescaled(setting: Setting, run: PatchRun, variation: PerField) -> PatchRun:

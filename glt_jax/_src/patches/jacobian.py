@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.common import caps
 from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.linalg import frontal, threads
 from glt_jax._src.models import chebyshev
@@ -16,6 +17,7 @@ from glt_jax._src.patches.remote import Far
 from glt_jax._src.patches.system import Point, Rows, System, Weights, by_law
 
 _KRYLOV_STEPS = 5
+_PATCHES_AT_ONCE = 32
 _FREE = 1e-11  # A direction that moves the residuals by less is not held at all.
 _MOST_KEPT = 1e9  # Bytes of factors that are kept in case they come up again.
 
@@ -57,7 +59,10 @@ class Factors:
                 known[content] = frontal.decompose(matrix, shared, careful)
             return content, known[content]
 
-        found = list(self._pool.map(decompose, range(len(layout.patches))))
+        found: list[tuple[int, frontal.Block]] = []
+        for first in range(0, len(layout.patches), _PATCHES_AT_ONCE):
+            caps.check()
+            found += self._pool.map(decompose, range(len(layout.patches))[first:][:_PATCHES_AT_ONCE])
         factor = frontal.SparseFactor([block for _, block in found], layout.dissection)
         self._blocks.append((layout.cost[1], dict(found)))
         return factor

@@ -1,5 +1,6 @@
 """The rows and columns of one mesh: each law's points, their patches, and the ties."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from glt_jax._src.models.chebyshev import Features
 from glt_jax._src.objective.terms import Role
 from glt_jax._src.patches import policy, ties
 from glt_jax._src.patches.cover import Cover
-from glt_jax._src.patches.laws import Law
+from glt_jax._src.patches.laws import Law, TermLaw
 from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.remote import RemoteLaw
 
@@ -53,6 +54,7 @@ class Layout:
     """
 
     enrichment: Any = policy.ENRICHMENT
+    _denser: "tuple[float, Layout] | None" = None
 
     def __init__(
         self,
@@ -72,16 +74,34 @@ class Layout:
         ends = np.cumsum([0, *(len(chebyshev.modes(patch.degrees)) for patch in patches)])
         self.columns, self.fields = list(map(slice, ends[:-1], ends[1:])), len(orders)
         boxes = (self.upper - self.lower).prod(axis=1)
-        self.volumes = np.concatenate([v * p.volumes for v, p in zip(boxes, patches, strict=True)])
         shares = boxes * [patch.volumes.sum() for patch in patches]
         self.shares, cells = shares / shares.sum(), self.size.prod(axis=1)
         self.importance = (cells / cells.sum()) ** policy.VOLUME_POWER
-        placed = [(law, self._sites(law)) for law in laws]
+        self.wavenumber = policy.WAVENUMBERS[min(orders.max(), len(policy.WAVENUMBERS) - 1)]
+        self.ties = ties.between(cover, mesh, patches, orders, periodic, self.wavenumber)
+        self._place(laws, 1.0)
+
+    def denser(self, times: float) -> "Layout":
+        """The equation and the conditions, on so many times as many points that are all new."""
+        if self._denser is None or self._denser[0] != times:
+            dense = copy.copy(self)
+            for name in ("groups", "rows", "dissection", "cost", "_denser"):
+                vars(dense).pop(name, None)
+            dense.patches = self._cover.with_random_points(self.patches, times)
+            laws = [law for law in self.laws if isinstance(law, TermLaw) and law.sides == 1]
+            dense._place(laws, times ** (1 / max(self.lower.shape[1] - 1, 1)))
+            self._denser = times, dense
+        return self._denser[1]
+
+    def _place(self, laws: Sequence[Law], density: float) -> None:
+        boxes = (self.upper - self.lower).prod(axis=1)
+        each_patch = zip(boxes, self.patches, strict=True)
+        self.volumes = np.concatenate([box * patch.volumes for box, patch in each_patch])
+        counts = np.ceil(density * (self.degrees + 2)).astype(int)
+        placed = [(law, self._sites(law, counts)) for law in laws]
         self.laws = [law for law, sites in placed if len(sites.z)]
         self.sites = [sites for _, sites in placed if len(sites.z)]
         self.missed = [law.name for law, sites in placed if not len(sites.z)]
-        self.wavenumber = policy.WAVENUMBERS[min(orders.max(), len(policy.WAVENUMBERS) - 1)]
-        self.ties = ties.between(cover, mesh, patches, orders, periodic, self.wavenumber)
         each = list(zip(self.laws, self.sites, strict=True))
         self.starts = np.cumsum([0, *(law.size * len(sites.z) for law, sites in each)])
         by_row = [sites.owners[:, [0, -1]].repeat(law.size, axis=0) for law, sites in each]
@@ -151,19 +171,19 @@ class Layout:
         ) @ columns**2 + policy.PATCH_OVERHEAD * len(rows)
         return work, 8 * (held + 1.3 * (rows + columns) @ columns)
 
-    def _sites(self, law: Law) -> Sites:
+    def _sites(self, law: Law, along_sides: Int[np.ndarray, "patches dim"]) -> Sites:
         if law.role is Role.EQUATION:
             counts = np.array([len(patch.points) for patch in self.patches])
             owners = np.repeat(np.arange(len(counts)), counts)
             fractions = (np.concatenate([patch.points for patch in self.patches]) + 1) / 2
             z = self.lower[owners] + fractions * (self.upper - self.lower)[owners]
             return Sites(z, 0 * z, 0 * owners, owners[:, None], 1 / counts[owners])
-        parts = [self._on(law, number) for number in range(len(law.regions))]
+        parts = [self._on(law, number, along_sides) for number in range(len(law.regions))]
         return Sites(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _on(self, law: Law, number: int) -> tuple[np.ndarray, ...]:
+    def _on(self, law: Law, number: int, counts: np.ndarray) -> tuple[np.ndarray, ...]:
         geometry, clipper = self._cover.geometry, self._cover.clipper(law.regions[number])
-        counts, parts = self.degrees + 2, []
+        parts = []
         for side in range(law.sides):
             placed, z, patch = clipper(self.lower, self.upper, counts, 2 * side - 1)
             own = geometry.interfaces[number].outer if side else placed.material

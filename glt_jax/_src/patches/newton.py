@@ -9,12 +9,13 @@ from jaxtyping import Float
 
 from glt_jax._src.patches import policy
 from glt_jax._src.patches.jacobian import Linearized
-from glt_jax._src.patches.norms import Norm
+from glt_jax._src.patches.norms import Norm, spread
 from glt_jax._src.patches.system import Point, System, by_patch
 
 _ROUNDING = 1e-9  # Of the loss: a jump in the data leaves a constant that hides any less.
 _NOISE = 1e-9  # Steps below this that no longer shrink are rounding.
 _MOST_CORRECTIONS = 8
+_OVERSHOOT = 1e-2  # Of a field's scale, by which it may leave its bounds.
 
 
 class Fit(NamedTuple):
@@ -44,6 +45,7 @@ class Limits(NamedTuple):
     """How far it may go. If `strict`, it gives up at the first sign that it is not near a root."""
 
     bounds: Float[np.ndarray, "2 unknowns"]
+    field_bounds: Float[np.ndarray, "2 fields"]
     goal: float
     most_factors: int
     strict: bool
@@ -61,7 +63,7 @@ def fit(
     The last Jacobian comes apart from the fit, so that its memory can be let go.
     Raises `FloatingPointError` if it cannot begin.
     """
-    bounds, goal, most_factors, strict = limits
+    bounds, field_bounds, goal, most_factors, strict = limits
     layout, steps, pending, first = system.layout, 0, math.inf, math.inf
     if not np.isfinite(point.rows).all():
         raise FloatingPointError("The residuals are not finite.")
@@ -87,6 +89,12 @@ def fit(
             norm = Norm(system, linear.floating, trial.fields)
             size = (norm.of_values(trial.fields - point.fields) / scale).max()
             limit = (1 + _ROUNDING) * (rows @ rows)
+            if np.isfinite(field_bounds).any():
+                # A coarse mesh overshoots by about the residual that it cannot cancel.
+                left = by_patch(layout, rows + linear.apply(change))
+                room = (_OVERSHOOT + 10 * math.sqrt(layout.shares @ left**2)) * scale
+                length = _length_within(system, point, trial, field_bounds, room)
+                trial = trial if length == 1 else moved(change, moves, length)
             if strict and not correction and not size <= policy.NEARLY_SETTLED:
                 worse = not np.sum((linear.row_weights * trial.rows) ** 2) <= limit
                 if worse or size > policy.STRICT_CONTRACTION * first:
@@ -108,3 +116,19 @@ def fit(
             if not better or length < 1 or ratio > policy.CONTRACTION:
                 break
     return Fit(system, point, residuals(point), pending, False, steps, most_factors), linear
+
+
+def _length_within(
+    system: System, point: Point, trial: Point, bounds: np.ndarray, room: np.ndarray
+) -> float:
+    """The longest step, by halving, after which the fields are no further outside their bounds."""
+
+    def excess(length: float) -> np.ndarray:
+        fields = point.fields + length * (trial.fields - point.fields)
+        return np.hypot(*spread(system, fields - fields.clip(*bounds)))
+
+    allowed = np.maximum(excess(0.0), room)
+    length = 1.0
+    while length > _NOISE and not (excess(length) <= allowed).all():
+        length /= 2
+    return length

@@ -6,14 +6,16 @@ import numpy as np
 
 from glt_jax._src.models import patchwork
 from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches import policy
+from glt_jax._src.objective import counting
+from glt_jax._src.patches import estimate, policy
 from glt_jax._src.patches.run_state import Attempt, PatchRun
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.problems import probes
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.training import verdict
+from glt_jax._src.training.budget import CAPS
 from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.training.run_state import WHOLE
 from glt_jax._src.training.verdict import Verdict
 
 _CAUSES = {
@@ -22,6 +24,7 @@ _CAUSES = {
     "budget": "The default budget ran out: allow more `seconds`",
     "stall": "Finer patches no longer helped",
 }
+_RECENT = 3  # Rounds over which a residual that more time would lower has fallen.
 
 
 def of(setting: Setting, run: PatchRun, unfinished: str = "interrupt") -> Outcome:
@@ -39,7 +42,7 @@ def of(setting: Setting, run: PatchRun, unfinished: str = "interrupt") -> Outcom
         unknowns, pieces = best.unknowns, [_levelled(best)]
         volumes = [slab.volume for slab in best.slabs]
         loss = np.average([slab.residual**2 for slab in best.slabs], weights=volumes)
-        found = _judged(setup, best, stopped_by)
+        found = _judged(setting, run, stopped_by)
     return Outcome(
         run.number,
         run.step,
@@ -61,9 +64,13 @@ def _levelled(best: Attempt) -> Patchwork:
     return whole.shifted(-mean * best.slabs[-1].floating)
 
 
-def _judged(setup: Setup, best: Attempt, stopped_by: str) -> Verdict:
-    rules, last = setup.policy, best.slabs[-1]
-    converged = best.error <= max(setup.settings.tolerance, rules.trusted) and not best.unsettled
+def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
+    assert run.best is not None
+    setup = setting.setup
+    best = run.best
+    last = best.slabs[-1]
+    converged = best.error <= max(setup.settings.tolerance, setup.policy.trusted)
+    converged = converged and not best.unsettled and not contradiction(setting, run)
     uncertainty: dict[str, float] = {}
     notes: list[str] = []
     determined = True
@@ -78,18 +85,59 @@ def _judged(setup: Setup, best: Attempt, stopped_by: str) -> Verdict:
     ]
     if not converged:
         uncertainty = dict.fromkeys(uncertainty, math.inf)
-        notes.insert(0, verdict.not_converged(setup, best.error, _why_not(setup, best, stopped_by)))
-    error = max(best.error, policy.ROUNDING)
+        why = contradiction(setting, run) or _why_not(setting, run, stopped_by)
+        notes.insert(0, verdict.not_converged(setup, best.error, why))
+    error = max(best.error, policy.ROUNDING, setting.cutter.rounding)
     return Verdict(error, converged and determined, notes, uncertainty)
 
 
-def _why_not(setup: Setup, best: Attempt, stopped_by: str) -> str:
-    if max(slab.loose for slab in best.slabs) > setup.policy.trusted:
-        return "The residuals do not hold the solution in place: a condition may be missing."
-    slab = max(best.slabs, key=lambda each: each.residual)
-    place = probes.describe(setup.problem.domain.axes, slab.peak)
-    why = cause("failure" if best.unsettled else stopped_by)
-    return f"The residual is largest in {slab.worst}, near {place}. {why}."
+def contradiction(setting: Setting, run: PatchRun) -> str:
+    """The evidence that the problem has no solution, if there is any."""
+    if run.best is None:
+        return ""
+    slabs = run.best.slabs
+    unmet = estimate.unmet(slabs)
+    least = np.clip(setting.tolerance, policy.LEAST_CONFLICT, policy.CONFLICT)
+    if unmet <= least:
+        return ""
+    if setting.surplus:
+        return counting.too_many(setting.surplus)
+    if slabs[-1].floating.any():
+        names = np.array(setting.setup.problem.field_names)[slabs[-1].floating]
+        return (
+            "The sources and the fluxes through the boundary contradict each other: "
+            f"nothing fixes the level of {names[0].item()!r}, so they have to balance. Correct "
+            "them, or give a part of the boundary a value or a Robin condition."
+        )
+    return ""
+
+
+def _why_not(setting: Setting, run: PatchRun, stopped_by: str) -> str:
+    assert run.best is not None
+    setup = setting.setup
+    slabs = run.best.slabs
+    if max(slab.loose for slab in slabs) > setup.policy.trusted:
+        return (
+            "The residuals do not hold the solution in place: a smooth change of it moves them by "
+            "no more than rounding."
+        )
+    own = np.hypot.reduce([slab.own for slab in slabs])
+    if (slabs[-1].error > policy.REGROWTH * own).any():
+        seen = "The equation amplifies its early errors"
+    else:
+        slab = max(slabs, key=lambda each: each.residual)
+        place = probes.describe(setup.problem.domain.axes, slab.peak)
+        seen = f"The residual is largest in {slab.worst}, near {place}"
+    if run.best.unsettled:
+        stopped_by = "failure"
+    elif stopped_by in CAPS and _has_stalled(run):
+        stopped_by = "stall"
+    return f"{seen}. {cause(stopped_by)}."
+
+
+def _has_stalled(run: PatchRun) -> bool:
+    earlier, recent = run.scores[:-_RECENT], run.scores[-_RECENT:]
+    return run.window == WHOLE and bool(earlier) and min(earlier) < policy.STALL_FALL * min(recent)
 
 
 def cause(stopped_by: str) -> str:

@@ -16,6 +16,13 @@ LOWEST_DEGREE = 2  # Above the equation's order along the axis.
 MOST_ASPECT = 8.0  # Of the first cells, however anisotropic the equation is.
 SMALLEST_CELL = 1e-10  # Of the domain: places are known only to rounding.
 
+# Loads. A tile is a box in which the data are gentle.
+TILES_IN_CELL = 8.0  # Along each axis, at most, so that every tile holds some of a patch's points.
+MOST_CELLS_FOR_LOADS = 20_000
+AUDIT_POINTS, MOST_AUDIT_POINTS = 2**16, 2**19  # Over the whole domain, and on one slab.
+LEAST_AUDIT, MOST_AUDIT = 4.0, 64.0  # Times the collocation points.
+MISSED = 5.0  # Times a patch's residual: a larger mean on other points is no mere scatter.
+
 # Points for each weight. A cut patch loses the cosine's crowding at its rim, and needs more.
 POINTS_PER_WEIGHT = 1.6
 CUT_POINTS_PER_WEIGHT = 2.4
@@ -65,6 +72,10 @@ STALL_ROUNDS, STALL_FALL = 5, 1.5  # Over so many rounds, a score that has a fut
 UNRESOLVED = 1e-5  # Above this, a score gets twice as many: the mesh may not have caught up yet.
 PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one round is enough.
 HIDDEN = 100.0  # A defect this many times the score has only been hidden in smaller patches.
+PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
+CONFLICT_ROUNDS = 3  # For which it must have stayed.
+CONFLICT = 1e-4  # Above this, such a residual is a contradiction whatever the tolerance,
+LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 
 # Slabs of time.
 FIRST_SLAB = (2**-3, 2**-3, 2**-5)
@@ -76,7 +87,9 @@ SLACK_SAFETY = (
     3.0  # Of the growth that an earlier pass saw up to a slab, which later ones are spared.
 )
 NEXT_PASS = 1.5  # What a finer pass over time costs, at least, over the one before.
-# In three axes, with a cap on seconds. A fine first pass can spend it all on a sudden start.
+MOST_E_FOLDS = 8.0  # Of growth within one slab.
+REGROWTH, DIP = 100.0, 0.1  # Errors that grew so much, in a field that was so small a share.
+# In three axes, a fine first pass could spend the whole budget on a sudden start.
 ROUGH_GOAL = 1e-2
 ROUGH_MARGIN = 10.0  # A goal further than this above the error that it gave did not bind.
 FALL_FOR_COST = 2.0  # A pass that may cost ten times more aims this many digits finer, at most.
@@ -103,7 +116,7 @@ ROUNDING = 1e-14  # No estimate is lower: two solves can share their rounding.
 # The budget, in operations: counting them keeps results off the clock.
 WORK = 6e12
 FIRST_PASS, OVERTIME = 4.0, 5.0  # Times that: the plan to reach the end of time, and the most.
-GRACE = 10.0  # Seconds past a cap, for the same.
+GRACE, GRACE_SHARE = 2.5, 0.04  # Seconds past a cap, or a share of it, to finish a round in hand.
 SLABS_AHEAD = 8  # A mesh must be affordable for so many, and more once many have been needed.
 EARLY_SHARE = 0.15  # What the start of a march may take. Half as much is kept for its end.
 AMBITION = (0.3, 2.0)  # The next slab aims for this times what one afforded: on time, and late.
@@ -111,4 +124,4 @@ HASTE, LOOSEST = 1e5, 0.1  # A goal loosens by the first to the power of the lag
 RECOVERY = 1.5  # By this, from slab to slab, a goal that was given up is taken up again.
 PATCH_OVERHEAD = 1e8  # What Python spends on one patch in one step.
 MEMORY = 2.9e9  # Bytes for one factor, unless the machine has fewer.
-TIMED_MEMORY = 0.35  # Of the machine's, if that is more, for a run with a cap on seconds.
+MOST_GROWTH = 5.2e9  # Bytes by which a solve may grow its process, unless the machine has fewer.

@@ -19,6 +19,7 @@ class Refiner(NamedTuple):
     """What refinement knows of a problem.
 
     Attributes:
+        planes: Where the data jump or kink, however slightly.
         straight: The axes along which no boundary cuts a cell.
         orders: The equation's, along each axis.
         time: The axis that slabs are cut across, if any.
@@ -26,10 +27,16 @@ class Refiner(NamedTuple):
     """
 
     vertices: Vertices
+    planes: Vertices
     straight: Bool[np.ndarray, " dim"]
     orders: Int[np.ndarray, " dim"]
     time: int | None
     widens: bool = True
+
+    @property
+    def edges(self) -> Vertices:
+        """The places that a cut had better go through."""
+        return np.vstack([self.vertices, self.planes])
 
     @property
     def lowest(self) -> Int[np.ndarray, " dim"]:
@@ -106,7 +113,7 @@ class Refiner(NamedTuple):
             cuts = fixed * (self.orders[fixed].max() // self.orders.clip(1)).clip(1, 2)
             return cells[0].graded(vertices[0], cuts, policy.GRADED_LEVELS)
         for axis in np.flatnonzero(rough).tolist():
-            cells = [part for whole in cells for part in whole.halves(axis, self.vertices)]
+            cells = [part for whole in cells for part in whole.halves(axis, self.edges)]
         return cells
 
 

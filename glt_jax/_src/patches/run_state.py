@@ -73,6 +73,7 @@ class PatchRun:
         amplification: The last error estimate over the score.
         marched, inherited: The slabs before this one, and the last one's error as a function.
         best: The best pass so far.
+        floor: Once errors have regrown, they count relative to a field's size, down to this.
         pass_began: The share of the budget that was spent before this pass.
         work, timed_from: Operations spent so far, and before this process took over.
     """
@@ -99,6 +100,7 @@ class PatchRun:
     work: float = 0.0
     timed_from: float = 0.0
     stopped_by: str = ""
+    floor: Float[np.ndarray, " fields"] | None = None
 
     @property
     def share(self) -> float:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import jax
@@ -10,9 +11,11 @@ import numpy as np
 from glt_jax._src.models import patchwork
 from glt_jax._src.models.ansatz import ModelOptions
 from glt_jax._src.models.patchwork import Patchwork
+from glt_jax._src.objective import counting
 from glt_jax._src.objective.residuals import Scales
 from glt_jax._src.objective.terms import Role
 from glt_jax._src.patches import policy, remote
+from glt_jax._src.patches.cutting import Cutter
 from glt_jax._src.patches.laws import Handover, Law, Places
 from glt_jax._src.points import local
 from glt_jax._src.problems import parameters
@@ -38,6 +41,7 @@ class Setting:
             )
             setup = Setup(setup.problem, settings, plugins=setup.plugins)
         self.setup, self.geometry = setup, setup.ansatz.geometry
+        self._cutters: list = []  # Shared with its copies.
         self.dim = dim = len(self.geometry.lower)
         physical = (term for term in setup.terms.values() if term.physical)
         self.laws = [remote.law_of(term, setup.ansatz, held) for term in physical]
@@ -56,6 +60,24 @@ class Setting:
             self.time = None
         # In three axes the factor costs the cube of the degree in time.
         self.enrichment = policy.ENRICHMENT - ((np.arange(dim) == self.time) & (dim == 3))
+
+    @property
+    def cutter(self) -> Cutter:
+        """For the loads as they are with these unknowns."""
+        survey = self.setup.survey(np.r_[self.unknowns, self.held])
+        if not self._cutters or self._cutters[0] is not survey:
+            self._cutters[:] = survey, Cutter(survey, self.geometry, self.time)
+        return self._cutters[1]
+
+    @functools.cached_property
+    def surplus(self) -> list[str]:
+        """The conditions that are more than the equation takes."""
+        return [] if self.laws[0].reads else counting.surplus(self.setup.problem, self.orders)
+
+    def start_from(self, levels: np.ndarray) -> None:
+        """Takes these as the fields' offsets, where they are not NaN."""
+        self.setup.start_from(levels)
+        self._take(*self.setup.whole_domain)
 
     def holding(self, unknowns: np.ndarray) -> "Setting":
         """With other values for the held unknowns, and the scales that go with those."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.common import caps
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.patches.laws import Handover, Jets, Places, Values
 from glt_jax._src.patches.layout import Layout
@@ -87,6 +88,7 @@ class System:
 
     def jets(self, weights: Weights) -> tuple[list[Jets], Float[np.ndarray, " ties"]]:
         """The derivatives at each law's points, and the jumps between neighbours."""
+        caps.check()
         layout = self.layout
         jets = [
             np.empty((law.sides, len(law.orders), len(sites.z), layout.fields))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from glt_jax._src.common import caps
 from glt_jax._src.geometry import clipping
 from glt_jax._src.models import chebyshev
 from glt_jax._src.models.chebyshev import Degrees
@@ -57,6 +58,8 @@ def between(
             continue
         for pair in zip(*meshes.neighbours(lower, upper, axis, axis in periodic), strict=True):
             first, second = patches[pair[0]], patches[pair[1]]
+            if first.cut:
+                caps.check()
             if first.material != second.material:
                 continue
             planes = upper[pair[0], axis], lower[pair[1], axis]

@@ -17,6 +17,8 @@ from glt_jax._src.patches.setting import Setting
 from glt_jax._src.patches.system import Point, System
 from glt_jax._src.training.run_state import WHOLE, Window
 
+_START = 0.0, 1e-8
+
 
 class Workshop:
     """Whatever it has or has not seen before, its results are the same to the bit."""
@@ -28,9 +30,9 @@ class Workshop:
         self._layouts: dict[tuple[bytes, bool], Layout] = {}
         regions = [region for law in setting.laws[1:] for region in law.regions]
         axes, orders = np.arange(setting.dim), setting.orders.max(axis=0)
-        vertices = self.cover.vertices(regions)
+        vertices = np.vstack([self.cover.vertices(regions), setting.cutter.vertices()])
         straight = np.isin(axes, setting.geometry.straight)
-        self._refiner = Refiner(vertices, straight, orders, setting.time)
+        self._refiner = Refiner(vertices, setting.cutter.planes(), straight, orders, setting.time)
 
     def on(self, setting: Setting) -> "Workshop":
         """For other held unknowns or another tolerance, with the same memory."""
@@ -40,12 +42,12 @@ class Workshop:
         return other
 
     def refiner(self, window: Window) -> Refiner:
-        """For one slab. Only the start has vertices in time."""
+        """For one slab. Only a sudden start has vertices in time."""
         if (time := self.setting.time) is None:
             return self._refiner
         vertices = self._refiner.vertices
         lasting = np.isnan(vertices[:, time])
-        if window[0]:
+        if not self.setting.cutter.is_sudden(window[0]):
             return self._refiner._replace(vertices=vertices[lasting])
         start = np.where(np.arange(self.setting.dim) == time, 0.0, np.nan)
         vertices = np.vstack([vertices[lasting | (vertices[:, time] == 0)], start])
@@ -66,8 +68,17 @@ class Workshop:
         counts = np.where(free, each.round().clip(1), 1 if free.any() else 2).astype(int)
         periodic = list(setting.setup.ansatz.embedded)
         counts[periodic] = counts[periodic].clip(2)  # A patch is never tied to itself.
-        mesh = meshes.uniform(counts.tolist(), refiner.first, refiner.vertices)
-        return self._following_curves(self.cover.occupied(mesh))
+        mesh = meshes.uniform(counts.tolist(), refiner.first, refiner.edges)
+        mesh = self._following_curves(self.cover.occupied(mesh))
+        return self.for_loads(mesh, WHOLE if free.all() else _START) or mesh
+
+    def for_loads(self, mesh: meshes.Mesh, window: Window) -> meshes.Mesh | None:
+        """The mesh, cut where the data on a slab jump or are steep. None if it would not fit."""
+        cut = self.setting.cutter.mesh(mesh, *self.setting.box(window))
+        if cut is None or len(cut.lower) == len(mesh.lower):
+            return cut and mesh
+        cut = self.cover.occupied(cut)
+        return cut if budget.may_fit(cut, len(self.setting.orders)) else None
 
     @functools.cached_property
     def mesh_for_guess(self) -> meshes.Mesh:

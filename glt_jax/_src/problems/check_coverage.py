@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common import compiling
 from glt_jax._src.geometry.regions import Collocation, Piece
@@ -42,11 +42,7 @@ def bare_parts(problem: Problem) -> list[str]:
     times = {"t", *(c.axis for c in problem.conditions if isinstance(c, Initial))}
     order_at, bare = _Order(problem), []
     for piece in geometry(problem).pieces():
-        wheres = [
-            getattr(condition, "where", None)
-            for condition in problem.conditions
-            if not isinstance(condition, At) and _covers(condition, piece)
-        ]
+        wheres = [getattr(condition, "where", None) for condition in covering(problem, piece)]
         if None in wheres or piece.end in [(time, "upper") for time in times]:
             continue
         if not order_at.indices:
@@ -61,6 +57,32 @@ def bare_parts(problem: Problem) -> list[str]:
         elif piece.end is None or _given_along(problem, piece.end[0]) <= order - 1:
             bare.append(piece.label)
     return list(dict.fromkeys(bare))
+
+
+def covering(problem: Problem, piece: Piece) -> list[AnyCondition]:
+    """The conditions on a piece of the boundary, or with `where` on some of it."""
+    return [c for c in problem.conditions if not isinstance(c, At) and _covers(c, piece)]
+
+
+def given_at(problem: Problem, piece: Piece, points: Collocation) -> Int[np.ndarray, " n"]:
+    """How many scalar conditions hold at each of a piece's points."""
+    counts = np.zeros(len(points.x), int)
+    for condition in covering(problem, piece):
+        where = getattr(condition, "where", None)
+        counts += size_of(problem, condition) * (not where or _selected(problem, [where], points))
+    return counts
+
+
+def size_of(problem: Problem, condition: AnyCondition) -> int:
+    """How many scalar conditions it is."""
+    fields = len(problem.field_names)
+    if isinstance(condition, At | Condition):
+        residual = with_normal(condition.residual)
+        u = _as_u(problem, lambda q: jnp.zeros(fields))
+        p = problem.domain.point(geometry(problem).lower)
+        return jax.eval_shape(lambda p: jnp.asarray(residual(u, p, _starts(problem), p)), p).size
+    covered = fields if getattr(condition, "field", None) is None else 1
+    return covered * (1 if getattr(condition, "velocity", None) is None else 2)
 
 
 def _covers(condition: OnBoundary, piece: Piece) -> bool:
@@ -79,24 +101,14 @@ def _selected(problem: Problem, wheres: list[Any], points: Collocation) -> Bool[
 
 def _given_along(problem: Problem, axis: str) -> float:
     """The conditions per field elsewhere on an axis. Enough of them make an initial value."""
-    fields, p = len(problem.field_names), problem.domain.point(geometry(problem).lower)
-
-    def count(condition: AnyCondition) -> float:
-        if isinstance(condition, At | Condition):
-            residual = with_normal(condition.residual)
-            u = _as_u(problem, lambda q: jnp.zeros(fields))
-            return jax.eval_shape(
-                lambda p: jnp.asarray(residual(u, p, _starts(problem), p)), p
-            ).size
-        covered = fields if getattr(condition, "field", None) is None else 1
-        return covered * (1 if getattr(condition, "velocity", None) is None else 2)
 
     def is_along(condition: AnyCondition) -> bool:
         if isinstance(condition, At):
             return list(condition.coordinates) == [axis]
         return condition.axis == axis
 
-    return sum(map(count, filter(is_along, problem.conditions))) / fields
+    along = filter(is_along, problem.conditions)
+    return sum(size_of(problem, condition) for condition in along) / len(problem.field_names)
 
 
 def _as_u(problem: Problem, field: tracing.Field) -> tracing.Field:

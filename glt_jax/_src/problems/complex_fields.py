@@ -35,6 +35,8 @@ def as_real(problem: Any) -> Any:
     """The problem that the solver works on. Anything but a complex problem is left as it is."""
     if not isinstance(problem, Problem) or is_split(problem) or not _is_complex(problem):
         return problem
+    if problem.bounds:
+        raise ValueError("A complex field has no order, so it takes no bounds: give a `guess`.")
     coefficients = {
         name + suffix: _part(value, part)
         for name, value in problem.coefficients.items()
@@ -51,7 +53,8 @@ def as_real(problem: Any) -> Any:
         coefficients,
         names,
         observations,
-        problem,
+        problem.breakpoints,
+        stated=problem,
     )
 
 

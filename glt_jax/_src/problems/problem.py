@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Int
+from jaxtyping import ArrayLike, Float, Int
 
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.common.names import unknown_name
@@ -54,6 +54,10 @@ class Problem:
             `UnknownFunction` values, or for `learn_operator` a `RandomFunction`.
         fields: With one name, `u(p)` is a scalar; with a tuple, a 1-D array in that order.
         observations: Measurements that the solution should fit: one set, or a list of them.
+        breakpoints: For an axis, coordinates where the data jump or kink. The solver finds most
+            by itself: these are for what a loop or a special function hides from it.
+        bounds: For a field, `(low, high)`, of which either may be None. It says where the solution
+            lies, and so chooses among several. It is no obstacle.
 
     Example:
         >>> heat = glt.Problem(
@@ -72,6 +76,8 @@ class Problem:
     coefficients: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     fields: str | tuple[str, ...] = "u"
     observations: Observations | Sequence[Observations] | None = None
+    breakpoints: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    bounds: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.domain, Domain):
@@ -90,11 +96,15 @@ class Problem:
             statement.require_fields(condition, self.field_names)
         observations = statement.settled_sets(self.observations, self.domain, self.field_names)
         object.__setattr__(self, "observations", observations)
+        breakpoints = statement.settled_breakpoints(self.breakpoints, self.domain)
+        object.__setattr__(self, "breakpoints", breakpoints)
+        object.__setattr__(self, "bounds", statement.settled_bounds(self.bounds, self.field_names))
 
     def __reduce__(self) -> tuple[Any, ...]:
         coefficients = dict(self.coefficients)  # A proxy cannot be copied.
         parts = self.domain, self.residual, self.conditions, coefficients
-        return Problem, (*parts, self.fields, self.observations)
+        hints = dict(self.breakpoints), dict(self.bounds)
+        return Problem, (*parts, self.fields, self.observations, *hints)
 
     @property
     def field_names(self) -> tuple[str, ...]:
@@ -119,6 +129,13 @@ class Problem:
 def geometry(problem: Problem) -> Geometry:
     """The regions of the problem's domain, cut into its materials."""
     return geometry_of(problem.domain, material_shapes(problem))
+
+
+def field_bounds(problem: Problem) -> Float[np.ndarray, "2 fields"]:
+    """Lower and upper, infinite where there is none."""
+    stated = [problem.bounds.get(name, (None, None)) for name in problem.field_names]
+    limits = np.array(stated, float)
+    return np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
 
 
 def material_shapes(problem: Problem) -> tuple[Domain, ...]:

@@ -4,7 +4,9 @@ import types
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from glt_jax._src.common.constants import finite_constant
+import numpy as np
+
+from glt_jax._src.common.constants import finite_constant, finite_number
 from glt_jax._src.common.names import require_identifier, unknown_name
 from glt_jax._src.geometry.domain import Domain, Mapped
 from glt_jax._src.geometry.shapes.combinations import names_of
@@ -22,6 +24,7 @@ from glt_jax._src.problems.random_function import RandomFunction
 from glt_jax._src.problems.unknown_function import UnknownFunction
 
 _MOST_COLUMNS = 100
+_MOST_BREAKPOINTS = 100_000
 
 
 def boundary_axes(domain: Domain) -> tuple[str, ...]:
@@ -63,6 +66,47 @@ def settled_coefficients(coefficients: Any) -> Mapping[str, Any]:
             )
         if not isinstance(value, Unknown | UnknownFunction | Piecewise | RandomFunction):
             settled[name] = finite_constant(f"The coefficient {name!r}", value)
+    return types.MappingProxyType(settled)
+
+
+def settled_breakpoints(breakpoints: Any, domain: Domain) -> Mapping[str, np.ndarray]:
+    """A read-only copy, with each axis's coordinates in order."""
+    if not isinstance(breakpoints, Mapping | None):
+        raise ValueError(
+            f"breakpoints must be a dict, as in {{'t': [8.0, 8.1]}}, but is {breakpoints!r:.80}."
+        )
+    settled = {}
+    for axis, values in (breakpoints or {}).items():
+        if axis not in domain.axes:
+            raise ValueError(f"In breakpoints: {unknown_name('axis', axis, domain.axes)}")
+        places = np.ravel(finite_constant(f"The breakpoints of {axis!r}", values))
+        if np.iscomplexobj(places) or len(places) > _MOST_BREAKPOINTS:
+            raise ValueError(
+                f"The breakpoints of {axis!r} must be at most {_MOST_BREAKPOINTS:,} real numbers: "
+                "give only the places where the data jump or kink."
+            )
+        settled[axis] = np.unique(places)
+    return types.MappingProxyType(settled)
+
+
+def settled_bounds(bounds: Any, fields: Sequence[str]) -> Mapping[str, Any]:
+    """A read-only copy, with None for an end that is open."""
+    example = f"as in {{{fields[0]!r}: (0, None)}}"
+    if not isinstance(bounds, Mapping | None):
+        raise ValueError(f"bounds must be a dict, {example}, but is {bounds!r:.80}.")
+    settled = {}
+    for name, ends in (bounds or {}).items():
+        if name not in fields:
+            raise ValueError(f"In bounds: {unknown_name('field', name, fields)}")
+        if not isinstance(ends, tuple | list | np.ndarray) or len(np.atleast_1d(ends)) != 2:
+            raise ValueError(f"The bounds of {name!r} must be two, {example}, not {ends!r:.80}.")
+        low, high = (
+            None if end is None or end == infinite else finite_number(f"A bound of {name!r}", end)
+            for end, infinite in zip(ends, (-np.inf, np.inf), strict=True)
+        )
+        if low is not None and high is not None and low >= high:
+            raise ValueError(f"The bounds of {name!r} are {low:g} and {high:g}: the lower is first.")
+        settled[name] = low, high
     return types.MappingProxyType(settled)
 
 

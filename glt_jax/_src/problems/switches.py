@@ -29,7 +29,7 @@ _LEVELS: dict[str, Callable[..., Array]] = {
 
 def is_switch(equation: core.JaxprEqn) -> bool:
     """Whether the result can jump as a real input varies."""
-    name = _name(equation)
+    name = name_of(equation)
     if name not in _LEVELS or not any(map(is_real, equation.invars)):
         return False
     if name in ("convert_element_type", "sort"):
@@ -46,7 +46,7 @@ def is_real(variable: Any) -> bool:
 def level(equation: core.JaxprEqn, read: Callable[[Any], Any]) -> Array:
     """The switch's levels in a row, given a reader of the trace's variables."""
     values = map(read, [*equation.invars, *equation.outvars])
-    return jnp.ravel(_LEVELS[_name(equation)](*values)).astype(float)
+    return jnp.ravel(_LEVELS[name_of(equation)](*values)).astype(float)
 
 
 def has_switch_under_derivative(jaxpr: core.Jaxpr, depth: int = 0) -> bool:
@@ -61,7 +61,7 @@ def has_switch_under_derivative(jaxpr: core.Jaxpr, depth: int = 0) -> bool:
     return False
 
 
-def _name(equation: core.JaxprEqn) -> str:
+def name_of(equation: core.JaxprEqn) -> str:
     """Newer releases of JAX wrap some operations, such as `searchsorted`, in one primitive."""
     wrapped = equation.params.get("_prim")
     return equation.primitive.name if wrapped is None else type(wrapped).__name__

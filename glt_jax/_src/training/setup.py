@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.common import compiling
+from glt_jax._src.loads.survey import Surveyor
 from glt_jax._src.models.ansatz import Ansatz, Frame, Piece, pad
 from glt_jax._src.models.base import Weights
 from glt_jax._src.objective import assembly, data_terms, reach
@@ -45,6 +46,7 @@ class Setup:
     ) -> None:
         self.problem, self.settings, self.plugins = problem, settings, plugins
         self.policy = policy.DEFAULT
+        self._levels = np.full(len(problem.field_names), np.nan)
         self.ansatz = ansatz = Ansatz(problem, settings.model, plugins.model)
         self.terms = terms = assembly.terms_of(ansatz)
         if plugins.optimizer is None:
@@ -121,6 +123,11 @@ class Setup:
     def strays(self) -> list[str]:
         """The terms that read u outside the domain. Asking warns of them, or refuses them."""
         return reach.strays(self.problem, self.terms)
+
+    @functools.cached_property
+    def survey(self) -> Surveyor:
+        """Called with the unknowns, it says where the data jump or are steep."""
+        return Surveyor(self.problem, self.terms)
 
     @functools.cached_property
     def means(self) -> Means:
@@ -210,6 +217,11 @@ class Setup:
         """The scales that the problem suggests, and the first guess at its unknowns."""
         return self._first_scales(WHOLE, None)
 
+    def start_from(self, levels: Float[np.ndarray, " fields"]) -> None:
+        """Takes these as the fields' offsets, where they are not NaN."""
+        self._levels = levels
+        vars(self).pop("whole_domain", None)
+
     def _first_scales(
         self, window: Window, previous: Piece | None, unknowns: Any = None
     ) -> tuple[Scales, np.ndarray]:
@@ -221,7 +233,7 @@ class Setup:
         region = _as_floats(Frame(lower, upper, np.zeros(fields), np.ones(fields)))
         points = self._sample(region, previous, self.data)
         unknowns = self._scaler.first_guess(region, points) if unknowns is None else unknowns
-        frame = self._scaler.frame(region, points, unknowns)
+        frame = self._scaler.frame(region, points, unknowns, self._levels)
         if self.plugins.guess and window == WHOLE and self.settings.model.rescale:
             # Conditions do not show the size of a branch that they do not drive.
             gaps = self.plugins.guess(np.asarray(points[EQUATION].x)) - frame.offset

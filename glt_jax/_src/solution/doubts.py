@@ -1,0 +1,215 @@
+"""What can be wrong with a finished solution although its residuals are small, by either method."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from glt_jax._src.common import compiling
+from glt_jax._src.geometry.regions import Collocation
+from glt_jax._src.loads.survey import Load
+from glt_jax._src.models import chebyshev
+from glt_jax._src.models.patchwork import Patchwork
+from glt_jax._src.objective import counting
+from glt_jax._src.objective.sampling import start_axis
+from glt_jax._src.objective.terms import EQUATION, Points
+from glt_jax._src.patches.laws import Places, TermLaw
+from glt_jax._src.problems import check_coverage, parameters, probes
+from glt_jax._src.problems.conditions import At
+from glt_jax._src.problems.problem import field_bounds
+from glt_jax._src.solution.evaluation import Evaluator
+from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.training.setup import Setup
+
+_PROBES = 4096
+_SMALL_TILE = 1e-3  # Of the region. A network's own points see larger ones.
+_MOST_TILES = 2048
+_FAR_ABOVE = 10.0  # Times the error estimate.
+_LEAST_CONFLICT = 1e-4
+_SLOW = 1e-4  # Of the fastest characteristic: a slower one brings next to nothing in.
+
+
+class Doubt(NamedTuple):
+    """A reason to call a solution not converged, and the error that it may cause.
+
+    Attributes:
+        of_problem: Whether the fault is the problem's, so that no other method could do better.
+    """
+
+    note: str
+    error: float
+    of_problem: bool
+
+
+class Doubts:
+    """Examines the outcomes of one problem."""
+
+    def __init__(self, setup: Setup, evaluator: Evaluator, equation: TermLaw | None) -> None:
+        """`equation` is the compiled one, if patches have it."""
+        self._setup = setup
+        self._problem = setup.problem
+        self._geometry = setup.ansatz.geometry
+        self._evaluator = evaluator
+        self._given_equation = equation
+
+    def of(self, found: Outcome) -> Iterator[Doubt]:
+        """Those that a run which has stopped gives rise to."""
+        if math.isnan(found.verdict.error_estimate):  # The user asked for no checks.
+            return
+        if self._problem.observations is None:  # Data may stand in for a condition.
+            yield from self._missing_conditions(found)
+        yield from self._out_of_bounds(found)
+        on_patches = isinstance(found.pieces[0], Patchwork)
+        for load in self._setup.survey(parameters.flat(found.unknowns)).loads:
+            if not load.tiles.complete:
+                note = (
+                    f"The data of {load.term.name} have more fine detail than can be searched, and "
+                    "may hold a load that no point has seen. Widen it, or state it as a material."
+                )
+                yield Doubt(note, math.inf, True)
+            elif not on_patches:
+                yield from self._missed_load(found, load)
+        if not on_patches:  # Patches can tell a conflict from an error of their own.
+            yield from self._conflict(found)
+
+    def _missing_conditions(self, found: Outcome) -> Iterator[Doubt]:
+        if self._bare_parts:
+            note = f"A condition is missing on {self._bare_parts[0]}, so this is one of many."
+            yield Doubt(note, math.inf, True)
+        elif place := self._inflow(found):
+            note = (
+                f"A condition is missing on {place}: the equation carries values in there, and "
+                "nothing says which. Give them, as with Dirichlet."
+            )
+            yield Doubt(note, math.inf, True)
+
+    @functools.cached_property
+    def _bare_parts(self) -> list[str]:
+        return check_coverage.bare_parts(self._problem)
+
+    @functools.cached_property
+    def _orders(self) -> chebyshev.Orders:
+        indices = self._setup.terms[EQUATION].indices or [()]
+        return chebyshev.orders_of(indices, len(self._problem.domain.axes))
+
+    @functools.cached_property
+    def _equation(self) -> TermLaw:
+        term = self._setup.terms[EQUATION]
+        return self._given_equation or TermLaw(term, len(self._problem.domain.axes))
+
+    def _inflow(self, found: Outcome) -> str:
+        """A place where more characteristics enter than there are conditions."""
+        problem = self._problem
+        fields = len(problem.field_names)
+        time = start_axis(problem)
+        first_order = self._orders.max(axis=0) == 1
+        pinned_inside = any(isinstance(condition, At) for condition in problem.conditions)
+        if pinned_inside or not first_order.any() or self._setup.terms[EQUATION].size != fields:
+            return ""
+        evolves = time is not None and first_order[time]
+        if not evolves and (fields > 1 or self._orders.sum(axis=1).max() > 1):
+            return ""
+        # Without a direction of time, a condition may stand at either end of a characteristic.
+        lacking = {1: "", -1: "" if not evolves else "the start"}
+        for piece in self._geometry.pieces():
+            at = probes.points(piece.region)
+            given = check_coverage.given_at(problem, piece, at)
+            along = np.abs(at.normals) > 1e-9
+            open_ = (given < fields) & ~(along & (self._orders.max(axis=0) > 1)).any(axis=1)
+            if not open_.any() or (evolves and along[:, time].all()):
+                continue
+            for sign in lacking:
+                speeds = self._speeds(found, at, sign, time if evolves else None)
+                short = open_ & ((speeds > _SLOW).sum(axis=1) > given)
+                if short.any() and not lacking[sign]:
+                    example = probes.describe(problem.domain.axes, at.x[short.argmax()])
+                    lacking[sign] = f"{piece.label}, as at {example}"
+        return lacking[1] if lacking[-1] else ""
+
+    def _speeds(
+        self, found: Outcome, at: Collocation, sign: int, time: int | None
+    ) -> Float[np.ndarray, "n fields"]:
+        """At which the characteristics enter, in shares of the domain."""
+        indices = self._setup.terms[EQUATION].indices or ()
+        jets = np.stack([self._evaluator.derivative(found.pieces, at.x, i) for i in indices], 1)
+        material = np.asarray(at.material, np.int32)
+        places = Places(np.asarray(at.x), 0 * at.x, material, np.zeros(len(at.x), int))
+        slopes = self._equation(places, jets[:, None], parameters.flat(found.unknowns)).slopes
+        extent = self._geometry.upper - self._geometry.lower
+        first = self._orders * (self._orders.sum(axis=1, keepdims=True) == 1)
+        by_axis = np.einsum("neif,ia->naef", np.nan_to_num(slopes[:, :, 0]), first / extent)
+        normals = at.normals * extent
+        normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
+        across = sign * np.einsum("naef,na->nef", by_axis, normals)
+        if time is None:
+            return -across[:, 0] / np.abs(by_axis).max().clip(1e-300)
+        speeds = counting.entering(by_axis[:, time], across)
+        return speeds / max(np.abs(speeds).max(), 1)
+
+    def _out_of_bounds(self, found: Outcome) -> Iterator[Doubt]:
+        if not self._problem.bounds:
+            return
+        x = probes.points(self._geometry.interior(), _PROBES).x
+        values = self._evaluator.derivative(found.pieces, x, ())
+        excess = values - values.clip(*field_bounds(self._problem))
+        sizes = np.maximum(values.std(axis=0), 1e-6 * self._setup.whole_domain[0].frame.scale)
+        shares = np.sqrt(np.mean(excess**2, axis=0)) / sizes
+        field = shares.argmax()
+        if shares[field] > max(_FAR_ABOVE * found.verdict.error_estimate, 1e-6):
+            row = np.abs(excess[:, field]).argmax()
+            note = (
+                f"{self._problem.field_names[field]!r} is {values[row, field]:.6g} at "
+                f"{probes.describe(self._problem.domain.axes, x[row])}, outside its bounds. They "
+                "choose among solutions, and none was found within them: widen them, or give a "
+                "`guess`. An obstacle belongs in the equation."
+            )
+            yield Doubt(note, found.verdict.error_estimate, True)
+
+    def _conflict(self, found: Outcome) -> Iterator[Doubt]:
+        residual = math.sqrt(found.loss)
+        if residual > max(_LEAST_CONFLICT, _FAR_ABOVE * self._setup.settings.tolerance):
+            orders = np.tile(self._orders.max(axis=0), (len(self._problem.field_names), 1))
+            if self._orders.any() and (names := counting.surplus(self._problem, orders)):
+                yield Doubt(counting.too_many(names), residual, False)
+
+    def _missed_load(self, found: Outcome, load: Load) -> Iterator[Doubt]:
+        """The integral of a network's weighted residual over the small tiles."""
+        footprint, term = load.footprint, load.term
+        lower, upper = load.tiles[:2]
+        extent = np.where(footprint.flat, np.inf, footprint.upper - footprint.lower)
+        sides = np.sort((upper - lower) / extent, axis=1)
+        shares = sides[:, sides.shape[1] - len(footprint.region.axes) :].prod(axis=1)
+        small = np.flatnonzero(shares < _SMALL_TILE)
+        small = small[:: len(small) // _MOST_TILES + 1]
+        if not len(small):
+            return
+        at, tile = footprint.points_in(lower[small], upper[small])
+        if not len(tile):
+            return
+        scales = self._setup.whole_domain[0]
+        u = self._evaluator.function(found.pieces)
+        unknowns = jnp.asarray(parameters.flat(found.unknowns), float)
+
+        def residual(at: Collocation) -> Array:
+            here = Points(at.x, 1.0, at.normals, at.material, at.material, term.prepare(at))
+            return term.on(lambda x, _: u(self._problem.domain.point(x)), here, unknowns)
+
+        rows = jax.jit(jax.vmap(residual), compiler_options=compiling.quick())(at)
+        weights = np.reshape(scales.weights[term.name], (term.groups, -1))[at.material]
+        parts = np.abs(np.nan_to_num(weights * rows)).max(axis=1)
+        parts *= shares[small][tile] / np.bincount(tile)[tile]
+        x = probes.points(self._geometry.interior()).x
+        variation = self._evaluator.derivative(found.pieces, x, ()).std(axis=0)
+        error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()
+        if error > max(found.verdict.error_estimate, self._setup.settings.tolerance):
+            place = probes.describe(self._problem.domain.axes, at.x[parts.argmax()])
+            note = (
+                f"The network has not resolved the data of {term.name} near {place}. Patches "
+                "follow narrow loads, in up to three axes: set method to 'patches'."
+            )
+            yield Doubt(note, float(error), False)
