@@ -56,7 +56,10 @@ class Budget(NamedTuple):
         if not fits(layout):
             return "memory"
         slabs = min((1 - run.window[0]) / run.share, policy.SLABS_AHEAD + 2 * len(run.marched))
-        used, cap = self.spent(run, 1.2 * slabs * layout.cost[0] * (1 + _growth(layout) ** 2.5))
+        # A run that is cut short before its first check has no estimate at all.
+        unchecked = self.end is not None and run.best is None and run.window == WHOLE
+        work = slabs * layout.cost[0] * (1 + _growth(layout) ** 2.5)
+        used, cap = self.spent(run, (2.0 if unchecked else 1.2) * work)
         return cap if used > _allowed(run, cap) else ""
 
     def require_time_for(self, run: PatchRun, layout: Layout) -> None:

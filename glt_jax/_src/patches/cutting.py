@@ -1,6 +1,7 @@
 """Cuts cells and slabs where the data jump, and makes them small where the data are steep."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -12,10 +13,11 @@ from glt_jax._src.loads import tiles
 from glt_jax._src.loads.data import Boxes
 from glt_jax._src.loads.planes import CLOSEST
 from glt_jax._src.loads.survey import Load, Survey
-from glt_jax._src.objective.terms import Role
 from glt_jax._src.patches import policy
 from glt_jax._src.patches.mesh import Mesh, Vertices
 from glt_jax._src.training.run_state import Window
+
+_MOST_VERTICES = 256
 
 
 class Cutter:
@@ -43,7 +45,7 @@ class Cutter:
         pending = mesh
         while len(pending.lower):
             boxes = [lower + corner * (upper - lower) for corner in pending[:2]]
-            coarse = self._too_long(*boxes) & self._space
+            coarse = self._too_long(*boxes, policy.GRADED_REACH * self._space) & self._space
             planes = (self._planes_within(*boxes) - lower) / (upper - lower)
             # Halving first keeps the cells beside a small load from being slivers.
             middles = np.where(coarse, (pending.lower + pending.upper) / 2, np.nan)
@@ -92,18 +94,22 @@ class Cutter:
         return float((last_bit / narrowest).max() * math.sqrt(1 + count))
 
     def vertices(self) -> Vertices:
-        """Where the values of a condition jump or kink. The solution is singular there."""
+        """Where planes meet each other or a boundary. The solution is singular there."""
         found = [np.zeros((0, len(self._extent)))]
         for load in self._survey.loads:
             footprint = load.footprint
-            if load.term.role is Role.EQUATION or footprint.curved:
-                continue
-            for axis in np.flatnonzero(self._space).tolist():
-                places, sharp = load.planes[axis]
-                x = np.tile(np.where(footprint.flat, footprint.lower, np.nan), (sharp.sum(), 1))
-                x[:, axis] = places[sharp]
-                found.append((x - self._lower) / self._extent)
-        return np.concatenate(found)
+            places = [
+                each.places[each.sharp] if free else footprint.lower[axis : axis + 1]
+                for axis, (each, free) in enumerate(zip(load.planes, ~footprint.flat, strict=True))
+            ]
+            if self._time is not None and not footprint.flat[self._time]:
+                places[self._time] = np.zeros(0)
+            counts = np.array([len(each) for each in places])
+            meet = (counts > 0).sum() > 1 and (counts * ~footprint.flat).any()
+            if meet and not footprint.curved and counts.clip(1).prod() <= _MOST_VERTICES:
+                x = list(itertools.product(*(each if len(each) else [np.nan] for each in places)))
+                found.append((np.array(x) - self._lower) / self._extent)
+        return np.concatenate(found).round(13)
 
     def planes(self) -> Vertices:
         """Those across the axes of space, with NaN along the other axes."""
@@ -124,8 +130,12 @@ class Cutter:
         upper = self._lower + np.where(in_time, end, 1) * self._extent
         return bool(self._too_long(lower[None], upper[None])[0, self._time])
 
-    def _too_long(self, lower: Boxes, upper: Boxes) -> Bool[np.ndarray, "boxes dim"]:
-        box, tile = overlapping(lower, upper, *self._tiles)
+    def _too_long(
+        self, lower: Boxes, upper: Boxes, reach: np.ndarray | float = 0.0
+    ) -> Bool[np.ndarray, "boxes dim"]:
+        """For the tiles in a box, or within this share of its size."""
+        margin = reach * (upper - lower)
+        box, tile = overlapping(lower - margin, upper + margin, *self._tiles)
         allowed = np.full(lower.shape, np.inf)
         np.minimum.at(allowed, box, self._lengths[tile])
         return upper - lower > 1.01 * allowed
@@ -158,5 +168,5 @@ class Cutter:
         sides = np.where(bounded, (upper - lower) / self._extent, 0)
         widest = sides.max(axis=1, keepdims=True) * self._extent
         spot = bounded.sum(axis=1, keepdims=True) + load.footprint.flat[self._space].sum() > 1
-        lengths = np.where(halved, upper - lower, np.where(bounded & spot, widest, np.inf))
-        return lower, upper, policy.TILES_IN_CELL * lengths
+        lengths = np.where(bounded & spot, policy.SPOTS_IN_CELL * widest, np.inf)
+        return lower, upper, np.where(halved, policy.TILES_IN_CELL * (upper - lower), lengths)

@@ -18,6 +18,8 @@ SMALLEST_CELL = 1e-10  # Of the domain: places are known only to rounding.
 
 # Loads. A tile is a box in which the data are gentle.
 TILES_IN_CELL = 8.0  # Along each axis, at most, so that every tile holds some of a patch's points.
+SPOTS_IN_CELL = 3.0  # The same for a small source with sharp edges.
+GRADED_REACH = 0.25  # Of its size: a cell so near a tile counts as holding it.
 MOST_CELLS_FOR_LOADS = 20_000
 AUDIT_POINTS, MOST_AUDIT_POINTS = 2**16, 2**19  # Over the whole domain, and on one slab.
 LEAST_AUDIT, MOST_AUDIT = 4.0, 64.0  # Times the collocation points.
