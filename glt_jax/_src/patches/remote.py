@@ -7,13 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from glt_jax._src.geometry.arrays import batched
 from glt_jax._src.geometry.clipping import runs
 from glt_jax._src.geometry.regions import Geometry
 from glt_jax._src.models import chebyshev, patchwork
-from glt_jax._src.models.ansatz import Ansatz
+from glt_jax._src.models.ansatz import Ansatz, Frame
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.objective.terms import Points, Term
 from glt_jax._src.patches.laws import Jets, Places, TermLaw, Values
@@ -52,6 +52,16 @@ class RemoteLaw(TermLaw):
         if at.given is None:  # Only the slopes' pattern is asked for.
             at = at._replace(given=jets[:, 0, :1].repeat(self.reads, axis=1))
         return super().__call__(at, jets, unknowns)
+
+    def orders_by_field(
+        self, at: Places, frame: Frame, unknowns: np.ndarray
+    ) -> tuple[Int[np.ndarray, "fields dim"], Float[np.ndarray, " dim"]]:
+        """A derivative counts wherever it is read: under an integral too, it hides a jump."""
+        orders, lengths = super().orders_by_field(at, frame, unknowns)
+        shape = len(at.x), 1, len(self.orders), len(frame.scale)
+        jets = frame.offset + frame.scale * np.random.default_rng(0).normal(size=shape)
+        read = np.nan_to_num(self(at, jets, unknowns).far).any(axis=(0, 1))
+        return np.maximum(orders, (self.far_orders[:, None] * read[..., None]).max(axis=0)), lengths
 
     def places(self, at: Places) -> Float[np.ndarray, "n reads dim"]:
         """Where it reads. What is beyond the domain is in a branch that is not taken."""
