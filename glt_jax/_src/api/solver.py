@@ -1,5 +1,6 @@
 """The methods as one solver: a seed runs on patches, on the network, or on both in turn."""
 
+import contextlib
 import functools
 import math
 import time
@@ -57,7 +58,11 @@ class Solver:
     def __init__(self, setup: Setup) -> None:
         self.setup, self._on_patches = setup, choice.takes_patches(setup)
         if levels.open_fields(setup) and choice.has_mesh(setup):
-            found = levels.balanced(Workshop(self._setting, 0))
+            shop = Workshop(self._setting, 0)
+            found = None
+            limits = hard_limits(setup.settings, time.monotonic() - (setup.settings.seconds or 0) / 2)
+            with contextlib.suppress(caps.Exceeded), caps.enforced(*limits):
+                found = levels.balanced(shop)
             if found is not None:
                 setup.start_from(found)
                 self._setting.start_from(found)

@@ -1,7 +1,7 @@
 """Reads the sizes of fields, unknowns and residuals off a problem, so that units do not matter."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -23,6 +23,8 @@ _LEAST_CONTRAST = 300.0  # A network spans less than this between materials with
 Sizes = Float[np.ndarray, " fields"]
 Values = Float[np.ndarray, " unknowns"]
 Sample = Mapping[str, Points]
+Narrow = Mapping[str, tuple[np.ndarray, np.ndarray]]
+"""By term: the mean and the mean deviation of its residual, where a narrow load drives it."""
 
 
 class Scaler:
@@ -32,11 +34,21 @@ class Scaler:
         self._ansatz, self._terms = ansatz, {n: term for n, term in terms.items() if n != PRIOR}
         self._respond = Prober(ansatz, self._terms)
 
-    def frame(self, region: Frame, points: Sample, unknowns: Values, levels: Any = np.nan) -> Frame:
-        """The region with an offset and a scale for each field. `levels` are known offsets."""
+    def frame(
+        self,
+        region: Frame,
+        points: Sample,
+        unknowns: Values,
+        levels: Any = np.nan,
+        narrow: Callable[[Sizes], Narrow] = lambda offset: {},
+    ) -> Frame:
+        """The region with an offset and a scale for each field.
+
+        `levels` are offsets that are known, and `narrow` sizes what the sample cannot.
+        """
         if not self._ansatz.options.rescale:
             return region
-        pinned = self._pinned(points)
+        pinned = self._pinned(points, narrow=narrow(np.zeros(len(region.offset))))
         offset, spread = np.array([_middle_and_spread(parts) for parts in pinned]).T
         if self._ansatz.walls:
             offset[:] = self._ansatz.walls[0].value
@@ -47,6 +59,10 @@ class Scaler:
             offset = np.where(np.isnan(levels), self._within_bounds(offset, pinned), levels)
         at_rest = region._replace(offset=offset, scale=0 * offset)
         rest = self._respond(at_rest, points, unknowns)
+        for name, (mean, deviation) in narrow(offset).items():
+            sizes = np.tile(np.hypot(mean, deviation), self._terms[name].groups)
+            own = rest.term == name
+            rest.value[own] = np.where(np.isnan(sizes), rest.value[own], sizes)
         scale = _balance(spread, rest.value, rest)
         scale = np.where(scale > 0, scale, np.where(offset != 0, np.abs(offset), 1))
         # A nonlinear term responds according to the scale itself. Half steps keep that stable.
@@ -117,7 +133,9 @@ class Scaler:
                 initial[i] = 1 if high == np.inf else high / 2 or (low if low > -np.inf else -2) / 2
         return initial
 
-    def _pinned(self, points: Sample, material: int | None = None) -> list[list[np.ndarray]]:
+    def _pinned(
+        self, points: Sample, material: int | None = None, narrow: Narrow | None = None
+    ) -> list[list[np.ndarray]]:
         """For each field, the values that each condition or set of data gives it."""
         pinned: list[list[np.ndarray]] = [[] for _ in self._ansatz.problem.field_names]
         for name, term in self._terms.items():
@@ -126,6 +144,10 @@ class Scaler:
                 own = (at.share > 0) & (material is None or at.material == material)
                 for field, values in zip(term.pins[1], np.asarray(at.given, float).T, strict=False):
                     pinned[field].append(values[own & np.isfinite(values)])
+                if narrow and name in narrow:
+                    for field, mean, deviation in zip(term.pins[1], *narrow[name], strict=True):
+                        if np.isfinite(mean):
+                            pinned[field][-1] = np.array([-mean - deviation, -mean + deviation])
         if (start := self._ansatz.start) is not None:
             value = jax.vmap(functools.partial(self._ansatz.start_value, start))
             for field, values in enumerate(np.asarray(value(points[EQUATION].x), float).T):

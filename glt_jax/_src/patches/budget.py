@@ -68,11 +68,11 @@ class Budget(NamedTuple):
         if timed > policy.WORK / 100:
             caps.check((self.now - self.start) * layout.cost[0] / timed / 2)
 
-    def lag(self, run: PatchRun) -> float:
+    def lag(self, run: PatchRun, progress: float) -> float:
         """The share of its budget that a march has spent beyond what its way so far is worth."""
         used, cap = self.spent(run)
         share = (used - run.pass_began) / max(_allowed(run, cap) - run.pass_began, 1e-9)
-        return min(share, 1) - policy.EARLY_SHARE - (1 - 1.5 * policy.EARLY_SHARE) * run.window[1]
+        return min(share, 1) - policy.EARLY_SHARE - (1 - 1.5 * policy.EARLY_SHARE) * progress
 
 
 def reopen(settings: Settings, run: PatchRun, elapsed: float) -> PatchRun:

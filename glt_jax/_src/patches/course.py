@@ -46,13 +46,13 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
     setting, marching = shop.setting, run.window != WHOLE
     if run.step and (cap := budget.exhausted(run)):
         return replace(run, stopped_by=cap)
-    if run.path and not run.path.ended:
-        return continuation.advance(shop, run, budget)
     if not run.scores:
         mesh = shop.for_loads(run.mesh, run.window)
         if mesh is None:
             return replace(run, step=run.step + 1, stopped_by="memory")
         run = replace(run, mesh=mesh)
+    if run.path and not run.path.ended:
+        return continuation.advance(shop, run, budget)
     previous = setting.memory([slab.patchwork for slab in run.marched])
     system, wary = shop.system(run.mesh, run.window, previous), continuation.is_open(run)
     guess = transfer.values_of(run.current) if run.current else shop.continued(previous)
@@ -144,7 +144,7 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
         run = replace(run, marched=slabs, inherited=errors)
         late = bool(budget.forbids(run, fit.system.layout))
         afforded = 0.0 if met else own * policy.AMBITION[late]
-        run = goals.loosened(run, afforded, budget.lag(run))
+        run = goals.loosened(run, afforded, budget.lag(run, setting.cutter.progress(run.window[1])))
         return _next_slab(shop, run, fit, late)
     return _next_pass(shop, judged, earlier, budget, obstacle)
 

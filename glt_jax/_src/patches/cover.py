@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from glt_jax._src.common import caps
 from glt_jax._src.geometry import clipping
 from glt_jax._src.geometry.regions import Geometry, Region
 from glt_jax._src.models import chebyshev
@@ -112,6 +113,7 @@ class Cover:
             degrees = tuple(cell.degrees.tolist())
             for index, part in enumerate(self._parts[_key(cell)]):
                 if cut := part.rim is not None:
+                    caps.check()
                     points = self._inside(_key(cell), index, degrees)
                 else:
                     points = self.draw(policy.POINTS_PER_WEIGHT, degrees)
@@ -170,6 +172,7 @@ class Cover:
                 whole = Part(centres[number], cell.lower, cell.upper, None)
                 parts.append([whole] if centres[number] >= 0 else [])
                 continue
+            caps.check()
             rim, size = z[own], cell.upper - cell.lower
             # A sliver reaches from the boundary to a side of the cell.
             margin, axes = clipping.nudge(self.geometry, size) / 2, np.eye(self._dim, dtype=bool)

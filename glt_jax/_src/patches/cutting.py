@@ -7,6 +7,7 @@ import math
 import numpy as np
 from jaxtyping import Bool, Float
 
+from glt_jax._src.common import caps
 from glt_jax._src.geometry.clipping import overlapping
 from glt_jax._src.geometry.regions import Geometry
 from glt_jax._src.loads import tiles
@@ -44,6 +45,7 @@ class Cutter:
         done = []
         pending = mesh
         while len(pending.lower):
+            caps.check()
             boxes = [lower + corner * (upper - lower) for corner in pending[:2]]
             coarse = self._too_long(*boxes, policy.GRADED_REACH * self._space) & self._space
             planes = (self._planes_within(*boxes) - lower) / (upper - lower)
@@ -79,6 +81,10 @@ class Cutter:
         """Whether slabs twice as long as this one would reach the next sharp plane."""
         start, end = window
         return round((self._next_stop(end) - end) / (end - start)) % 2 == 0
+
+    def progress(self, moment: float) -> float:
+        """The share of a march's work that is done. Each sudden change costs about as much."""
+        return float(np.interp(moment, self._stops, np.linspace(0, 1, len(self._stops))))
 
     def is_sudden(self, moment: float) -> bool:
         """Whether time begins here, or the data jump or kink."""

@@ -126,6 +126,14 @@ def overall(setting: Setting, slabs: Sequence[Assessed]) -> float:
     return max(relative(setting, slabs, error), unsatisfied, unmet(slabs), loose)
 
 
+def amplified(slabs: Sequence[Assessed]) -> Bool[np.ndarray, " fields"]:
+    """Whose error, at some time, is far more than all that the slabs have added until then."""
+    added = np.cumsum([slab.own for slab in slabs], axis=0)
+    errors = np.array([slab.error for slab in slabs])
+    matters = errors >= errors.max(axis=0) / policy.AMPLIFIED
+    return (matters & (errors > policy.AMPLIFIED * added)).any(axis=0)
+
+
 def unmet(slabs: Sequence[Assessed]) -> float:
     """The mean residual that no mesh would lower."""
     return float(_mean(slabs, [slab.unmet for slab in slabs]))
@@ -156,9 +164,12 @@ def _mean(slabs: Sequence[Assessed], values: list) -> np.ndarray:
 
 
 def defect(setting: Setting, fit: Fit) -> float:
-    """The largest mean of any term's residual, in the units of the whole domain."""
-    means = _means(setting, fit, np.abs).values()
-    return max(map(np.max, means), default=0.0) if not fit.system.layout.missed else np.inf
+    """The largest Σ |∫ R| over the patches of any term, in the units of the whole domain.
+
+    What oscillates within a patch is the mesh's error, and has next to no effect beyond it.
+    """
+    means = [np.abs(own).sum(axis=0).max() for own in _integrals(setting, fit).values()]
+    return float(max(means, default=0.0)) if not fit.system.layout.missed else np.inf
 
 
 def persistent(setting: Setting, fit: Fit, wider: Fit, floating: np.ndarray) -> float:
@@ -168,7 +179,10 @@ def persistent(setting: Setting, fit: Fit, wider: Fit, floating: np.ndarray) -> 
     """
     if not setting.surplus and not floating.any():
         return 0.0
-    before, after = (_means(setting, each, np.positive) for each in (fit, wider))
+    before, after = (
+        {name: own.sum(axis=0) for name, own in _integrals(setting, each).items()}
+        for each in (fit, wider)
+    )
     if setting.surplus:
         both = [name for name in after if name in before]
         first, second = (np.concatenate([means[n] for n in both]) for means in (before, after))
@@ -180,15 +194,19 @@ def persistent(setting: Setting, fit: Fit, wider: Fit, floating: np.ndarray) -> 
     return float(np.abs(second).max(initial=0, where=stays))
 
 
-def _means(setting: Setting, fit: Fit, function: np.ufunc) -> dict[str, np.ndarray]:
-    layout, means = fit.system.layout, {}
+def _integrals(setting: Setting, fit: Fit) -> dict[str, Float[np.ndarray, "patches size"]]:
+    """What each patch adds to the mean of each term's residual."""
+    layout = fit.system.layout
+    integrals = {}
     for law, sites, values in zip(layout.laws, layout.sites, fit.point.values, strict=True):
         if law.name in setting.fallback:
-            sides = layout.size[sites.owners[:, 0]]
+            patch = sites.owners[:, 0]
+            sides = layout.size[patch]
             measure = sides.prod(axis=1) * np.hypot(1, np.linalg.norm(sites.normal / sides, axis=1))
-            mean = np.average(function(values.residuals), 0, measure * sites.share)
-            means[law.name] = mean * setting.fallback[law.name]
-    return means
+            weights = measure * sites.share / (measure @ sites.share)
+            sums = [np.bincount(patch, weights * column) for column in values.residuals.T]
+            integrals[law.name] = np.transpose(sums) * setting.fallback[law.name]
+    return integrals
 
 
 def _scatter(fit: Fit, linear: Linearized, size: Norm) -> PerField:

@@ -63,11 +63,11 @@ def floor_for(setting: Setting, attempt: Attempt) -> PerField | None:
     sizes = np.array([np.hypot(slab.mean, slab.variation) for slab in attempt.slabs])
     errors = np.array([slab.error for slab in attempt.slabs]).clip(1e-300)
     grown = np.nan_to_num(errors / np.minimum.accumulate(errors), nan=np.inf).max(axis=0)
-    regrown = (grown > policy.REGROWTH) & (sizes.min(axis=0) < policy.DIP * variation)
+    regrown = estimate.amplified(attempt.slabs) & (sizes.min(axis=0) < policy.DIP * variation)
     if not regrown.any():
         return None
     usual = np.fmin(variation, setting.frame.scale)
-    return np.where(regrown, (usual / grown / policy.REGROWTH).clip(1e-140), np.inf)
+    return np.where(regrown, (usual / grown / policy.AMPLIFIED**2).clip(1e-140), np.inf)
 
 
 def size_of(setting: Setting, fit: Fit, floor: PerField) -> PerField:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import caps, compiling
 from glt_jax._src.geometry.regions import Collocation, Region
 from glt_jax._src.models import chebyshev
 from glt_jax._src.models.ansatz import Frame
@@ -91,10 +91,10 @@ class TermLaw:
     def _in_chunks(self, compiled: Any, at: Places, jets: Jets, unknowns: np.ndarray) -> list:
         count = len(jets)
         chunks = np.resize(np.arange(count), (-(-count // self._chunk), self._chunk))
-        parts = [
-            compiled(jax.tree.map(lambda a, r=rows: a[r], at), jets[rows], unknowns)
-            for rows in chunks
-        ]
+        parts = []
+        for rows in chunks:
+            caps.check()
+            parts.append(compiled(jax.tree.map(lambda a, r=rows: a[r], at), jets[rows], unknowns))
         return [np.concatenate(part)[:count] for part in zip(*parts, strict=True)]
 
     def _residual(self, at: Places, jets: Array, unknowns: Array) -> Float[Array, " size"]:

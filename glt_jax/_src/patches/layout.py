@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from glt_jax._src.common import caps
 from glt_jax._src.geometry import clipping
 from glt_jax._src.linalg.frontal import Dissection
 from glt_jax._src.models import chebyshev, patchwork
@@ -122,6 +123,7 @@ class Layout:
             for side, owners in enumerate(sites.owners.T):
                 order = np.argsort(owners, stable=True)
                 for index, stretch in clipping.runs(owners[order]):
+                    caps.check()
                     patch, points = self.patches[index], order[stretch]
                     if number:
                         local = (

@@ -121,8 +121,7 @@ def _why_not(setting: Setting, run: PatchRun, stopped_by: str) -> str:
             "The residuals do not hold the solution in place: a smooth change of it moves them by "
             "no more than rounding."
         )
-    own = np.hypot.reduce([slab.own for slab in slabs])
-    if (slabs[-1].error > policy.REGROWTH * own).any():
+    if estimate.amplified(slabs).any():
         seen = "The equation amplifies its early errors"
     else:
         slab = max(slabs, key=lambda each: each.residual)

@@ -90,7 +90,8 @@ SLACK_SAFETY = (
 )
 NEXT_PASS = 1.5  # What a finer pass over time costs, at least, over the one before.
 MOST_E_FOLDS = 8.0  # Of growth within one slab.
-REGROWTH, DIP = 100.0, 0.1  # Errors that grew so much, in a field that was so small a share.
+AMPLIFIED = 10.0  # An error this many times the sum of its sources has grown.
+DIP = 0.1  # Of its variation. A field that was so small before that is followed in relative terms.
 # In three axes, a fine first pass could spend the whole budget on a sudden start.
 ROUGH_GOAL = 1e-2
 ROUGH_MARGIN = 10.0  # A goal further than this above the error that it gave did not bind.

@@ -58,8 +58,7 @@ def between(
             continue
         for pair in zip(*meshes.neighbours(lower, upper, axis, axis in periodic), strict=True):
             first, second = patches[pair[0]], patches[pair[1]]
-            if first.cut:
-                caps.check()
+            caps.check()
             if first.material != second.material:
                 continue
             planes = upper[pair[0], axis], lower[pair[1], axis]

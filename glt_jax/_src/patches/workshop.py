@@ -17,8 +17,6 @@ from glt_jax._src.patches.setting import Setting
 from glt_jax._src.patches.system import Point, System
 from glt_jax._src.training.run_state import WHOLE, Window
 
-_START = 0.0, 1e-8
-
 
 class Workshop:
     """Whatever it has or has not seen before, its results are the same to the bit."""
@@ -54,6 +52,11 @@ class Workshop:
         return self._refiner._replace(vertices=vertices if len(start) > 1 else start[None])
 
     def first_mesh(self) -> meshes.Mesh:
+        """For a problem that is not marched: cut where its data jump, if that fits."""
+        mesh = self._plain_mesh()
+        return self.for_loads(mesh, WHOLE) or mesh
+
+    def _plain_mesh(self) -> meshes.Mesh:
         """Cells of about the shape that the equation suggests."""
         setting, refiner = self.setting, self._refiner
         free = np.arange(setting.dim) != setting.time
@@ -69,21 +72,19 @@ class Workshop:
         periodic = list(setting.setup.ansatz.embedded)
         counts[periodic] = counts[periodic].clip(2)  # A patch is never tied to itself.
         mesh = meshes.uniform(counts.tolist(), refiner.first, refiner.edges)
-        mesh = self._following_curves(self.cover.occupied(mesh))
-        return self.for_loads(mesh, WHOLE if free.all() else _START) or mesh
+        return self._following_curves(self.cover.occupied(mesh))
 
     def for_loads(self, mesh: meshes.Mesh, window: Window) -> meshes.Mesh | None:
         """The mesh, cut where the data on a slab jump or are steep. None if it would not fit."""
         cut = self.setting.cutter.mesh(mesh, *self.setting.box(window))
         if cut is None or len(cut.lower) == len(mesh.lower):
             return cut and mesh
-        cut = self.cover.occupied(cut)
-        return cut if budget.may_fit(cut, len(self.setting.orders)) else None
+        return self.cover.occupied(cut) if budget.may_fit(cut, len(self.setting.orders)) else None
 
     @functools.cached_property
     def mesh_for_guess(self) -> meshes.Mesh:
         """The first mesh, refined until it holds the user's guess or the initial values."""
-        setting, mesh = self.setting, self.first_mesh()
+        setting, mesh = self.setting, self._plain_mesh()
         for _ in range(
             policy.MOST_GUESS_ROUNDS if setting.guess or setting.time is not None else 0
         ):

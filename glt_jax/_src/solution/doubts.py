@@ -5,19 +5,17 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from glt_jax._src.common import compiling
 from glt_jax._src.geometry.regions import Collocation
+from glt_jax._src.loads import quadrature
 from glt_jax._src.loads.survey import Load
 from glt_jax._src.models import chebyshev
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.objective import counting
 from glt_jax._src.objective.sampling import start_axis
-from glt_jax._src.objective.terms import EQUATION, Points
+from glt_jax._src.objective.terms import EQUATION
 from glt_jax._src.patches.laws import Places, TermLaw
 from glt_jax._src.problems import check_coverage, parameters, probes
 from glt_jax._src.problems.conditions import At
@@ -28,7 +26,6 @@ from glt_jax._src.training.setup import Setup
 
 _PROBES = 4096
 _SMALL_TILE = 1e-3  # Of the region. A network's own points see larger ones.
-_MOST_TILES = 2048
 _FAR_ABOVE = 10.0  # Times the error estimate.
 _LEAST_CONFLICT = 1e-4
 _SLOW = 1e-4  # Of the fastest characteristic: a slower one brings next to nothing in.
@@ -179,30 +176,18 @@ class Doubts:
 
     def _missed_load(self, found: Outcome, load: Load) -> Iterator[Doubt]:
         """The integral of a network's weighted residual over the small tiles."""
-        footprint, term = load.footprint, load.term
-        lower, upper = load.tiles[:2]
-        extent = np.where(footprint.flat, np.inf, footprint.upper - footprint.lower)
-        sides = np.sort((upper - lower) / extent, axis=1)
-        shares = sides[:, sides.shape[1] - len(footprint.region.axes) :].prod(axis=1)
-        small = np.flatnonzero(shares < _SMALL_TILE)
-        small = small[:: len(small) // _MOST_TILES + 1]
-        if not len(small):
+        term = load.term
+        at, shares, tiles = quadrature.rule_of(load)
+        small = tiles < _SMALL_TILE
+        if not small.any():
             return
-        at, tile = footprint.points_in(lower[small], upper[small])
-        if not len(tile):
-            return
+        at = Collocation(*(column[small] for column in at))
         scales = self._setup.whole_domain[0]
         u = self._evaluator.function(found.pieces)
-        unknowns = jnp.asarray(parameters.flat(found.unknowns), float)
-
-        def residual(at: Collocation) -> Array:
-            here = Points(at.x, 1.0, at.normals, at.material, at.material, term.prepare(at))
-            return term.on(lambda x, _: u(self._problem.domain.point(x)), here, unknowns)
-
-        rows = jax.jit(jax.vmap(residual), compiler_options=compiling.quick())(at)
+        residuals = quadrature.residuals_of(term, lambda _, x: u(self._problem.domain.point(x)))
+        rows = residuals(at, None, parameters.flat(found.unknowns))
         weights = np.reshape(scales.weights[term.name], (term.groups, -1))[at.material]
-        parts = np.abs(np.nan_to_num(weights * rows)).max(axis=1)
-        parts *= shares[small][tile] / np.bincount(tile)[tile]
+        parts = shares[small] * np.abs(weights * rows).max(axis=1)
         x = probes.points(self._geometry.interior()).x
         variation = self._evaluator.derivative(found.pieces, x, ()).std(axis=0)
         error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()

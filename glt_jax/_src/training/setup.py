@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.common import compiling
+from glt_jax._src.loads.quadrature import NarrowLoads
 from glt_jax._src.loads.survey import Surveyor
 from glt_jax._src.models.ansatz import Ansatz, Frame, Piece, pad
 from glt_jax._src.models.base import Weights
@@ -46,6 +47,7 @@ class Setup:
     ) -> None:
         self.problem, self.settings, self.plugins = problem, settings, plugins
         self.policy = policy.DEFAULT
+        self._narrow = NarrowLoads()
         self._levels = np.full(len(problem.field_names), np.nan)
         self.ansatz = ansatz = Ansatz(problem, settings.model, plugins.model)
         self.terms = terms = assembly.terms_of(ansatz)
@@ -233,7 +235,9 @@ class Setup:
         region = _as_floats(Frame(lower, upper, np.zeros(fields), np.ones(fields)))
         points = self._sample(region, previous, self.data)
         unknowns = self._scaler.first_guess(region, points) if unknowns is None else unknowns
-        frame = self._scaler.frame(region, points, unknowns, self._levels)
+        loads = self.survey(unknowns).loads if window == WHOLE else []
+        narrow = functools.partial(self._narrow, loads, unknowns=unknowns)
+        frame = self._scaler.frame(region, points, unknowns, self._levels, narrow)
         if self.plugins.guess and window == WHOLE and self.settings.model.rescale:
             # Conditions do not show the size of a branch that they do not drive.
             gaps = self.plugins.guess(np.asarray(points[EQUATION].x)) - frame.offset
