@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from glt_jax._src.geometry.clipping import overlapping
 from glt_jax._src.loads.data import Boxes, Data
 from glt_jax._src.loads.intervals import PLANE, STEEP, Interval
 from glt_jax._src.loads.planes import CLOSEST, Corner, Planes
@@ -63,7 +64,7 @@ def find(
         curved = np.flatnonzero((steepness > 0).any(axis=0).sum(axis=0) > 1)
         if len(curved) > _ALONG_A_CURVE:
             own = bounds.map(lambda part, boxes=curved: part[..., boxes])
-            steep[curved[_seen(data, low[curved], high[curved], own)]] = False
+            steep[curved[_on_seen_curve(data, low[curved], high[curved], own)]] = False
         on_plane = np.isfinite(cuts).any(axis=1)
         split = on_plane | steep.any(axis=1)
         if split.sum() > _MOST:
@@ -107,6 +108,20 @@ def _split(
         np.vstack([halved, halved]),
         np.vstack([bounded, bounded]),
     ]
+
+
+def _on_seen_curve(
+    data: Data, lower: Boxes, upper: Boxes, bounds: Interval
+) -> Bool[np.ndarray, " boxes"]:
+    """Whether a box has seen its curve, or only grazes one that a neighbour has seen."""
+    seen = _seen(data, lower, upper, bounds)
+    amplitudes = bounds.amplitudes[:, STEEP].max(axis=1)
+    others = np.flatnonzero(~seen)
+    margin = (upper - lower)[others] / 2
+    box, near = overlapping(lower[others] - margin, upper[others] + margin, lower[seen], upper[seen])
+    alike = (amplitudes[:, others[box]] <= 4 * amplitudes[:, seen][:, near]).all(axis=0)
+    seen[others[box[alike]]] = True
+    return seen
 
 
 def _seen(data: Data, lower: Boxes, upper: Boxes, bounds: Interval) -> Bool[np.ndarray, " boxes"]:

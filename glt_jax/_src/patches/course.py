@@ -79,7 +79,7 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         defects=(*run.defects[: len(run.scores)], estimate.defect(setting, fit)),
         unsettled=0 if fit.settled else run.unsettled + 1,
     )
-    obstacle = "stall" if goals.stalled(setting, run) else ""
+    obstacle = "stall" if goals.stalled(setting, run, fit) else ""
     suspect = bool(setting.surplus) and len(run.scores) == policy.CONFLICT_ROUNDS
     if not obstacle and not suspect and run.scores[-1] * run.amplification > goals.target(run):
         finer, obstacle = _refined(shop, run, fit, budget)
@@ -122,6 +122,8 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     if missed.residuals.any():
         fit = fit._replace(residuals=np.maximum(fit.residuals, missed.residuals))
         run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
+        if obstacle == "stall" and not goals.stalled(setting, run, fit):
+            obstacle = ""
     slabs, to_come = (*run.marched, slab), goals.variation_to_come(setting, run)
     own = estimate.relative(setting, slabs, slab.own, to_come * (run.window != WHOLE))
     if run.floor is not None:

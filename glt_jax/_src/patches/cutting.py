@@ -169,10 +169,13 @@ class Cutter:
 
     def _limits(self, load: Load) -> tuple[Boxes, Boxes, Boxes]:
         lower, upper, halved, bounded, _ = load.tiles
+        sides = (upper - lower) / self._extent
+        lengths = np.where(halved, policy.TILES_IN_CELL * sides, np.inf)
         # Between planes the data are smooth, but around a small heater the solution is not.
-        bounded = bounded & self._space
-        sides = np.where(bounded, (upper - lower) / self._extent, 0)
-        widest = sides.max(axis=1, keepdims=True) * self._extent
-        spot = bounded.sum(axis=1, keepdims=True) + load.footprint.flat[self._space].sum() > 1
-        lengths = np.where(bounded & spot, policy.SPOTS_IN_CELL * widest, np.inf)
-        return lower, upper, np.where(halved, policy.TILES_IN_CELL * (upper - lower), lengths)
+        bounded = bounded & ~halved & self._space
+        narrow = bounded | (halved & self._space)
+        spans = np.where(bounded, policy.SPOTS_IN_CELL * sides, np.where(narrow, lengths, 0))
+        on_face = load.footprint.flat & self._space & narrow.any(axis=1, keepdims=True)
+        spot = (narrow | on_face).sum(axis=1, keepdims=True) > 1
+        lengths = np.where(spot & (bounded | on_face), spans.max(axis=1, keepdims=True), lengths)
+        return lower, upper, lengths * self._extent

@@ -84,13 +84,13 @@ def assess(
     ratios = (fit.residuals / residuals.clip(1e-300)).clip(max=1)
     left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.scores, fit.residuals))
     change = np.clip(policy.LEAST_GAIN * left, policy.MOST_GAIN, 1) * (fit.point.weights - before)
-    change += _ROUNDING * fit.point.weights
     if missed.any():
         overlooked = linear.solve(missed)
         unseen = np.hypot(unseen, size(overlooked))
         change += overlooked
     own = error = np.hypot(size(change), unseen)
     poles = Norm(system, floating)(change) > 2 * own
+    change += _ROUNDING * fit.point.weights
     if inherited is None:
         loose = float((size(_unnoticed(linear, scale)) / scale).max())
     else:

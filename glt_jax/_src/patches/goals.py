@@ -50,8 +50,11 @@ def loosened(run: PatchRun, afforded: float, lag: float) -> PatchRun:
     return replace(run, slack=aim / plain if afforded else max(aim / plain, run.slack))
 
 
-def stalled(setting: Setting, run: PatchRun) -> bool:
+def stalled(setting: Setting, run: PatchRun, fit: Fit) -> bool:
     """Whether finer meshes no longer help."""
+    rounding = np.spacing(np.abs(fit.point.fields).mean(axis=0)) / run.scale
+    if fit.residuals.max() < policy.AT_ROUNDING * rounding.max():
+        return True
     rounds, fall = policy.STALL_ROUNDS, policy.STALL_FALL
     early, late = run.scores[:-rounds], run.scores[-rounds:]
     if late[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:

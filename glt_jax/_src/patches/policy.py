@@ -22,7 +22,7 @@ SPOTS_IN_CELL = 3.0  # The same for a small source with sharp edges.
 GRADED_REACH = 0.25  # Of its size: a cell so near a tile counts as holding it.
 MOST_CELLS_FOR_LOADS = 20_000
 AUDIT_POINTS, MOST_AUDIT_POINTS = 2**16, 2**19  # Over the whole domain, and on one slab.
-LEAST_AUDIT, MOST_AUDIT = 4.0, 64.0  # Times the collocation points.
+LEAST_AUDIT, MOST_AUDIT = 4.0, 512.0  # Times the collocation points.
 MISSED = 5.0  # Times a patch's residual: a larger mean on other points is no mere scatter.
 
 # Points for each weight. A cut patch loses the cosine's crowding at its rim, and needs more.
@@ -71,6 +71,7 @@ GRADING = 0.25  # The ratio between cells towards a vertex.
 GRADED_LEVELS = 2  # At a time.
 STANDS_OUT = 4.0  # Times the median residual. A patch below that is just too coarse, as all are.
 STALL_ROUNDS, STALL_FALL = 5, 1.5  # Over so many rounds, a score that has a future falls by more.
+AT_ROUNDING = 4.0  # Times the last bit of the fields, as with a large offset.
 UNRESOLVED = 1e-5  # Above this, a score gets twice as many: the mesh may not have caught up yet.
 PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one round is enough.
 HIDDEN = 100.0  # A defect this many times the score has only been hidden in smaller patches.
