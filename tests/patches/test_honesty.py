@@ -48,6 +48,14 @@ def test_what_decays_below_the_rounding_of_its_offset_is_not_called_converged():
     refused(problem, "amplifies its early errors", method="patches")
 
 
+def test_a_network_that_loses_it_says_so():
+    def residual(u, p, c):
+        return d(u, "t")(p) - (p.t - 6) * u(p)
+
+    problem = glt.Problem(glt.Box(t=(0, 12)), residual, [glt.Initial(1.0)])
+    refused(problem, "amplifies its early errors", method="network", tolerance=1e-3)
+
+
 def radiator(ambient, **options):
     def radiation(u, p, c):
         return 15 * d(u, "x")(p) + EMISSION * (u(p) ** 4 - ambient**4)

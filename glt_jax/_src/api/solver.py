@@ -185,6 +185,10 @@ class Solver:
             return found
         judged = found.verdict
         error = max(judged.error_estimate, *(doubt.error for doubt in doubts))
+        trusted = max(self.setup.settings.tolerance, self.setup.policy.trusted)
+        doubts = [doubt for doubt in doubts if doubt.grave or doubt.error > trusted]
+        if not doubts:
+            return found._replace(verdict=judged._replace(error_estimate=error))
         note = " ".join(["The solution has not converged.", *(doubt.note for doubt in doubts)])
         others = judged.notes if judged.converged else judged.notes[1:]
         judged = verdict.with_complaints(judged._replace(notes=[]), [(note, True)])

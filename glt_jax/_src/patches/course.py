@@ -119,8 +119,11 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     slab, inherited = estimate.assess(setting, wider, linear, before, fit.residuals, *on_slab)
     unmet = estimate.persistent(setting, fit, wider, linear.floating)
     slab = slab._replace(unmet=max(unmet, goals.hidden(setting, run, policy.CONFLICT_ROUNDS)))
-    if missed.residuals.any():
-        fit = fit._replace(residuals=np.maximum(fit.residuals, missed.residuals))
+    # The check's own points may have hit a load that the fit's did not.
+    hit = wider.residuals > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
+    if missed.residuals.any() or hit.any():
+        seen = np.maximum(missed.residuals, hit * wider.residuals)
+        fit = fit._replace(residuals=np.maximum(fit.residuals, seen))
         run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
         if obstacle == "stall" and not goals.stalled(setting, run, fit):
             obstacle = ""

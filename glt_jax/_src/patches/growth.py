@@ -7,8 +7,10 @@ a solution that comes back from near zero, and that solution's error with it.
 import math
 
 import numpy as np
-from jaxtyping import Float
+import scipy.linalg
+from jaxtyping import Float, Int
 
+from glt_jax._src.models.chebyshev import Orders
 from glt_jax._src.patches import blocks, estimate, policy
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.norms import PerField
@@ -19,37 +21,61 @@ _SAMPLES = 64
 
 
 def e_folds(setting: Setting, fit: Fit) -> float:
-    """By how many e-folds the longest wave grows over a slab, with the slopes frozen.
-
-    At each point, λ solves det Σ Aₘ λᵐ = 0, where Aₘ has the slopes of the m-th derivatives in
-    time, and ∂² is −(π / extent)² in space. The result is the slab's mean of max(Re λ, 0) Δt.
-    """
+    """By how many e-folds the longest wave grows over a slab: the mean of max(Re λ, 0) Δt."""
     system = fit.system
-    law = system.layout.laws[0]
-    in_time = setting.orders[:, setting.time]
-    if not in_time.all() or law.size != len(in_time):
-        return 0.0
     cumulative = system.layout.volumes.cumsum()
     rows = np.searchsorted(cumulative, cumulative[-1] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
-    slopes = blocks.finite(fit.point.values[0].slopes[rows, :, 0]) * setting.frame.scale
-    is_time = np.arange(setting.dim) == setting.time
-    factors = np.where(is_time, 1, 1j * np.pi) / system.extent
-    symbol = np.where(is_time | (law.orders % 2 == 0), factors**law.orders, 0).prod(axis=1).real
-    powers = law.orders[:, setting.time] == np.arange(in_time.max() + 1)[:, None]
-    rates = _roots(np.einsum("neif,mi->nemf", slopes, powers * symbol), in_time)
+    slopes = fit.point.values[0].slopes[rows, :, 0] * setting.frame.scale
+    orders = system.layout.laws[0].orders
+    assert setting.time is not None
+    matrices = dynamics(slopes, orders, setting.orders[:, setting.time], setting.time, system.extent)
+    rates = np.linalg.eigvals(matrices)
     rounding = 1e-10 * np.abs(rates).max(axis=1)
-    return float((rates.real.max(axis=1) - rounding).clip(0).sum() / _SAMPLES)
+    return float((rates.real.max(axis=1) - rounding).clip(0).mean())
 
 
-def _roots(matrices: Float[np.ndarray, "n fields powers fields"], orders: np.ndarray) -> np.ndarray:
-    """By the companion matrix, at the points where the highest derivatives can be solved for."""
-    states = [(power, field) for field, order in enumerate(orders) for power in range(order)]
-    leading = matrices[:, :, orders, np.arange(len(orders))]
+def dynamics(
+    slopes: Float[np.ndarray, "n size derivatives fields"],
+    orders: Orders,
+    in_time: Int[np.ndarray, " fields"],
+    time: int,
+    extent: Float[np.ndarray, " dim"],
+) -> Float[np.ndarray, "n states states"]:
+    """M in y′ = M y for a small change that is the longest wave in space, with slopes frozen.
+
+    y has each field's derivatives below its order in time, in units of the extent. In space ∂² is
+    −(π / extent)², and odd derivatives only carry the wave along. M is zero where the equation
+    cannot be solved for its highest derivatives in time.
+    """
+    if not in_time.all() or slopes.shape[1] != len(in_time):
+        return np.zeros((len(slopes), 1, 1))
+    is_time = np.arange(len(extent)) == time
+    factors = np.where(is_time, 1, 1j * np.pi) / extent
+    symbol = np.where(is_time | (orders % 2 == 0), factors**orders, 0).prod(axis=1).real
+    powers = orders[:, time] == np.arange(in_time.max() + 1)[:, None]
+    by_power = np.einsum("neif,mi->nemf", blocks.finite(slopes), powers * symbol)
+    states = [(power, field) for field, order in enumerate(in_time) for power in range(order)]
+    leading = by_power[:, :, in_time, np.arange(len(in_time))]
     regular = np.linalg.slogdet(leading)[0] != 0
-    lower = matrices[regular][:, :, *np.transpose(states)]
-    companion = np.tile(np.eye(len(states), k=1), (regular.sum(), 1, 1))
-    companion[:, orders.cumsum() - 1] = -np.linalg.solve(leading[regular], lower)
-    return np.linalg.eigvals(blocks.finite(companion))
+    leading[~regular] = np.eye(len(in_time))
+    matrices = np.tile(np.eye(len(states), k=1), (len(slopes), 1, 1))
+    lower = by_power[:, :, *np.transpose(states)]
+    matrices[:, in_time.cumsum() - 1] = -np.linalg.solve(leading, lower)
+    return blocks.finite(matrices) * regular[:, None, None]
+
+
+def amplification(
+    matrices: Float[np.ndarray, "moments states states"], values: Int[np.ndarray, " fields"]
+) -> float:
+    """The root mean square of these entries of y, over equal steps of y′ = M y + unit noise."""
+    size = len(matrices[0])
+    covariance = np.zeros((size, size))
+    total = 0.0
+    with np.errstate(all="ignore"):
+        for step in scipy.linalg.expm(matrices / len(matrices)):
+            covariance = step @ (covariance + np.eye(size) / len(matrices)) @ step.T
+            total += covariance.diagonal()[values].max() / len(matrices)
+    return math.sqrt(total) if total < math.inf else math.inf
 
 
 def least_degree(growth: float) -> int:

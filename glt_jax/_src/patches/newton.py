@@ -14,6 +14,7 @@ from glt_jax._src.patches.system import Point, System, by_patch
 
 _ROUNDING = 1e-9  # Of the loss: a jump in the data leaves a constant that hides any less.
 _NOISE = 1e-9  # Steps below this that no longer shrink are rounding.
+_NOISE_OF_SIZE = 1e-11  # The same, of fields that are far larger than their scales.
 _MOST_CORRECTIONS = 8
 _OVERSHOOT = 1e-2  # Of a field's scale, by which it may leave its bounds.
 
@@ -88,6 +89,8 @@ def fit(
             trial, length, steps = moved(change, moves, 1.0), 1.0, steps + 1
             norm = Norm(system, linear.floating, trial.fields)
             size = (norm.of_values(trial.fields - point.fields) / scale).max()
+            magnitude = np.abs(point.fields).mean(axis=0) / scale
+            noise = max(_NOISE, _NOISE_OF_SIZE * magnitude.max())
             limit = (1 + _ROUNDING) * (rows @ rows)
             if np.isfinite(field_bounds).any():
                 # A coarse mesh overshoots by about the residual that it cannot cancel.
@@ -101,7 +104,7 @@ def fit(
                     return Fit(system, point, residuals(point), size, False, steps, factors), linear
                 first = size
             while not (better := np.sum((linear.row_weights * trial.rows) ** 2) <= limit):
-                if correction or size < _NOISE or length <= policy.SHORTEST_STEP:
+                if correction or size < noise or length <= policy.SHORTEST_STEP:
                     break
                 trial = moved(change, moves, length := length / 2)
             point = trial if better else point
@@ -109,7 +112,7 @@ def fit(
             pending = size * min(2 * ratio, 1) if correction and better else size
             own_error = math.sqrt(layout.shares @ residuals(point) ** 2)
             enough = policy.SETTLED * max(min(own_error, policy.UNDERRESOLVED), goal) / 10
-            if pending <= enough or (size < _NOISE and ratio > 0.5):
+            if pending <= enough or (size < noise and (ratio > 0.5 or not better)):
                 return Fit(system, point, residuals(point), pending, True, steps, factors), linear
             if not better and not correction:
                 return Fit(system, point, residuals(point), pending, False, steps, factors), linear

@@ -16,6 +16,7 @@ from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.objective import counting
 from glt_jax._src.objective.sampling import start_axis
 from glt_jax._src.objective.terms import EQUATION
+from glt_jax._src.patches import growth
 from glt_jax._src.patches.laws import Places, TermLaw
 from glt_jax._src.problems import check_coverage, parameters, probes
 from glt_jax._src.problems.conditions import At
@@ -28,19 +29,23 @@ _PROBES = 4096
 _SMALL_TILE = 1e-3  # Of the region. A network's own points see larger ones.
 _FAR_ABOVE = 10.0  # Times the error estimate.
 _LEAST_CONFLICT = 1e-4
+_FOLLOWED = 1e3  # The growth of errors that a network can follow.
+_MOMENTS, _ACROSS = 256, 16
 _SLOW = 1e-4  # Of the fastest characteristic: a slower one brings next to nothing in.
 
 
 class Doubt(NamedTuple):
-    """A reason to call a solution not converged, and the error that it may cause.
+    """A reason to distrust a solution, and the error that it may cause.
 
     Attributes:
         of_problem: Whether the fault is the problem's, so that no other method could do better.
+        grave: If not, it only raises the estimate, which then decides.
     """
 
     note: str
     error: float
     of_problem: bool
+    grave: bool = True
 
 
 class Doubts:
@@ -71,8 +76,9 @@ class Doubts:
                 yield Doubt(note, math.inf, True)
             elif not on_patches:
                 yield from self._missed_load(found, load)
-        if not on_patches:  # Patches can tell a conflict from an error of their own.
+        if not on_patches:  # Patches see these by themselves.
             yield from self._conflict(found)
+            yield from self._regrowth(found)
 
     def _missing_conditions(self, found: Outcome) -> Iterator[Doubt]:
         if self._bare_parts:
@@ -174,6 +180,46 @@ class Doubts:
             if self._orders.any() and (names := counting.surplus(self._problem, orders)):
                 yield Doubt(counting.too_many(names), residual, False)
 
+    def _regrowth(self, found: Outcome) -> Iterator[Doubt]:
+        """A network's own estimate sees only the growth that a change of its weights can follow."""
+        time = start_axis(self._problem)
+        if time not in self._geometry.straight or self._setup.terms[EQUATION].indices is None:
+            return
+        if self._problem.observations is not None or not self._orders[:, time].any():
+            return
+        frame = self._setup.whole_domain[0].frame
+        extent = self._geometry.upper - self._geometry.lower
+        across = probes.points(self._geometry.interior(), _ACROSS)
+        x = np.tile(across.x, (_MOMENTS, 1, 1))
+        x[..., time] = frame.lower[time] + extent[time] * (np.c_[:_MOMENTS] + 0.5) / _MOMENTS
+        x = x.reshape(-1, len(extent))
+        material = np.tile(across.material, _MOMENTS).astype(np.int32)
+        places = Places(x, 0 * x, material, np.zeros(len(x), int))
+        unknowns = parameters.flat(found.unknowns)
+        in_time = self._equation.orders_by_field(places, frame, unknowns)[0][:, time]
+
+        def dynamics(values: np.ndarray) -> np.ndarray:
+            jets = np.zeros((len(x), 1, len(self._orders), len(in_time)))
+            jets[:, 0, 0] = values
+            slopes = self._equation(places, jets, unknowns).slopes[:, :, 0] * frame.scale
+            return growth.dynamics(slopes, self._orders, in_time, time, extent)
+
+        # Most equations grow nowhere, which spares compiling the network once more.
+        typical = np.random.default_rng(0).normal(frame.offset, frame.scale, (len(x), len(in_time)))
+        if np.linalg.eigvals(dynamics(typical)).real.max() < math.log(_FOLLOWED):
+            return
+        values = self._evaluator.derivative(found.pieces, x, ())
+        matrices = np.mean(np.split(dynamics(values), _MOMENTS), axis=1)
+        factor = growth.amplification(matrices, in_time.cumsum() - in_time)
+        spread = np.clip(values.std(axis=0) / frame.scale, 1e-2, None).min()
+        error = factor * math.sqrt(found.loss) / spread
+        if factor > _FOLLOWED and error > _FAR_ABOVE * found.verdict.error_estimate:
+            note = (
+                f"The equation amplifies its early errors about {factor:.0e} times, which a network "
+                "cannot follow. Shorten the time, or solve for the logarithm of what grows."
+            )
+            yield Doubt(note, error, False, grave=False)
+
     def _missed_load(self, found: Outcome, load: Load) -> Iterator[Doubt]:
         """The integral of a network's weighted residual over the small tiles."""
         term = load.term
@@ -197,4 +243,4 @@ class Doubts:
                 f"The network has not resolved the data of {term.name} near {place}. Patches "
                 "follow narrow loads, in up to three axes: set method to 'patches'."
             )
-            yield Doubt(note, float(error), False)
+            yield Doubt(note, float(error), False, grave=False)
