@@ -1,9 +1,12 @@
 """Equations that read the solution elsewhere: integrals, constraints and delays."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,6 +44,77 @@ def test_integrals_nest_take_two_axes_and_bear_a_singular_kernel():
 
     expected = 1 / 8, (np.e - 1) * (np.exp(0.5) - 1), 2 * (0.6 + 0.8)
     np.testing.assert_allclose(jax.jit(three)(SQUARE.point([0.36, 0.5])), expected, rtol=1e-9)
+
+
+@jax.jit
+def poles(order, lower, share):
+    p = LINE.point([lower + share])
+    within = glt.integral(lambda q: jnp.abs(p.x - q.x) ** -order, x=(lower, lower + 1))
+    at_both_ends = glt.integral(
+        lambda q: (p.x - q.x) ** -order * (q.x - lower) ** (order - 1), x=(lower, p.x)
+    )
+    return within(p), at_both_ends(p)
+
+
+@given(st.floats(0.05, 0.95), st.sampled_from([0.0, -3.0, 1e4]), st.floats(0.05, 0.95))
+def test_a_pole_of_any_order_below_one_is_integrated(order, lower, share):
+    within = (share ** (1 - order) + (1 - share) ** (1 - order)) / (1 - order)
+    expected = within, np.pi / np.sin(np.pi * order)
+    np.testing.assert_allclose(poles(order, lower, share), expected, rtol=1e-6)
+
+
+def fractional_integral(f, order, p):
+    memory = glt.integral(lambda q: (p.t - q.t) ** (order - 1) * f(q), t=(0, p.t))
+    return memory(p) / math.gamma(order)
+
+
+def mittag_leffler(order, z):
+    k = np.arange(150)
+    return (z[..., None] ** k / scipy.special.gamma(order * k + 1)).sum(axis=-1)
+
+
+def assert_right_and_honest(problem, exact, **grid):
+    solution = glt.solve(problem, method="patches", tolerance=1e-3)
+    error = np.sqrt(np.mean((solution(**grid) - exact) ** 2)) / exact.std()
+    assert solution.converged
+    assert error < min(1e-3, 10 * solution.error_estimate)
+
+
+TIMES = (np.arange(200) + 0.5) / 200
+
+
+def test_a_caputo_derivative_of_low_order():
+    def relaxation(u, p, c):
+        return fractional_integral(d(u, "t"), 0.7, p) + u(p)
+
+    problem = glt.Problem(glt.Box(t=(0, 1)), relaxation, [glt.Initial(1.0)])
+    assert_right_and_honest(problem, mittag_leffler(0.3, -(TIMES**0.3)), t=TIMES)
+
+
+def test_abels_equation_marches_with_nothing_to_hand_over():
+    def abel(u, p, c):
+        return fractional_integral(u, 0.1, p) - p.t
+
+    problem = glt.Problem(glt.Box(t=(0, 1)), abel, [glt.Initial(0.0)])
+    assert_right_and_honest(problem, TIMES**0.9 / math.gamma(1.9), t=TIMES)
+
+
+@pytest.mark.parametrize("form", [pytest.param("caputo", marks=pytest.mark.thorough), "volterra"])
+def test_subdiffusion(form):
+    def start(p):
+        return jnp.sin(np.pi * p.x)
+
+    def caputo(u, p, c):
+        return fractional_integral(d(u, "t"), 0.3, p) - 0.1 * d(u, "x", "x")(p)
+
+    def volterra(u, p, c):
+        return u(p) - start(p) - 0.1 * fractional_integral(d(u, "x", "x"), 0.7, p)
+
+    residual = caputo if form == "caputo" else volterra
+    conditions = [glt.Initial(start), glt.Dirichlet("x")]
+    problem = glt.Problem(glt.Box(x=(0, 1), t=(0, 1)), residual, conditions)
+    exact = np.sin(np.pi * X)[:, None] * mittag_leffler(0.7, -0.1 * np.pi**2 * TIMES**0.7)
+    assert_right_and_honest(problem, exact, x=X[:, None], t=TIMES)
 
 
 @pytest.mark.parametrize(("method", "accuracy"), [("auto", 1e-10), ("network", 1e-4)])
