@@ -16,6 +16,7 @@ _READ = "field_derivative"  # The primitive by which `tracing` reads u.
 _GRADED_SHARE = 0.01  # Of a half, at each end. The nearest node is then 1e-10 from it.
 _AT_LIMIT = 1e-7  # Of the interval. A point that is nearer to a limit does not split it.
 _ORDERS = (0.1, 0.995)  # Of the poles that are corrected for. Weaker ones need no correction.
+_ONE_POWER = 0.03  # Three values whose two orders differ by more do not follow a power.
 
 
 def integrate(
@@ -112,7 +113,7 @@ class _Halves:
         middle = lower + jax.lax.stop_gradient(jnp.where(inside, share, 0.5)) * (upper - lower)
         middle += jax.lax.stop_gradient(jnp.where(inside, own - middle, 0))  # To the last bit.
         self.edges = jnp.stack([lower, middle, upper])
-        self._share = share
+        self._own = own
         self._singular = singular
         self._lengths = jnp.diff(self.edges)
         self._shares, self._weights = (part[: count // 2] for part in _graded(count))
@@ -138,17 +139,22 @@ class _Halves:
     def summing_to(
         self, sums: Float[Array, "2 fields"], values: Float[Array, "nodes fields"]
     ) -> Float[Array, "nodes fields"]:
-        """A derivative's values, with what their sums miss put next to the limits.
+        """A derivative's values, with what their sum over each half misses put back.
 
         Patches cannot follow a singular start such as t^0.3. Nodes that move over their
-        derivatives there would make noise, which later slabs amplify. A limit at the point
-        itself gets nothing, as the kernel is largest there.
+        derivatives would make noise, which later slabs amplify. It is put at the end of the half
+        that is further from the point, where the kernel is smallest.
         """
         bump = np.exp(-self._shares / _GRADED_SHARE)
-        bumps = np.kron(np.eye(4)[:, [0, 3]], bump[:, None] / (self._weights @ bump))
-        away = jnp.abs(jnp.stack([self._share, self._share - 1])) > _AT_LIMIT
-        heights = away / jnp.where(self._lengths == 0, 1, self._lengths)
-        return values + jnp.dot(bumps * heights, sums - self.sums(values), precision="highest")
+        bump /= self._weights @ bump
+        distances = jnp.abs(self.edges - self._own)
+        upper_end = distances[1:] > distances[:-1]
+        at_end = jnp.stack([~upper_end, upper_end], axis=1)
+        heights = (sums - self.sums(values)) / jnp.where(self._lengths == 0, 1, self._lengths)[
+            :, None
+        ]
+        added = (at_end[..., None] * bump)[..., None] * heights[:, None, None]
+        return values + added.reshape(values.shape)
 
 
 @jax.jit
@@ -160,13 +166,15 @@ def _missed(
 
     No grading could replace this: of ∫ (1 - s)^-0.9 ds, 2.5% lies within rounding of s = 1.
     """
-    second = jnp.argmax(shares > 4 * shares[0])
-    sizes = jnp.abs(jnp.stack([values[0], values[second]]))
-    usable = (sizes > jnp.finfo(shares.dtype).tiny ** 0.25).all(axis=0) & (second > 0)
-    ratio = jnp.where(usable, values[0], 1) / jnp.where(usable, values[second], 1)
-    gap = jnp.where(second > 0, jnp.log(shares[second] / shares[0]), 1)
-    order = jnp.log(jnp.abs(ratio)) / gap
-    singular = (ratio.real > 0) & (order > _ORDERS[0]) & (order < _ORDERS[1])
+    first = jnp.argmax(shares > 4 * shares[0]) - 1  # The nearest few may have rounded to one place.
+    near = jax.lax.dynamic_slice_in_dim(values, first, 3)
+    gaps = jnp.diff(jnp.log(jax.lax.dynamic_slice_in_dim(shares, first, 3)))[:, None]
+    usable = (jnp.abs(near) > jnp.finfo(shares.dtype).tiny ** 0.25).all(axis=0) & (gaps > 0).all()
+    near = jnp.where(usable, near, 1)
+    ratios = near[:-1] / near[1:]
+    order, further = jnp.log(jnp.abs(ratios)) / jnp.where(gaps > 0, gaps, 1)
+    singular = (ratios.real > 0).all(axis=0) & (jnp.abs(further - order) < _ONE_POWER)
+    singular &= (order > _ORDERS[0]) & (order < _ORDERS[1])
     order = jnp.where(singular, order, 0.5)
     distances = jnp.stack([shares, jnp.maximum(1 - shares, 0.5)])[..., None]
     summed = (weights[:, None] * jnp.exp(-order * jnp.log(distances))).sum(axis=(0, 1))
