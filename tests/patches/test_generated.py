@@ -14,7 +14,7 @@ with pytest.MonkeyPatch.context() as patch:
     patch.syspath_prepend(FOLDER)
     checks, generator, plates = map(importlib.import_module, ("checks", "generator", "plates"))
 
-QUICK = 0, 4, 9, 10, 13, 22
+CHECKED = 0, 4, 9, 13, 14, 22  # `run.py --check` checks any others.
 SOLVED = 0, 4, 5, 8
 
 
@@ -30,13 +30,7 @@ def test_a_problem_depends_on_its_number_alone():
     assert not np.allclose(first, other, atol=0)
 
 
-@pytest.mark.parametrize(
-    "number",
-    [
-        pytest.param(n, marks=() if n in QUICK else pytest.mark.thorough, id=generator.family(n))
-        for n in range(len(generator.SHARES))
-    ],
-)
+@pytest.mark.parametrize("number", CHECKED, ids=generator.family)
 def test_an_answer_meets_its_equation_and_conditions(number):
     defects = checks.defects(generator.case(number))
     assert all(defect < 1 for defect in defects.values()), defects

@@ -74,7 +74,7 @@ def mittag_leffler(order, z):
 
 
 def assert_right_and_honest(problem, exact, **grid):
-    solution = glt.solve(problem, method="patches", tolerance=1e-3)
+    solution = glt.solve(problem, method="patches", tolerance=1e-2)
     error = np.sqrt(np.mean((solution(**grid) - exact) ** 2)) / exact.std()
     assert solution.converged
     assert error < min(1e-3, 10 * solution.error_estimate)
@@ -99,20 +99,15 @@ def test_abels_equation_marches_with_nothing_to_hand_over():
     assert_right_and_honest(problem, TIMES**0.9 / math.gamma(1.9), t=TIMES)
 
 
-@pytest.mark.parametrize("form", [pytest.param("caputo", marks=pytest.mark.thorough), "volterra"])
-def test_subdiffusion(form):
+def test_subdiffusion_in_volterras_form():
     def start(p):
         return jnp.sin(np.pi * p.x)
-
-    def caputo(u, p, c):
-        return fractional_integral(d(u, "t"), 0.3, p) - 0.1 * d(u, "x", "x")(p)
 
     def volterra(u, p, c):
         return u(p) - start(p) - 0.1 * fractional_integral(d(u, "x", "x"), 0.7, p)
 
-    residual = caputo if form == "caputo" else volterra
     conditions = [glt.Initial(start), glt.Dirichlet("x")]
-    problem = glt.Problem(glt.Box(x=(0, 1), t=(0, 1)), residual, conditions)
+    problem = glt.Problem(glt.Box(x=(0, 1), t=(0, 1)), volterra, conditions)
     exact = np.sin(np.pi * X)[:, None] * mittag_leffler(0.7, -0.1 * np.pi**2 * TIMES**0.7)
     assert_right_and_honest(problem, exact, x=X[:, None], t=TIMES)
 

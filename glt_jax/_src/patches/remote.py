@@ -60,7 +60,8 @@ class RemoteLaw(TermLaw):
         orders, lengths = super().orders_by_field(at, frame, unknowns)
         shape = len(at.x), 1, len(self.orders), len(frame.scale)
         jets = frame.offset + frame.scale * np.random.default_rng(0).normal(size=shape)
-        read = np.nan_to_num(self(at, jets, unknowns).far).any(axis=(0, 1))
+        slopes = np.asarray(self(at, np.asarray(jets), unknowns).far)
+        read = np.asarray(np.nan_to_num(slopes).any(axis=(0, 1)))
         return np.maximum(orders, (self.far_orders[:, None] * read[..., None]).max(axis=0)), lengths
 
     def places(self, at: Places) -> Float[np.ndarray, "n reads dim"]:
