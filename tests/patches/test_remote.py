@@ -112,6 +112,19 @@ def test_subdiffusion_in_volterras_form():
     assert_right_and_honest(problem, exact, x=X[:, None], t=TIMES)
 
 
+def test_an_eigenvalue_counts_all_of_a_strong_pole():
+    def balance(u, p, c):
+        kernel = glt.integral(lambda q: jnp.abs(p.x - q.x) ** -0.9 * u(q), x=(0, 1))
+        return (
+            d(u, "x", "x")(p) - kernel(p) + 10 * (p.x**0.1 + (1 - p.x) ** 0.1) * u(p) + c.k * u(p)
+        )
+
+    # A constant is a mode, for which the two middle terms cancel.
+    problem = glt.Problem(LINE, balance, [glt.Neumann("x")], {"k": glt.Unknown(1.0)})
+    (mode,) = glt.eigenmodes(problem, "k", count=1, tolerance=1e-3)
+    assert abs(mode.coefficients["k"]) < 1e-4
+
+
 @pytest.mark.parametrize(("method", "accuracy"), [("auto", 1e-10), ("network", 1e-4)])
 def test_a_fredholm_equation_whose_kernel_has_a_kink(method, accuracy):
     def balance(u, p, c):

@@ -19,6 +19,7 @@ from glt_jax._src.objective.terms import Points, Term
 from glt_jax._src.patches.laws import Jets, Places, TermLaw, Values
 
 _READS_IN_CHUNK = 2**15
+_NEAR_ZERO = 1e-30
 
 Far = Float[np.ndarray, "n reads fields"]
 
@@ -51,7 +52,14 @@ class RemoteLaw(TermLaw):
     def __call__(self, at: Places, jets: Jets, unknowns: np.ndarray) -> Values:
         if at.given is None:  # Only the slopes' pattern is asked for.
             at = at._replace(given=jets[:, 0, :1].repeat(self.reads, axis=1))
-        return super().__call__(at, jets, unknowns)
+        values = super().__call__(at, jets, unknowns)
+        if not self.term.integrates or at.given.any():
+            return values
+        # An integrand of zero shows no pole, so its slopes would lack the correction for one.
+        beside = super().__call__(at._replace(given=at.given + _NEAR_ZERO), jets, unknowns)
+        far = np.asarray(values.far)
+        responds = np.isfinite(far) & (far != 0)
+        return values._replace(far=np.where(responds, np.asarray(beside.far), far))
 
     def orders_by_field(
         self, at: Places, frame: Frame, unknowns: np.ndarray

@@ -30,16 +30,20 @@ def integrate(
     """The integral of a function of one coordinate, for a point whose coordinate is `own`."""
     traced = jax.make_jaxpr(integrand)(jax.ShapeDtypeStruct((), lower.dtype))
     moving = jaxprs.descendants(traced.jaxpr.eqns, traced.jaxpr.invars)
-    halves = _Halves(lower, upper, own, count, _may_have_pole(traced.jaxpr, traced.jaxpr.invars))
+    singular = _may_have_pole(traced.jaxpr, traced.jaxpr.invars)
+    halves = _Halves(lower, upper, own, count, singular)
     name = object()
+
+    def is_derivative_along(equation: core.JaxprEqn) -> bool:
+        """Whether it reads a derivative of u along the axis, at the node itself."""
+        if equation.primitive.name != _READ or axis not in equation.params["index"]:
+            return False
+        moves = [id(place) in moving for place in equation.invars]
+        return equation.invars[axis] is traced.jaxpr.invars[0] and sum(moves) == 1
 
     def step(equation: core.JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
         results = jaxprs.apply(equation, inputs)
-        if equation.primitive.name != _READ or axis not in equation.params["index"]:
-            return results
-        if [place for place in equation.invars if id(place) in moving] != traced.jaxpr.invars:
-            return results
-        if equation.invars[axis] is not traced.jaxpr.invars[0]:
+        if not singular or not is_derivative_along(equation):
             return results
         values = halves.summing_to(
             _changes(equation, inputs, axis, halves.edges), jax.lax.all_gather(results[0], name)
@@ -84,6 +88,7 @@ def _may_have_pole(jaxpr: core.Jaxpr, varying: Sequence[Any]) -> bool:
 
 
 def gauss(lower: Any, upper: Any, count: int) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """The nodes and the weights of Gauss and Legendre's rule."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return lower + (upper - lower) * ((nodes + 1) / 2), (upper - lower) * (weights / 2)
 
@@ -150,9 +155,8 @@ class _Halves:
         distances = jnp.abs(self.edges - self._own)
         upper_end = distances[1:] > distances[:-1]
         at_end = jnp.stack([~upper_end, upper_end], axis=1)
-        heights = (sums - self.sums(values)) / jnp.where(self._lengths == 0, 1, self._lengths)[
-            :, None
-        ]
+        lengths = jnp.where(self._lengths == 0, 1, self._lengths)
+        heights = (sums - self.sums(values)) / lengths[:, None]
         added = (at_end[..., None] * bump)[..., None] * heights[:, None, None]
         return values + added.reshape(values.shape)
 
