@@ -11,7 +11,8 @@ from jaxtyping import Array
 
 from glt_jax._src.common import compiling
 from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.objective.terms import Points, Term, Terms
+from glt_jax._src.models import jets
+from glt_jax._src.objective.terms import Points, Remote, Term, Terms
 from glt_jax._src.problems import integral, parameters, probes
 from glt_jax._src.problems.conditions import Periodic
 from glt_jax._src.problems.problem import Problem, geometry
@@ -46,15 +47,36 @@ def quadrature_error(
 ) -> float:
     """How far the weighted residuals of a solution move when its integrals take more nodes."""
 
+    def residual(term: Term, at: Points, finer: bool) -> Array:
+        remote = term.finer() if finer else term.remote
+        if remote is not None:
+            return _as_on_patches(remote, fields, at, jnp.asarray(unknowns))
+        with integral.quadrature(finer):
+            return term.on(fields, at, jnp.asarray(unknowns))
+
     def gap(term: Term, at: Collocation) -> Array:
         here = Points(jnp.asarray(at.x), 1.0, at.normals, at.material)
-        with integral.quadrature(finer=True):
-            finer = term.on(fields, here, jnp.asarray(unknowns))
         own = jnp.asarray(weights[term.name]).reshape(term.groups, -1)[at.material]
-        return own * (finer - term.on(fields, here, jnp.asarray(unknowns)))
+        return own * (residual(term, here, finer=True) - residual(term, here, finer=False))
 
     gaps = (_at_probes(gap, term)[1] for term in terms.values() if term.integrates and term.regions)
     return _SAFETY * max((float(np.sqrt(np.mean(np.nan_to_num(g) ** 2))) for g in gaps), default=0)
+
+
+def _as_on_patches(
+    remote: Remote, fields: Callable[[Array, Any], Array], at: Points, unknowns: Array
+) -> Array:
+    """The residual, from what it reads of the fields."""
+
+    def jet(x: Array, indices: Sequence[jets.Index]) -> jets.Jet:
+        return jets.of_function(lambda y: fields(y, at.material), x, indices)
+
+    # In one call, as each would compile the solution anew.
+    indices = jets.closure([*remote.indices, *remote.reads])
+    found = jax.vmap(lambda x: jet(x, indices))(jnp.vstack([remote.places(at), at.x]))
+    table = jnp.stack([found[index] for index in indices])
+    far = table[np.array(list(map(indices.index, remote.reads))), np.arange(len(remote.reads))]
+    return remote.residual({index: found[index][-1] for index in remote.indices}, far, at, unknowns)
 
 
 def _stray_place(problem: Problem, term: Term) -> str | None:
