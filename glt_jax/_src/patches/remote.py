@@ -19,6 +19,7 @@ from glt_jax._src.objective.terms import Points, Term
 from glt_jax._src.patches.laws import Jets, Places, TermLaw, Values
 
 _READS_IN_CHUNK = 2**15
+_NEAR_ZERO = 1e-30
 
 Far = Float[np.ndarray, "n reads fields"]
 
@@ -51,7 +52,14 @@ class RemoteLaw(TermLaw):
     def __call__(self, at: Places, jets: Jets, unknowns: np.ndarray) -> Values:
         if at.given is None:  # Only the slopes' pattern is asked for.
             at = at._replace(given=jets[:, 0, :1].repeat(self.reads, axis=1))
-        return super().__call__(at, jets, unknowns)
+        values = super().__call__(at, jets, unknowns)
+        if not self.term.integrates or at.given.any():
+            return values
+        # An integrand of zero shows no pole, so its slopes would lack the correction for one.
+        beside = super().__call__(at._replace(given=at.given + _NEAR_ZERO), jets, unknowns)
+        far = np.asarray(values.far)
+        responds = np.isfinite(far) & (far != 0)
+        return values._replace(far=np.where(responds, np.asarray(beside.far), far))
 
     def orders_by_field(
         self, at: Places, frame: Frame, unknowns: np.ndarray
@@ -60,7 +68,8 @@ class RemoteLaw(TermLaw):
         orders, lengths = super().orders_by_field(at, frame, unknowns)
         shape = len(at.x), 1, len(self.orders), len(frame.scale)
         jets = frame.offset + frame.scale * np.random.default_rng(0).normal(size=shape)
-        read = np.nan_to_num(self(at, jets, unknowns).far).any(axis=(0, 1))
+        slopes = np.asarray(self(at, np.asarray(jets), unknowns).far)
+        read = np.asarray(np.nan_to_num(slopes).any(axis=(0, 1)))
         return np.maximum(orders, (self.far_orders[:, None] * read[..., None]).max(axis=0)), lengths
 
     def places(self, at: Places) -> Float[np.ndarray, "n reads dim"]:
