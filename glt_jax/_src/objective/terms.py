@@ -92,6 +92,7 @@ class Term:
         groups: How many sets of loss weights it has.
         condition: The user's, that it stands for.
         remote: If it looks elsewhere, where and how, unless that depends on the solution.
+        finer: Makes the same, with more nodes in its integrals.
         integrates: Whether it holds an `integral`.
         reads_fields: False for a condition on the unknowns alone.
     """
@@ -107,6 +108,7 @@ class Term:
     groups: int = 1
     condition: Any = None
     remote: Remote | None = None
+    finer: Callable[[], Remote | None] = lambda: None
     integrates: bool = False
     reads_fields: bool = True
 
@@ -183,9 +185,14 @@ def law(
     size = jax.eval_shape(on_any_function, Points(x, 1.0, x, material), unknowns).size  # type: ignore[arg-type]
     groups = len(geometry(problem).memberships)
     term = Term(name, role, size, evaluate, indices, tuple(regions), groups=groups)
-    remote = None if pointwise else _remote(tracing.as_remote(*traced), unknowns.size)
+
+    def remote(finer: bool = False) -> Remote | None:
+        with integral.quadrature(finer):
+            return None if pointwise else _remote(tracing.as_remote(*traced), unknowns.size)
+
+    term = dataclasses.replace(term, remote=remote(), finer=lambda: remote(finer=True))
     reads = pointwise is None or bool(pointwise.indices)
-    return dataclasses.replace(term, remote=remote, integrates=rule.used, reads_fields=reads)
+    return dataclasses.replace(term, integrates=rule.used, reads_fields=reads)
 
 
 def _remote(traced: tracing.Remote | None, unknowns: int) -> Remote | None:

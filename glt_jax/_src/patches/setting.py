@@ -108,6 +108,8 @@ class Setting:
         assert self.time is not None
         start = self.geometry.boundary(self.setup.problem.domain.axes[self.time], "lower")
         kept: list[Law] = [law for law in self.laws if law.role is not Role.INITIAL]
+        if not self.orders[:, self.time].any():  # As in Volterra's form: nothing to hand over.
+            return kept
         return [*kept, Handover(start, self.time, self.orders)]
 
     def memory(self, slabs: Sequence[Patchwork]) -> Patchwork | None:
