@@ -13,7 +13,7 @@ from glt_jax._src.app import config, config_files
 ROOT = Path(__file__).parents[2]
 PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 SAMPLES = {name: re.findall(r"```python\n(.*?)```", text, re.S) for name, text in PAGES.items()}
-ON_PATCHES = "README.md", "deepxde.md", "nonlinear.md"
+ON_PATCHES = "README.md", "deepxde.md", "loads.md", "nonlinear.md"
 
 
 @pytest.mark.thorough
