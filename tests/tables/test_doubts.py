@@ -59,7 +59,7 @@ def test_temperature_is_never_time(read, suffix, unit, header, fields):
 
 @every_format
 def test_time_is_never_temperature(read, suffix):
-    with pytest.raises(ValueError, match=r"for the field 'T'.*never taken for each other"):
+    with pytest.raises(ValueError, match=r"for the field 'T'.*only with a unit of time"):
         read("x,t\n1,2\n", suffix, ["T"], ["x"])
 
 

@@ -89,8 +89,14 @@ def test_real_comsol_files(published, name, axes, fields, step):
         'ZONE T="I=9", I=2, J=2, DATAPACKING=POINT\n1 0 5\n2 0 6\n1 3 7\n2 3 8\n',
         "zone i=4 f=block\n1, 2, 1\n2 2*0\n# note\n2*3 5 6 7 0.8D1\n",
         "ZONE F=POINT\n1 0 5\n2 0 6\n\nZONE\n I=2\n DATAPACKING=BLOCK\n1 2 3 3 7 8\n",
+        'ZONE I=\n 2 , J=\n 2, F=POINT\nAUXDATA I="7"\n1 0 5\n2 0 6\n1 3 7\n2 3 8\nTEXT X=1\n',
+        'DATASETAUXDATA a="ZONE I=9"\n' * 300 + "ZONE F=BLOCK\n1 2 1 2 0 0 3 3 5 6 7 8\n",
+        "1 0 5\n2 0 6\n1 3 7\n2 3 8\n",
+        "ZONE I=2, F=BLOCK\n1 2 0 0 5 6\nZONE I=2, F=BLOCK, VARSHARELIST=([1]=1)\n3 3 7 8\n",
+        "ZONE I=2, F=POINT\n1 0 5\n2 0 6\nZONE I=2, F=POINT, D=(1)\n3 7\n3 8\n",
         "ZONE N=4, E=2, F=FEPOINT, ET=TRIANGLE\n1 0 5\n2 0 6\n1 3 7\n2 3 8\n1 2 3\n2 3 4\n",
     ],
+    ids=range(9),
 )
 def test_tecplot(read_as_lists, zones):
     assert read_as_lists(TECPLOT + zones) == {
@@ -98,6 +104,31 @@ def test_tecplot(read_as_lists, zones):
         "t": [0, 0, 3, 3],
         "u": [5, 6, 7, 8],
     }
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        'TITLE="ZONE I=9" VARIABLES="x","t","u"\nZONE I=2, F=POINT',
+        "VARIABLES = x, t, u ZONE I=2 F=POINT",
+        'VARIABLES="x" "t" "u" TITLE="a" ZONE T="b", F=POINT',
+        'VARIABLES = "x", "t", "u"',
+        "VARIABLES = x t u",
+    ],
+)
+def test_tecplot_records_may_share_a_line_and_need_no_zone(read_as_lists, head):
+    assert read_as_lists(f"{head}\n1 0 5\n2 0 6\n") == {"x": [1, 2], "t": [0, 0], "u": [5, 6]}
+
+
+def test_tecplot_zones_that_list_only_some_variables(read_as_lists):
+    content = """VARIABLES = x p u
+    ZONE I=3, SOLUTIONTIME=0, VARLOCATION=([2]=CELLCENTERED)\n1 2 3 9 9 4 5 6
+    ZONE I=3, SOLUTIONTIME=1, VARSHARELIST=([1-2]), PASSIVEVARLIST=[3]
+    ZONE I=3, SOLUTIONTIME=2, VARSHARELIST=([1,3]=1, [2]=2)"""
+    with pytest.warns(match="SOLUTIONTIME as 't'"):
+        read = read_as_lists(content)
+    expected = [4, 5, 6, *[np.nan] * 3, 4, 5, 6]
+    np.testing.assert_equal(read, {"x": [1, 2, 3] * 3, "t": np.repeat([0, 1, 2], 3), "u": expected})
 
 
 def test_what_tecplot_leaves_unsaid_is_announced(read_as_lists):
@@ -115,6 +146,8 @@ def test_what_tecplot_leaves_unsaid_is_announced(read_as_lists):
         ("ZONE I=1, F=POINT\n1 2 3\nZONE I=1\n", "last Tecplot zone has no data"),
         ("ZONE I=3\n1 2 3\n4 5 6\n7 8 9\n", "by point or by variable"),
         ("ZONE I=2, VARLOCATION=([3]=CELLCENTERED)\n1 2 3 4 5\n", "cell-centred"),
+        ("ZONE I=1, VARSHARELIST=([1]=1)\n1 2\n", "zone that is not above it"),
+        ("ZONE I=1\n1 2 3\nZONE I=2, F=BLOCK, D=(1)\n1 2 3 4\n", "of another size"),
         ("ZONE I=100000, J=100000, F=POINT\n1 2 3\n", "10,000,000,000 points, and the limit"),
         ("ZONE F=POINT\n90000000000*0\n", "and the limit"),
     ],
@@ -132,6 +165,12 @@ def test_tecplot_refused(read_as_lists, zones, message):
         ("2026/3/1", "2026/3/2 1:00", 90000),
         ("01.02.2026 10:00", "02.02.2026 10:00", 86400),
         ("28-Feb-2026 10:00:00", "1 March 2026 10:00:00", 86400),
+        ("03/25/2026 10:00:00", "03/25/2026 10:01:00", 60),
+        ("3/12/2026", "3/13/2026", 86400),
+        ("12-03-2026", "13-03-2026", 86400),
+        ("01/02/2026 11:00 AM", "01/02/2026 1:00 PM", 7200),
+        ("2026-02-28 23:00:00", "2026-02-28 24:00:00", 3600),
+        ("31.12.2026 24:00", "01.01.2027 00:01", 60),
         ("23:59:50", "1 day, 0:00:10", 20),
         ("11:59:00 AM", "12:01:00 PM", 120),
     ],
@@ -146,6 +185,8 @@ def test_dates_become_seconds(read_as_lists, first, second, seconds):
     ("first", "second", "message"),
     [
         ("01/02/2026", "02/02/2026", "day first or month first"),
+        ("03/25/2026", "26/03/2026", "row 3.*no date if written month first"),
+        ("2026-03-01", "2026-03-01 24:00:01", "row 3.*no date"),
         ("10:30", "10:31", "hours and minutes, or minutes and seconds"),
         ("23:59:50", "00:00:10", "row 3.*on the next day"),
         ("2026-03-01 10:00", "2026-03-01 10:01Z", "row 3.*not written like"),

@@ -27,6 +27,7 @@ class Archive(NamedTuple):
         matlab: Whether indices start at one, and vectors lie in a row or a column by chance.
         dimensions: The names of an array's dimensions, where the file has them.
         notes: What the user must be told if an array is read.
+        units: Those that the file states.
     """
 
     shapes: dict[str, tuple[int, ...]]
@@ -35,6 +36,7 @@ class Archive(NamedTuple):
     matlab: bool
     dimensions: Mapping[str, tuple[str, ...]] = {}
     notes: Mapping[str, str] = {}
+    units: Mapping[str, str] = {}
 
 
 def open_npz(path: Path) -> Archive:

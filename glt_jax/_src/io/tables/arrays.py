@@ -12,6 +12,7 @@ from glt_jax._src.io.tables.archives import Archive
 from glt_jax._src.io.tables.grids import plan_layout
 from glt_jax._src.io.tables.request import Request
 from glt_jax._src.io.tables.table import BadFile, Column, Table, check_size
+from glt_jax._src.io.tables.time_units import seconds_in
 
 # The names in the files of maziarraissi/PINNs.
 _TIME_NAMES = ("tt",)
@@ -21,7 +22,9 @@ _SOLUTION_NAMES = ("uu", "usol", "UU", "Usol")
 def read_arrays(archive: Archive, request: Request) -> Table:
     axes, fields = request.axes, request.fields
     labels = list(archive.shapes)
-    found = names.match(labels, [*axes, *fields], "the file")
+    units = [archive.units.get(label, "") for label in labels]
+    shown = names.with_unit_of_t(labels, units, [*axes, *fields])
+    found = names.match(shown, [*axes, *fields], "the file")
     load = functools.cache(archive.load)
 
     def adopt(name: str, aliases: Sequence[str]) -> None:
@@ -41,7 +44,7 @@ def read_arrays(archive: Archive, request: Request) -> Table:
         spare = [label for i, label in enumerate(labels) if i not in found.values()]
         if pair := _complex_array(archive, spare, load, " and ".join(fields)):
             found |= dict.fromkeys(fields, labels.index(pair))
-    names.require(labels, found, axes, fields, "the file", "array")
+    names.require(shown, found, axes, fields, "the file", "array")
 
     source = {name: labels[found[name]] for name in [*axes, *fields] if name in found}
     for label in source.values():
@@ -66,6 +69,11 @@ def read_arrays(archive: Archive, request: Request) -> Table:
 
     points, values = {a: column(a) for a in axes}, {f: column(f) for f in present}
     notes = dict.fromkeys(archive.notes[s] for s in source.values() if s in archive.notes)
+    if request.time in axes:
+        label = source[request.time]
+        unit = archive.units.get(label, "")
+        if " since " in unit or seconds_in(unit) not in (None, 1):
+            notes[f"{label!r} was read as it is stored, in {unit}."] = None
     return Table(points, values, layout.locate, source, {}, labels, list(notes))
 
 

@@ -2,6 +2,7 @@
 
 import array
 import collections
+import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -41,6 +42,7 @@ class Body:
         self.delimiter = delimiter
         self.numbers = Numbers(semicolons=delimiter == ";")
         self.clock: Clock | None = None
+        self._time_name = request.time
         self._time = self.columns.get(request.time)
         self._wanted = [(i, header.labels[i]) for i in self.columns.values()]
         self._unwanted = sorted(set(range(len(header.labels))) - set(self.columns.values()))
@@ -49,6 +51,7 @@ class Body:
         self._odd_rows[doubts.ABOVE_HEADER] = header.numbers_above
         self._gaps: list[int] = []
         self._units_allowed = True
+        self._units: dict[str, str] = {}
         self._rows = array.array("q")
         self._values = array.array("d")
 
@@ -71,7 +74,7 @@ class Body:
                 values = [self.numbers.read(cells[i], number, label) for i, label in self._wanted]
             except BadFile:
                 # Files that were joined end to end repeat their header.
-                if labels_of(cells) == self.header.labels:
+                if self._is_header(cells):
                     self._units_allowed = True
                     continue
                 raise
@@ -94,7 +97,15 @@ class Body:
         """A cell of the time column. Its first row decides whether it holds dates or numbers."""
         if self.clock is None and not self._rows and is_time(cell):
             self.clock = Clock(str(cell), number, self.header.labels[column])
-        return cell if self.clock is None or is_missing(cell) else self.clock.seconds(cell, number)
+        if self.clock is None or is_missing(cell):
+            return cell
+        self.clock.add(cell, number)
+        return 0.0  # The clock knows the value only after the last row.
+
+    def _is_header(self, cells: list[Cell]) -> bool:
+        # The header's `T` may have been given its unit from the row below.
+        pairs = itertools.zip_longest(labels_of(cells), self.header.labels, fillvalue="")
+        return all(own == label or own == "T" == names.stem(label) for own, label in pairs)
 
     def _is_blank(self, number: int, cells: list[Cell]) -> bool:
         if any(str(cell).strip(" \t\xa0\ufeff\x1a") for cell in cells):
@@ -137,6 +148,13 @@ class Body:
         )
         if is_units and not (given and all(map(names.is_unit, given))):
             self._odd_rows[doubts.NOT_UNITS].append(number)
+        for name, cell in wanted if is_units else ():
+            unit = str(cell).strip()
+            if not is_missing(cell) and self._units.setdefault(name, unit) != unit:
+                raise BadFile(
+                    f"row {number} gives {name!r} in {names.shorten(unit)!r}, but the rows above "
+                    f"are in {names.shorten(self._units[name])!r}. Use one unit."
+                )
         return is_units
 
     def _fit(self, number: int, cells: list[Cell]) -> list[Cell]:
@@ -173,6 +191,9 @@ class Body:
             )
         matrix = np.frombuffer(self._values).reshape(len(self), -1)
         columns = {name: matrix[:, i].copy() for i, name in enumerate(self.columns)}
+        if self.clock:
+            times = columns[self._time_name]
+            times[~np.isnan(times)] = self.clock.seconds()
         points = {axis: columns.pop(axis) for axis in self.axes}
         rows = self._rows
         self._odd_rows[doubts.NO_POINT] += [gap for gap in self._gaps if gap < rows[-1]]

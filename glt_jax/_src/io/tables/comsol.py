@@ -7,8 +7,12 @@ from pathlib import Path
 from glt_jax._src.io.tables import names, text, wide
 from glt_jax._src.io.tables.request import Request, Sensor
 from glt_jax._src.io.tables.table import BadFile, Table
+from glt_jax._src.io.tables.time_units import seconds_in
 
-_SETTING = re.compile(r"(\w+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?: ?[^\W\d]\S*)?")
+_SETTING = re.compile(
+    r"(\w+)=([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?: ?\[?([^\W\d][^\s\]]*)\]?)?"
+)
+_Settings = dict[str, tuple[float, str]]  # A number and its unit, by axis.
 
 
 def read_wide(path: Path, request: Request) -> Table | None:
@@ -27,11 +31,12 @@ def read_wide(path: Path, request: Request) -> Table | None:
     names.require(distinct, found, (), request.fields, "the header", "column")
     field_of = {distinct[i]: field for field, i in found.items()}
 
+    wanted = [label for label in placed if not request.fields or groups[label] in field_of]
+    places, notes = _in_one_unit([parts[label][1] for label in wanted])
+
     sensors: dict[tuple[tuple[str, float], ...], Sensor] = {}
-    for label in placed:
-        field, place = field_of.get(groups[label]), parts[label][1]
-        if request.fields and field is None:
-            continue
+    for label, place in zip(wanted, places, strict=True):
+        field = field_of.get(groups[label])
         name = ", ".join(f"{axis}={value:g}" for axis, value in place.items())
         sensor = sensors.setdefault(tuple(sorted(place.items())), Sensor(name, place, {}))
         if place.keys() != next(iter(sensors.values())).place.keys():
@@ -49,16 +54,36 @@ def read_wide(path: Path, request: Request) -> Table | None:
     return table._replace(
         labels=taken | {field: label for label, field in field_of.items()},
         available=[*present, *listed[0].place, *distinct, *labels],
+        notes=[*table.notes, *notes],
     )
 
 
-def _parts(label: str, axes: Sequence[str]) -> tuple[str, dict[str, float]]:
+def _in_one_unit(columns: Sequence[_Settings]) -> tuple[list[dict[str, float]], list[str]]:
+    """The numbers as written, but times in several units as seconds, and a note if so."""
+    places = [{axis: value for axis, (value, _) in each.items()} for each in columns]
+    notes = []
+    for axis in dict.fromkeys(axis for each in columns for axis in each):
+        # Zero is the same in any unit, and a bare number beside seconds is in seconds.
+        units = sorted({each[axis][1] for each in columns if axis in each and each[axis][0]})
+        if len(units) < 2 or units == ["", "s"]:
+            continue
+        listed = ", ".join(unit or "none" for unit in units)
+        if not all(map(seconds_in, units)):
+            raise BadFile(f"the header gives {axis!r} in mixed units ({listed}). Use one unit.")
+        for place, each in zip(places, columns, strict=True):
+            if axis in place:
+                place[axis] *= seconds_in(each[axis][1]) or 1
+        notes.append(f"the header gives {axis!r} in mixed units ({listed}), read as seconds.")
+    return places, notes
+
+
+def _parts(label: str, axes: Sequence[str]) -> tuple[str, _Settings]:
     """A label without the settings of these axes, and those settings."""
     name, _, settings = label.partition(" @ ")
     place, others = {}, []
     for setting in re.split(r"[,;] +", re.sub(r"^\d+: ", "", settings)):
         if (parsed := _SETTING.fullmatch(setting)) and parsed[1] in axes:
-            place[parsed[1]] = float(parsed[2])
+            place[parsed[1]] = float(parsed[2]), parsed[3] or ""
         else:
             others.append(setting)
     return name + (f" @ {', '.join(others)}" if others else ""), place

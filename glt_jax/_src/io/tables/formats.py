@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 from glt_jax._src.io.tables.hdf5 import is_netcdf
 from glt_jax._src.io.tables.lines import encoding_of
 from glt_jax._src.io.tables.table import BadFile, decoding
+from glt_jax._src.io.tables.tecplot import is_tecplot
 
 _AS_SHEET = "Save it as .xlsx or CSV."
 _AS_MAT = "Save it with save('data.mat', '-v7'), or as CSV or NPZ."
@@ -31,7 +32,7 @@ _REFUSED = (
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull."),
 )
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_TECPLOT = re.compile(r"(?ims)^[ \t]*VARIABLES\s*=.*^[ \t]*ZONE\b")
+_HEAD_BYTES = 1 << 18  # Tecplot writes hundreds of lines of settings above its first zone.
 
 Format: TypeAlias = Literal["text", "tecplot", "xlsx", "npz", "mat", "mat73", "hdf5", "netcdf"]
 
@@ -43,7 +44,7 @@ def detect(path: Path) -> Format:
     if not stat.S_ISREG(mode):
         raise BadFile("this is a pipe or a device. Save the data to a file first.")
     with path.open("rb") as stream:
-        start = stream.read(4096)
+        start = stream.read(_HEAD_BYTES)
     if not start:
         raise BadFile("the file is empty. Export or copy it again.")
     for pattern, what, fix in _REFUSED:
@@ -61,7 +62,7 @@ def detect(path: Path) -> Format:
     if start.startswith(b"MATLAB 5.0") or start[124:128] in (b"\0\1IM", b"\1\0MI") or is_version_4:
         return "mat"
     text = start.decode(encoding_of(start), errors="replace").replace("\r", "\n")
-    return "tecplot" if _TECPLOT.search(text) else "text"
+    return "tecplot" if is_tecplot(text) else "text"
 
 
 def _zipped(path: Path) -> Literal["xlsx", "npz"]:

@@ -42,4 +42,5 @@ def by_short_names(archive: Archive, wanted: Sequence[str]) -> Archive:
         archive.matlab,
         relabelled(archive.dimensions),
         relabelled(archive.notes),
+        relabelled(archive.units),
     )

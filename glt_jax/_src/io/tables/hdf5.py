@@ -49,7 +49,7 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
     h5py = library("h5py", kind)
     shapes: dict[str, tuple[int, ...]] = {}
     sources: dict[str, tuple[str, str | None]] = {}
-    not_numbers, dimensions, notes = {}, {}, {}
+    not_numbers, dimensions, notes, units = {}, {}, {}, {}
     with decoding(kind), h5py.File(path, "r") as file:
         for name, node in _members(h5py, file, matlab):
             if isinstance(node, str):
@@ -68,6 +68,8 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
                     not_numbers[label] = f"values of type {dtype.name}"
                 if node.size and (scales := _scales(node)):
                     dimensions[label] = scales
+                if isinstance(unit := node.attrs.get("units"), str | bytes):
+                    units[label] = unit if isinstance(unit, str) else unit.decode("latin-1")
                 if {"scale_factor", "add_offset"} & set(node.attrs):
                     notes[label] = (
                         f"{label!r} has a scale_factor or add_offset, which was not applied, as "
@@ -87,7 +89,7 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
                 values = np.where(np.isin(values, fills), np.float64("nan"), values)
         return values.T if matlab else values
 
-    return Archive(shapes, not_numbers, load, matlab, dimensions, notes)
+    return Archive(shapes, not_numbers, load, matlab, dimensions, notes, units)
 
 
 def check_chunks(label: str, chunk: Sequence[int], itemsize: int) -> None:

@@ -1,5 +1,6 @@
 """Finds the header among titles, comments and notes, in text and spreadsheets alike."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, NoReturn, TypeAlias
@@ -57,7 +58,7 @@ def find_header(
     keys = axes or fields[:1]  # Sensors may give every axis.
     seen: list[Header] = []
     numeric: list[Row] = []
-    for number, cells in rows:
+    for (number, cells), (_, below) in itertools.pairwise(itertools.chain(rows, [(0, [])])):
         commented = is_comment(cells)
         if not commented and (above := [h for h in seen if _lines_up(h, cells, keys, spaced)]):
             return max(above, key=_preference)._replace(first_data_row=number)
@@ -66,6 +67,9 @@ def find_header(
         if all(map(is_number, cells)):
             continue
         labels = labels_of(cells, spaced)
+        if "T" in labels:
+            units = ["" if is_missing(cell) else cell for cell in labels_of(below, spaced)]
+            labels = names.with_unit_of_t(labels, units, [*axes, *fields])
         columns = names.candidates(labels, [*axes, *fields])
         if all(axis in columns for axis in keys):
             like_data = [row for row, earlier in numeric if len(earlier) == len(labels)]
@@ -107,13 +111,13 @@ def _guess(
     """How much like a table the rows are, their likeliest header, and the first row of numbers."""
     above: list[tuple[int, int, list[str]]] = []
     first_numbers, width = None, 0
-    for number, cells in rows:
+    for (number, cells), (_, below) in itertools.pairwise(itertools.chain(rows, [(0, [])])):
         filled = [cell for cell in cells if not is_missing(cell)]
         count = sum(is_number(cell) or is_time(cell) for cell in filled)
         if 2 * count > len(filled) and not is_comment(cells):
             first_numbers, width = number, count
             break
-        labels = labels_of(cells)
+        labels = names.with_unit_of_t(labels_of(cells), labels_of(below), wanted)
         matched = len(names.candidates(labels, wanted))
         if matched or (filled and not is_comment(cells)):
             above.append((matched, number, labels))

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from glt_jax._src.io.tables.table import BadFile, NoColumn
+from glt_jax._src.io.tables.time_units import seconds_in
 
 # "x [m]", "x (m)", "x / m", "x, m", "x in m" and "u @ Re=100". Not "u_x", which is not `u`.
 _SUFFIX = re.compile(r"(?<=\S)(?:\s*[\[({/]|,\s|\sin\s|\s@\s).*", re.DOTALL)
@@ -14,6 +15,7 @@ _UNIT = re.compile(
     r"|(?i:deg(?:rees?)?[CFK]?|sec(?:onds?)?|met(?:er|re)s?|kelvin|celsius|hours?|days?)"
     r"|hr?|d|yr?|in|ft|psi|atm|pp[mb]|a\.u\."
 )
+_LIKE_TIME = re.compile(r"(?i)time|date|zeit|datum|tiempo|^(?:temps|tempo|tt|t[_.].*)$")
 _SHOWN = 12
 
 
@@ -49,7 +51,7 @@ def stem(label: str) -> str:
 
 
 def _without_case(label: str) -> str:
-    """`T` is a temperature and `t` a time, so these two keep their case."""
+    """`T` is mostly a temperature and `t` a time, so these two keep their case."""
     return "T" if (bare := stem(label)) == "T" else bare.casefold()
 
 
@@ -70,7 +72,40 @@ def candidates(labels: Sequence[str], names: Sequence[str]) -> dict[str, list[in
             key = spell(name)
             if positions := [i for i, label in free.items() if label == key]:
                 found[name] = positions
+    if "t" in names and "t" not in found:
+        taken = {i for positions in found.values() for i in positions}
+        if positions := [i for i in _capital_times(labels) if i not in taken]:
+            found["t"] = positions
     return found
+
+
+def _capital_times(labels: Sequence[str]) -> list[int]:
+    """The positions of `T` where it is a time: by its unit, or as all names are in capitals."""
+    stems = [stem(label) for label in labels]
+    capitals = [i for i, name in enumerate(stems) if name == "T"]
+    if timed := [i for i in capitals if _has_unit_of_time(labels[i])]:
+        return timed
+    if not capitals or any(name != name.upper() for name in stems):
+        return []
+    if any(map(_LIKE_TIME.search, stems)) or any(map(_has_unit_of_time, labels)):
+        return []
+    return [i for i in capitals if _unquoted(labels[i]) == "T"]
+
+
+def _has_unit_of_time(label: str) -> bool:
+    suffix = _SUFFIX.search(_unquoted(label))
+    return suffix is not None and seconds_in(suffix[0]) is not None
+
+
+def with_unit_of_t(labels: Sequence[str], units: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The labels, where a `T` that might be the time has the unit that the file gives elsewhere."""
+    if "t" not in names or "T" in names or "t" in map(_without_case, labels):
+        return list(labels)
+    marked = list(labels)
+    for i, (label, unit) in enumerate(zip(labels, units, strict=False)):
+        if label == "T" and re.match(r"[\[(]?(?:[^\W\d]|[°℃])", unit.strip()):
+            marked[i] = f"T [{unit.strip(' []()')}]"
+    return marked
 
 
 def match(labels: Sequence[str], names: Sequence[str], place: str) -> dict[str, int]:
@@ -124,7 +159,7 @@ def require(
     spare = [label for i, label in enumerate(labels) if i not in found.values() and label.strip()]
     fix = f"Add or rename {noun}s to match, or name them with `columns`"
     if any({stem(label), name} == {"t", "T"} for label in spare for name in missing):
-        fix += " ('T' and 't' are never taken for each other)"
+        fix += " ('T' is taken for 't' only with a unit of time, or in a header of capitals)"
     elif spare:
         pairs = ((name, label) for name in missing for label in spare)
         name, label = max(pairs, key=lambda pair: _likeness(pair[0], pair[1], pair[0] in axes))

@@ -12,6 +12,7 @@ from jaxtyping import Num
 from glt_jax._src.io.tables.archives import Archive
 from glt_jax._src.io.tables.hdf5 import check_chunks, library
 from glt_jax._src.io.tables.table import decoding
+from glt_jax._src.io.tables.time_units import seconds_in
 
 
 def open_netcdf(path: Path) -> Archive:
@@ -19,6 +20,8 @@ def open_netcdf(path: Path) -> Archive:
     netcdf = library("netCDF4", "NetCDF")
     address = str(path.resolve())  # The library would fetch what looks like a URL.
     shapes, not_numbers, dimensions, notes = {}, {}, {}, {}
+    units: dict[str, str] = {}
+    factors: dict[str, float] = {}
     with decoding("NetCDF"), netcdf.Dataset(address) as file:
         if file.data_model.startswith("NETCDF3"):
             _check_complete(path, file)
@@ -27,17 +30,30 @@ def open_netcdf(path: Path) -> Archive:
             dimensions[label] = tuple(_path(d.group(), d.name) for d in variable.get_dims())
             if not isinstance(variable.datatype, np.dtype) or variable.dtype.kind not in "iuf":
                 not_numbers[label] = "text or records"
-            if " since " in (units := str(getattr(variable, "units", ""))):
-                notes[label] = f"{label!r} was read as it is stored, in {units}."
+            unit = str(getattr(variable, "units", ""))
+            units[label] = unit
+            seconds = seconds_in(unit)
+            if " since " in unit:
+                notes[label] = f"{label!r} was read as it is stored, in {unit}."
+            elif seconds and seconds != 1 and _is_duration(variable):
+                notes[label] = f"{label!r} holds durations in {unit}, which were read as seconds."
+                factors[label] = seconds
+                units[label] = "s"
 
     def load(label: str) -> Num[np.ndarray, "..."]:
         with decoding("NetCDF"), netcdf.Dataset(address) as file:
             variable = file[label]
             if isinstance(chunk := variable.chunking(), list):
                 check_chunks(label, chunk, variable.dtype.itemsize)
-            return np.ma.asarray(variable[...], np.float64).filled(np.nan)
+            values = np.ma.asarray(variable[...], np.float64).filled(np.nan)
+        return values * factors[label] if label in factors else values
 
-    return Archive(shapes, not_numbers, load, False, dimensions, notes)
+    return Archive(shapes, not_numbers, load, False, dimensions, notes, units)
+
+
+def _is_duration(variable: Any) -> bool:
+    """xarray stores these in whichever unit makes whole numbers of them."""
+    return "dtype" in variable.ncattrs() and "timedelta" in str(variable.getncattr("dtype"))
 
 
 def _path(group: Any, name: str) -> str:
