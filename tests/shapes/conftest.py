@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from glt_jax import read_shape
+from glt_jax._src.geometry.layout import geometry_of
 
 
 @pytest.fixture(scope="session")
@@ -20,6 +21,18 @@ def read(tmp_path_factory):
         return read_shape(path, **arguments)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def measure():
+    """A shape's area or volume, or the size of the part of its boundary that has a name."""
+
+    def measure(shape, name=None, order=8):
+        geometry = geometry_of(shape)
+        regions = [geometry.interior()] if name is None else geometry.boundary(name)
+        return sum(region.quadrature(order).weights.sum() for region in regions)
+
+    return measure
 
 
 @pytest.fixture(scope="session")

@@ -192,7 +192,6 @@ def test_binary_and_cut_short(read):
     ("points", "message"),
     [
         ([(0, 0), (4, 0), (4, 3), (0, 0.01)], r"open.*gap of 0.01 .*\(0, 0\).*\(0, 0.01\) on '0'"),
-        ([(0, 0), (4, 0), (4, 3), (0, 0), (0, 3), (4, 3)], r"branches: 3 curves meet at \(0, 0\)"),
         ([(0, 0), (2, 2), (2, 0), (0, 2), (0, 0)], "crosses itself at x=1, y=1"),
         ([(0, 0, 0), (1, 0, 0), (0, 0, 1), (0, 0, 0)], "not parallel to the x-y plane"),
         ([(0, 0), (math.nan, 0), (0, 1), (0, 0)], "not a finite number"),

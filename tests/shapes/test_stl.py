@@ -82,7 +82,7 @@ def test_bad_paths_and_scales(tmp_path):
     messages = {
         "plate.stl": "larger than 64 MB",
         "plates.stl": "Did you mean 'plate.stl'",
-        "plate.step": "only .dxf, .svg and .stl",
+        "plate.iges": "only .dxf, .svg, .step",
         "folder.svg": "a folder",
     }
     for name, message in messages.items():

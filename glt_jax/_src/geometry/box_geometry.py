@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -104,11 +104,11 @@ class BoxGeometry:
         axis = self._domain.box.axes.index(part)
         if where is None and not fixed:
             return tuple(Slab(self._domain, {axis: float(e == "upper")}, axis) for e in SIDES[side])
-        regions = self._in_box.untrimmed(part, side, self._held(fixed or {}))
+        regions = self._in_box.untrimmed(part, side, self._held(fixed or {}))[0]
         trimmed = trimming.trim(regions, self._domain, where, part)
         return tuple(self._image(region, axis) for region in trimmed)
 
-    def pieces(self) -> tuple[Piece, ...]:
+    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
         box = self._domain.box
         return tuple(
             Piece(Face.square_to(name, end).label, (), (name, side), *self.boundary(name, side))

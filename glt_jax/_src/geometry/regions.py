@@ -1,6 +1,6 @@
 """What the solver asks of any domain: regions that give points, quadrature weights and normals."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -117,8 +117,12 @@ class Geometry(Protocol):
         very different size are separate regions. Selecting nothing is a `ValueError`.
         """
 
-    def pieces(self) -> tuple[Piece, ...]:
-        """The whole boundary, each part once."""
+    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
+        """The whole boundary, each part once.
+
+        Numbered faces, and names given with `where`, divide pieces only if they are in `names`.
+        Otherwise a piece lists every such name that may hold on a part of it.
+        """
 
     def outside(self, x: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
         """Which physical points are outside by more than rounding. NaN counts as outside."""

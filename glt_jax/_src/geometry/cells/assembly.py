@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,13 +10,16 @@ from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
+from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.geometry.cells import factoring, trimming
 from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Frame, Space
+from glt_jax._src.geometry.cells.masks import Selection
 from glt_jax._src.geometry.cells.products import Part, ProductRegion
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.geometry.inversion import rounding_slack
 from glt_jax._src.geometry.regions import Fixed, Interface, Piece, Region, Where
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.shapes.combinations import given_names, names_of
+from glt_jax._src.geometry.shapes.naming import Claim, claimed
 from glt_jax._src.geometry.shapes.shape import Shape, checked_name, place_label, steps
 
 SIDES = {"lower": ("lower",), "upper": ("upper",), "both": ("lower", "upper")}
@@ -41,6 +44,8 @@ class ShapeGeometry:
         self.lower = np.concatenate([space.lower for space in self._spaces])[order]
         self.upper = np.concatenate([space.upper for space in self._spaces])[order]
         self.names = tuple(checked_name(name, domain.axes) for name in names_of(domain))
+        self._given = set(given_names(domain))
+        self._shares: dict[Hashable, float] = {}
         self.straight = tuple(
             domain.axes.index(factor.axes[0])
             for factor, space in zip(self._factors, self._spaces, strict=True)
@@ -58,11 +63,18 @@ class ShapeGeometry:
     def boundary(
         self, part: str, side: str = "both", where: Where | None = None, fixed: Fixed | None = None
     ) -> tuple[Region, ...]:
-        regions = self.untrimmed(part, side, fixed)
-        return tuple(trimming.trim(regions, self._domain, where, part))
+        regions, partly = self.untrimmed(part, side, fixed)
+        if trimmed := trimming.trim(regions, self._domain, where, part, partly):
+            return tuple(trimmed)
+        raise self._selects_nothing(part, side, fixed or {})
 
-    def untrimmed(self, part: str, side: str, fixed: Fixed | None) -> list[ProductRegion]:
-        """The boundary of that name, or at the ends of that axis."""
+    def untrimmed(
+        self, part: str, side: str, fixed: Fixed | None
+    ) -> tuple[list[ProductRegion], list[tuple[ProductRegion, Selection]]]:
+        """The boundary of that name, or at the ends of that axis.
+
+        Returns the regions that belong to it whole, and the others with what selects their part.
+        """
         axes, fixed = self._domain.axes, self._checked(fixed)
         if part not in axes + self.names:
             raise unknown_name("boundary" if self.names else "axis", part, self.names + axes)
@@ -70,42 +82,127 @@ class ShapeGeometry:
             raise ValueError(
                 f"side={side!r} goes with an axis. For a part of {part!r}, use where=."
             )
-        spaces, regions = self._sections(fixed), []
+        spaces = self._sections(fixed)
+        regions: list[ProductRegion] = []
+        partly: list[tuple[ProductRegion, Selection]] = []
+        unseen: list[tuple[int, Facet]] = []
+
+        def surfaces(index: int, facets: list[Facet]) -> Iterator[ProductRegion]:
+            for similar in self._by_size(index, spaces[index], facets):
+                volumes = self._volumes(spaces, index)
+                yield from self._surfaces(volumes, index, spaces[index], similar, fixed)
+
+        def add_partly(index: int, facets: list[Facet]) -> None:
+            for alike in _grouped(facets, lambda facet: self._claims(facet, [part])):
+                selection = self._selection(self._claims(alike[0], [part]), {part})
+                partly.extend((region, selection) for region in surfaces(index, alike))
+
         for end in SIDES[side] if part in axes else [None]:
             for index, space in enumerate(spaces):
-                outer = [facet for facet in space.facets if facet.outer == OUTSIDE]
-                chosen = [f for f in outer if part in f.names or self._end(f) == (part, end)]
-                for facets in self._by_size(index, space, chosen):
-                    regions += self._surfaces(
-                        self._volumes(spaces, index), index, space, facets, fixed
-                    )
-        if regions:
-            return regions
+                whole, some = [], []
+                for facet in (facet for facet in space.facets if facet.outer == OUTSIDE):
+                    claims = self._claims(facet, [part])
+                    is_named = part in facet.names or any(claim.is_whole for claim in claims)
+                    if is_named or self._end(facet) == (part, end):
+                        whole.append(facet)
+                    elif claims:
+                        key = (part, index, facet, *fixed.items())
+                        if key not in self._shares:
+                            self._shares[key] = self._share(surfaces(index, [facet]), claims)
+                        if self._shares[key]:
+                            (whole if self._shares[key] == 1 else some).append(facet)
+                        else:
+                            unseen.append((index, facet))
+                regions += surfaces(index, whole)
+                add_partly(index, some)
+        # Trimming searches harder, and may find a part that is very small.
+        for index in range(len(spaces)) if not regions and not partly else ():
+            add_partly(index, [facet for own, facet in unseen if own == index])
+        if not regions and not partly:
+            raise self._selects_nothing(part, side, fixed)
+        return regions, partly
+
+    def _selects_nothing(self, part: str, side: str, fixed: Fixed) -> ValueError:
         at = f" at {place_label(tuple(fixed), fixed.values())}" if fixed else ""
         if part in self.names:
-            raise ValueError(
+            has_where = any(leaf.claims for leaf in self._domain._leaves())
+            return ValueError(
                 f"The name {part!r} selects nothing{at}: no part of that shape is on the "
-                "domain's boundary."
+                f"domain's boundary{', or a `where` leaves none of it' * has_where}."
             )
-        raise ValueError(
+        return ValueError(
             f"The axis {part!r} selects nothing{at}: the domain has no flat boundary at its "
             f"{' or '.join(SIDES[side])} end. Name a curved boundary with shape.named(...)."
         )
 
-    def pieces(self) -> tuple[Piece, ...]:
+    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
+        def kind(facet: Facet) -> Hashable:
+            face = facet.face._replace(flat=None, numbered=None)
+            return facet.leaf, face, facet.names, self._end(facet), self._claims(facet, names)
+
         pieces = []
         for index, space in enumerate(self._spaces):
             outer = [facet for facet in space.facets if facet.outer == OUTSIDE]
-            alike = _grouped(
-                outer, lambda f: (f.leaf, f.face._replace(flat=None), f.names, self._end(f))
-            )
-            for facets in alike:
+            for facets in _grouped(outer, kind):
                 first, volumes = facets[0], self._volumes(self._spaces, index)
-                names = tuple(name for name in self.names if name in first.names)
-                label = ", ".join(names) or first.face.label
-                regions = self._surfaces(volumes, index, space, facets, {})
-                pieces += [Piece(label, names, self._end(first), region) for region in regions]
+                others = {
+                    c for f in facets for c in self._claims(f, self.names) if c.name not in names
+                }
+                listed = first.names | {claim.name for claim in others}
+                shown = first.names | {c.name for c in others if names and c.where is None}
+                for region in self._surfaces(volumes, index, space, facets, {}):
+                    for held, part in self._divided(region, self._claims(first, names)):
+                        label = ", ".join(self._in_order(shown | held)) or first.face.label
+                        pieces.append(
+                            Piece(label, self._in_order(listed | held), self._end(first), part)
+                        )
         return tuple(pieces)
+
+    def _in_order(self, names: Collection[str]) -> tuple[str, ...]:
+        return tuple(name for name in self.names if name in names)
+
+    def _claims(self, facet: Facet, names: Collection[str]) -> frozenset[Claim]:
+        """Those of these names. A name that was given is no face's number."""
+        claims = (claim for claim in facet.claims if claim.name in names)
+        return frozenset(c for c in claims if not c.is_number or c.name not in self._given)
+
+    def _claimed(self, claims: Collection[Claim], x: Numbers, normals: Numbers) -> Numbers:
+        columns = (dict(zip(self._domain.axes, each.T, strict=True)) for each in (x, normals))
+        return claimed(claims, *columns)
+
+    def _selection(self, claims: Collection[Claim], held: Collection[str]) -> Selection:
+        """Where, of the names that are claimed, just these hold."""
+
+        def selection(x: Float[Array, " dim"], normal: Float[Array, " dim"]) -> Bool[Array, ""]:
+            agree = [
+                self._claimed(own, x, normal) == (name in held) for name, own in _by_name(claims)
+            ]
+            return jnp.stack(agree).all()
+
+        return selection
+
+    def _share(self, regions: Iterable[ProductRegion], claims: Collection[Claim]) -> float:
+        """Of the points of a survey, those at which a claim holds."""
+        points = map(trimming.survey, regions)
+        return float(np.mean([self._claimed(claims, p.x, p.normals) for p in points]))
+
+    def _divided(
+        self, region: ProductRegion, claims: Collection[Claim]
+    ) -> Iterator[tuple[set[str], Region]]:
+        """The parts of a region on each of which the same claimed names hold, with those names."""
+        if all(claim.is_whole for claim in claims):
+            yield {claim.name for claim in claims}, region
+            return
+        points, by_name = trimming.survey(region), _by_name(claims)
+        table = [self._claimed(own, points.x, points.normals) for _, own in by_name]
+        patterns = np.unique(np.transpose(table), axis=0)
+        for pattern in patterns:
+            held = {name for name, _ in itertools.compress(by_name, pattern)}
+            if len(patterns) == 1:
+                yield held, region
+            else:
+                for part in trimming.narrowed([region], self._selection(claims, held)):
+                    yield held, part
 
     @functools.cached_property
     def interfaces(self) -> Sequence[Interface]:
@@ -209,7 +306,7 @@ class ShapeGeometry:
         """The facets in groups, each of whole outlines and holes of about the same size."""
 
         def component(facet: Facet) -> Hashable:
-            primitive, _, owners = self._factors[index].leaves[facet.leaf]
+            primitive, _, owners, *_ = self._factors[index].leaves[facet.leaf]
             return owners[0] if isinstance(primitive, Box) else (primitive, facet.face.component)
 
         sized = [(sum(space.facets[f] for f in each), each) for each in _grouped(facets, component)]
@@ -221,6 +318,11 @@ class ShapeGeometry:
                 largest = size
             groups[-1] += each
         return groups
+
+
+def _by_name(claims: Collection[Claim]) -> list[tuple[str, list[Claim]]]:
+    names = sorted({claim.name for claim in claims})
+    return [(name, [claim for claim in claims if claim.name == name]) for name in names]
 
 
 def _grouped(facets: Iterable[Facet], key: Callable[[Facet], Hashable]) -> list[list[Facet]]:

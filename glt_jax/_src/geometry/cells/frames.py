@@ -8,21 +8,27 @@ from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.cells.charts import Chart
 from glt_jax._src.geometry.regions import Fixed
+from glt_jax._src.geometry.shapes.naming import Claim
 from glt_jax._src.geometry.shapes.shape import Columns, Face, Shape
 
 OUTSIDE = -1
 OFF_CENTRE = np.array(0.41421356)  # Where to probe: symmetric shapes touch at their middles.
 Key = TypeVar("Key")
+_UNNAMED: tuple[frozenset[str], frozenset[Claim]] = frozenset(), frozenset()
 
 
 class Facet(NamedTuple):
-    """A face of a leaf, as far as it lies between two labels. `inner` is the greater."""
+    """A face of a leaf, as far as it lies between two labels. `inner` is the greater.
+
+    All of it has the `names`, and the `claims` may give a part of it more.
+    """
 
     leaf: int
     face: Face
     inner: int
     outer: int
     names: frozenset[str]
+    claims: frozenset[Claim] = frozenset()
 
 
 class Space(Protocol):
@@ -57,9 +63,8 @@ class Factor:
     def __init__(self, shape: Shape, axes: tuple[str, ...], parts: Sequence[Shape | None]) -> None:
         self.shape, self.axes, self.parts = shape, axes, parts
         cutting = [leaf for part in parts if part is not None for leaf in part._leaves()]
-        unnamed = [leaf._replace(names=frozenset()) for leaf in cutting]
-        self.leaves = [*shape._leaves(), *unnamed]
-        self.own_leaves = len(self.leaves) - len(unnamed)
+        self.leaves = [*shape._leaves(), *cutting]
+        self.own_leaves = len(self.leaves) - len(cutting)
         self.patterns: dict[tuple[bool, ...], int] = {} if any(parts) else {(True,) * len(parts): 0}
 
     def labels(self, x: Columns) -> Int[np.ndarray, " n"]:
@@ -125,14 +130,13 @@ class Frame:
             number = int(leaves[piece])
             leaf = self.factor.leaves[number]
             face = leaf.primitive._face(faces[piece])
-            names = leaf.names
-            if face.name is not None and number < self.factor.own_leaves:
-                names |= {face.name}
+            names, claims = _UNNAMED if number >= self.factor.own_leaves else leaf.naming(face)
             outer, inner = sorted((int(behind[piece]), int(ahead[piece])))
             first, facet = found.get(
                 twins[piece], (piece, Facet(number, face, inner, outer, names))
             )
-            found[twins[piece]] = first, facet._replace(names=facet.names | names)
+            facet = facet._replace(names=facet.names | names, claims=facet.claims | claims)
+            found[twins[piece]] = first, facet
         kept = np.array([piece for piece, _ in found.values()], int)
         return kept, np.sign(behind - ahead)[kept], [facet for _, facet in found.values()]
 

@@ -34,7 +34,7 @@ class Line:
         (axis,), self._dim = frame.free, len(frame.factor.axes)
         met = [
             (at, number, face)
-            for number, (primitive, _, _) in enumerate(frame.factor.leaves)
+            for number, (primitive, *_) in enumerate(frame.factor.leaves)
             if axis in primitive.axes
             for at, face in zip(*primitive._points(axis, frame.fixed), strict=True)
         ]

@@ -20,10 +20,17 @@ from glt_jax._src.geometry.cells.charts import (
 from glt_jax._src.geometry.cells.products import ProductRegion
 from glt_jax._src.geometry.regions import Collocation
 
-Selection = Callable[[Float[Array, " dim"]], Bool[Array, ""]]
+Selection = Callable[[Float[Array, " dim"], Float[Array, " dim"]], Bool[Array, ""]]
+"""Of a point and its normal."""
 
 _GRID = np.linspace(0, 1, 257)
 _MAX_PIECES = 256  # Of all rulers together. With more, as in a table, a plain mask must do.
+
+
+def selecting(selection: Selection) -> Callable[[Collocation], Bool[np.ndarray, " n"]]:
+    """The selection, for any number of points in NumPy."""
+    selects = batched(lambda row: selection(*row.reshape(2, -1)))
+    return lambda placed: selects(np.hstack([placed.x, placed.normals]))
 
 
 class Masked:
@@ -31,11 +38,11 @@ class Masked:
 
     def __init__(self, region: ProductRegion, selection: Selection) -> None:
         self.axes, self._region, self._selection = region.axes, region, selection
-        self._selects = batched(selection)
+        self._selects = selecting(selection)
 
     def place(self, unit: Float[Array, "n len(axes)"]) -> Collocation:
         placed = self._region.place(unit)
-        selected = jax.vmap(self._selection)(jnp.asarray(placed.x))
+        selected = jax.vmap(self._selection)(jnp.asarray(placed.x), jnp.asarray(placed.normals))
         return placed._replace(weights=jnp.where(selected, placed.weights, 0))
 
     @property
@@ -44,7 +51,7 @@ class Masked:
 
     def sweep(self, unit: Float[np.ndarray, "n len(axes)"]) -> Collocation:
         placed = self._region.along_rulers(unit)
-        return placed._replace(weights=placed.weights * self._selects(placed.x))
+        return placed._replace(weights=placed.weights * self._selects(placed))
 
     def quadrature(self, order: int) -> Collocation:
         """Gauss's rule on the selected parts of lines along one ruler, and across those lines."""
@@ -78,7 +85,7 @@ class Masked:
         """The ruler that the lines run along, and where on each ruler their pattern changes."""
         rulers = self._region.rulers
         unit = kronecker(2**12, len(rulers))
-        hits = unit[self._selects(self._region.along_rulers(unit).x)]
+        hits = unit[self._selects(self._region.along_rulers(unit))]
         hits = hits[:: len(hits) // 16 + 1] if len(hits) else unit[:1]
         switches = [np.diff(self._test(hits, axis, _GRID)).sum() for axis in range(len(rulers))]
         along, breaks = int(np.argmax(switches)), []
@@ -102,5 +109,5 @@ class Masked:
         return self._region.along_rulers(unit.reshape(-1, lines.shape[1]))
 
     def _test(self, lines: np.ndarray, along: int, values: np.ndarray) -> np.ndarray:
-        selected = self._selects(self._place(lines, along, values).x)
+        selected = self._selects(self._place(lines, along, values))
         return selected.reshape(len(lines), values.shape[-1])

@@ -123,8 +123,12 @@ def _split_curves(frame: Frame) -> tuple[arcs.Net, Int[np.ndarray, " n"], Int[np
     net, leaves, faces = net[near], leaves[near], faces[near]
 
     pairs = crossings.neighbours(net, frame.tolerance)
-    pairs = pairs[:, leaves[pairs[0]] != leaves[pairs[1]]]
-    met = [find(net, pairs, frame.tolerance) for find in (crossings.junctions, crossings.crossings)]
+    apart = leaves[pairs[0]] != leaves[pairs[1]]
+    abuts = np.array([leaf.primitive._abuts for leaf in frame.factor.leaves])[leaves[pairs[0]]]
+    met = [
+        crossings.junctions(net, pairs[:, apart | abuts], frame.tolerance),
+        crossings.crossings(net, pairs[:, apart], frame.tolerance),
+    ]
     net, curve = arcs.split(net, np.r_[met[0].curve, met[1].curve], np.r_[met[0].t, met[1].t])
     low, high = arcs.corners(net)
     lasting = (high - low).max(axis=1) > frame.tolerance

@@ -40,7 +40,7 @@ class ProductRegion:
     fixed: Fixed
     materials: Int[np.ndarray, "..."]
     rulers: Sequence[Ruler]
-    selection: Callable[[Numbers], np.ndarray] | None = None
+    selection: Callable[[Collocation], np.ndarray] | None = None
 
     @functools.cached_property
     def _coordinates(self) -> list[int | None]:
@@ -72,7 +72,7 @@ class ProductRegion:
         placed = self.along_rulers(unit)
         if self.selection is None:
             return placed
-        return placed._replace(weights=placed.weights * self.selection(placed.x))
+        return placed._replace(weights=placed.weights * self.selection(placed))
 
     def along_rulers(self, unit: Numbers) -> Collocation:
         """The points at one unit coordinate for each ruler, weighted by the Jacobian."""
@@ -94,7 +94,7 @@ class ProductRegion:
         placed = self._assembled(samples, np.ones(picks.shape[1]))
         if self.selection is None:
             return placed
-        selected = self.selection(placed.x)
+        selected = self.selection(placed)
         return Collocation(*(column[selected] for column in placed))
 
     def _assembled(self, samples: Sequence[Sample], ones: Numbers) -> Collocation:

@@ -131,7 +131,7 @@ class Solid:
         """The leaves with too many corners to follow."""
         return {
             number
-            for number, (primitive, _, _) in enumerate(self._frame.factor.leaves)
+            for number, (primitive, *_) in enumerate(self._frame.factor.leaves)
             if (tips := primitive._tips()) is not None and len(tips[0]) > _MAX_LEVELS
         }
 
@@ -140,7 +140,7 @@ class Solid:
         frame, name = self._frame, self._frame.free[axis]
         low, high = frame.lower[axis], frame.upper[axis]
         gap = frame.tolerance * frame.size[axis]
-        own = [p._levels(name, **frame.fixed) for p, _, _ in frame.factor.leaves if name in p.axes]
+        own = [p._levels(name, **frame.fixed) for p, *_ in frame.factor.leaves if name in p.axes]
         own = [each if len(each) <= _MAX_LEVELS else np.sort(each)[[0, -1]] for each in own]
         panels = np.linspace(low, high, _PANELS + 1 if self._faceted else 2)
         spans = _between(np.concatenate([panels, *own]).clip(low, high), gap)

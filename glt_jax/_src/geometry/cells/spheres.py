@@ -22,7 +22,7 @@ class Round:
         centre = np.array([ball._centre[axis] for axis in frame.free])
         self.lower, self.upper = centre - radius, centre + radius
         volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1) * radius**dim
-        facet = Facet(0, ball._face(0), 0, OUTSIDE, frame.factor.leaves[0].names)
+        facet = Facet(0, ball._face(0), 0, OUTSIDE, *frame.factor.leaves[0].naming(ball._face(0)))
         self.volumes = {0: volume} if radius else {}
         self.facets = {facet: dim * volume / radius} if radius else {}
 

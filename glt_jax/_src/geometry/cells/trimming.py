@@ -1,7 +1,8 @@
 """Narrowing a region to where a user's function is true, so that all its points go there."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +10,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from glt_jax._src.common.calls import explained
-from glt_jax._src.geometry.arrays import Numbers, batched, switch_point
+from glt_jax._src.geometry.arrays import switch_point
 from glt_jax._src.geometry.cells.charts import Ruler, kronecker
-from glt_jax._src.geometry.cells.masks import Masked, Selection
+from glt_jax._src.geometry.cells.masks import Masked, Selection, selecting
 from glt_jax._src.geometry.cells.products import ProductRegion
 from glt_jax._src.geometry.domain import Domain
-from glt_jax._src.geometry.regions import Where
+from glt_jax._src.geometry.regions import Collocation, Where
 
 _SEARCHES = 2**14, 2**19  # The second only if the first finds too little.
 _ENOUGH = 64
@@ -24,30 +25,34 @@ _GRID = np.linspace(0, 1, 2**12 + 1)
 def _selection_of(domain: Domain, where: Where) -> Selection:
     """`where` as a function of the coordinates that conditions name."""
 
-    def selection(in_box: Float[Array, " dim"]) -> Bool[Array, ""]:
+    def selection(in_box: Float[Array, " dim"], normal: Float[Array, " dim"]) -> Bool[Array, ""]:
         selected = jnp.asarray(where(domain.point(domain.physical(in_box))))
         if selected.shape or selected.dtype != bool:
             raise ValueError("it must return one boolean, as in lambda p: p.x > 0.5.")
         return selected
 
     with explained("where"), jax.enable_x64(True):
-        jax.eval_shape(selection, np.zeros(len(domain.axes)))
+        jax.eval_shape(selection, *np.zeros((2, len(domain.axes))))
     return selection
 
 
 def trim(
-    regions: list[ProductRegion], domain: Domain, where: Where | None, part: str
+    regions: Sequence[ProductRegion],
+    domain: Domain,
+    where: Where | None,
+    part: str,
+    partly: Sequence[tuple[ProductRegion, Selection]] = (),
 ) -> list[ProductRegion | Masked]:
     """The selected parts of the regions, without those that have none.
 
-    A part is exact if it is a product of intervals of the unit coordinates, as any part of a
-    curve is. Any other is boxed in, and its points outside the selection get no weight.
+    The regions in `partly` have a selection of their own, which must hold too.
     """
     if where is None:
-        return [*regions]
+        return [*regions, *(each for region, own in partly for each in narrowed([region], own))]
     selection = _selection_of(domain, where)
-    selects = batched(selection)
-    trimmed = list(filter(None, (_trim(region, selection, selects) for region in regions)))
+    trimmed = narrowed(regions, selection)
+    for region, own in partly:
+        trimmed += narrowed([region], functools.partial(_both, own, selection))
     if not trimmed:
         raise ValueError(
             f"where selects nothing of the boundary {part!r}: it must be true on a part with some "
@@ -56,11 +61,32 @@ def trim(
     return trimmed
 
 
+def narrowed(
+    regions: Sequence[ProductRegion], selection: Selection
+) -> list[ProductRegion | Masked]:
+    """The parts of the regions in which the selection holds.
+
+    A part is exact if it is a product of intervals of the unit coordinates, as any part of a
+    curve is. Any other is boxed in, and its points outside the selection get no weight.
+    """
+    selects = selecting(selection)
+    return list(filter(None, (_trim(region, selection, selects) for region in regions)))
+
+
+def survey(region: ProductRegion) -> Collocation:
+    """Evenly spread points, enough to tell whether a selection takes all, some or none."""
+    return region.along_rulers(kronecker(_SEARCHES[0], len(region.rulers)))
+
+
+def _both(first: Selection, second: Selection, x: Array, normal: Array) -> Bool[Array, ""]:
+    return first(x, normal) & second(x, normal)
+
+
 def _trim(
-    region: ProductRegion, selection: Selection, selects: Callable[[Numbers], np.ndarray]
+    region: ProductRegion, selection: Selection, selects: Callable[[Collocation], np.ndarray]
 ) -> ProductRegion | Masked | None:
     def test(unit: np.ndarray) -> np.ndarray:
-        return selects(region.along_rulers(unit).x)
+        return selects(region.along_rulers(unit))
 
     dim = len(region.rulers)
     if not dim:
@@ -83,8 +109,8 @@ def _trim(
         margin = np.ptp(hits, axis=0) / 20 + count ** (-1 / dim)
         switches = list(np.c_[hits.min(axis=0) - margin, hits.max(axis=0) + margin].clip(0, 1))
     rulers = [r.within(s[::2], s[1::2]) for r, s in zip(region.rulers, switches, strict=True)]
-    narrowed = dataclasses.replace(region, rulers=rulers, selection=selects)
-    return narrowed if exact else Masked(narrowed, selection)
+    part = dataclasses.replace(region, rulers=rulers, selection=selects)
+    return part if exact else Masked(part, selection)
 
 
 def _switches(

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -16,6 +17,8 @@ from glt_jax._src.geometry.shapes.shape import Shape, place_label
 _FILL, _UNNAMED = ListedColormap(["0.92"]), "0.45"
 _MAX_PANELS, _MAX_NAMES = 6, 24
 _MAX_ASPECT = 25
+_LABEL_SIZE = 0.024, 0.011  # In matplotlib's projected coordinates.
+_COLOURS = [*(f"C{number}" for number in range(10)), *map(to_hex, colormaps["tab20b"].colors[::2])]  # type: ignore[attr-defined]
 
 
 def plot_shape(shape: Shape) -> Figure:
@@ -23,12 +26,16 @@ def plot_shape(shape: Shape) -> Figure:
     from matplotlib import pyplot
 
     factors = shape._factors()
-    if all(map(is_interval, factors)):
+    if any(_is_named_beyond(factor) for factor in factors):
+        factors = [shape]
+    elif all(map(is_interval, factors)):
         factors = [product(factors[:2]), *factors[2:]]
     is_drawn = [len(f.axes) > 1 or not is_interval(f) or bool(names_of(f)) for f in factors]
     drawn = [f for f, wanted in zip(factors, is_drawn, strict=True) if wanted][:_MAX_PANELS]
     drawn = drawn or factors
-    colours = {name: f"C{number % 10}" for number, name in enumerate(names_of(shape))}
+    colours = {
+        name: _COLOURS[number % len(_COLOURS)] for number, name in enumerate(names_of(shape))
+    }
     figure = pyplot.figure(figsize=(2 + 4.5 * len(drawn), 4.5), layout="constrained")
     seen: set[str] = set()
     for number, factor in enumerate(drawn):
@@ -46,6 +53,12 @@ def plot_shape(shape: Shape) -> Figure:
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, parse_math=False)
     return figure
+
+
+def _is_named_beyond(factor: Shape) -> bool:
+    """Whether a `where` ties the factor's names to other axes."""
+    selections = [selection for leaf in factor._leaves() for selection in leaf.renamed]
+    return any(not set(each.predicate.axes) <= set(factor.axes) for each in selections)
 
 
 def set_true_aspect(axes: Any, points: np.ndarray) -> bool:
@@ -80,8 +93,12 @@ def _panel(axes: Any, shape: Shape, colours: dict[str, str]) -> set[str]:
     for axis, name in zip("xyz", shown, strict=False):
         getattr(axes, f"set_{axis}label")(name, parse_math=False)
     axes.set_title(place_label(tuple(fixed), fixed.values()), parse_math=False)
+    taken: list[np.ndarray] = []
     for number, name in enumerate(list(owned)[:_MAX_NAMES]):
-        _label(axes, name, colours[name], trace.pieces[owned[name]].mean(axis=1), number)
+        places = trace.pieces[owned[name]].mean(axis=1)
+        if len(shown) == 3:
+            places = _clear_of(axes, places, taken)
+        taken.append(_label(axes, name, colours[name], places, number))
     return set(owned)
 
 
@@ -111,7 +128,20 @@ def _solid(axes: Any, shape: Shape, chords: np.ndarray, paint: list[str]) -> Non
     set_true_aspect(axes, points)
 
 
-def _label(axes: Any, name: str, colour: str, places: np.ndarray, number: int) -> None:
+def _clear_of(axes: Any, places: np.ndarray, taken: list[np.ndarray]) -> np.ndarray:
+    """The places in space at which a label hides no other, or as little of one as can be."""
+    from mpl_toolkits.mplot3d.proj3d import proj_transform
+
+    if not taken:
+        return places
+    own, others = (
+        np.c_[proj_transform(*np.transpose(p), axes.get_proj())[:2]] for p in (places, taken)
+    )
+    gaps = (np.abs(own[:, None] - others) / _LABEL_SIZE).max(axis=2).min(axis=1)
+    return places[gaps >= min(1, gaps.max())]
+
+
+def _label(axes: Any, name: str, colour: str, places: np.ndarray, number: int) -> np.ndarray:
     """On the part, near its middle. Parts around one centre get their names on different sides."""
     middle, extent = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
     aim = middle + 0.1 * extent * np.cos(2.4 * number + math.pi / 2 * np.arange(len(middle)))
@@ -123,3 +153,4 @@ def _label(axes: Any, name: str, colour: str, places: np.ndarray, number: int) -
     else:
         style["arrowprops"] = {"arrowstyle": "-", "color": colour, "shrinkB": 0}
         axes.annotate(name, (*place, 0)[:2], (18, 16), textcoords="offset points", **style)
+    return place

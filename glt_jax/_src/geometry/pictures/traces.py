@@ -8,6 +8,8 @@ from jaxtyping import Bool, Float, Int
 
 from glt_jax._src.geometry.regions import Fixed
 from glt_jax._src.geometry.shapes import arcs, crossings
+from glt_jax._src.geometry.shapes.combinations import given_names
+from glt_jax._src.geometry.shapes.naming import Claim, claimed
 from glt_jax._src.geometry.shapes.shape import Leaf, Shape
 
 _TOLERANCE, _ASIDE = 1e-9, 1e-7  # Of the shape's size.
@@ -37,26 +39,35 @@ def holds(
 
 def on_line(shape: Shape, axis: str, fixed: Fixed) -> Trace:
     """The ends of the section's intervals, in order."""
-    found: dict[float, frozenset[str]] = {}
+    found: dict[float, list[tuple[Leaf, int]]] = {}
     for leaf in shape._leaves():
         if axis in leaf.primitive.axes:
             for at, face in zip(*leaf.primitive._points(axis, fixed), strict=True):
-                found[at] = found.get(at, frozenset()) | _names(leaf, face)
+                found.setdefault(at, []).append((leaf, face))
     cuts = np.sort(list(found))
     inside = holds(shape, (axis,), fixed, (cuts[1:] + cuts[:-1])[:, None] / 2)
     ends = cuts[np.flatnonzero(np.diff(np.r_[False, inside, False]))]
-    return Trace(ends[:, None, None], [found[end] for end in ends])
+    names = []
+    for number, end in enumerate(ends):
+        point, outward = np.array([[end]]), np.array([[1.0 if number % 2 else -1.0]])
+        each = [
+            _names(shape, leaf, np.array([face]), (axis,), fixed, point, outward)[0]
+            for leaf, face in found[end]
+        ]
+        names.append(frozenset().union(*each))
+    return Trace(ends[:, None, None], names)
 
 
 def in_plane(shape: Shape, axes: tuple[str, ...], fixed: Fixed, longest: np.ndarray) -> Trace:
     """Chords that end at every corner, follow every bend, and span `longest` at most."""
     low, high = bounds(shape, axes)
     found = list(_curves(shape, axes, fixed))
-    net = arcs.rescaled(arcs.joined([net for net, _ in found]), low, high - low)
-    names = [name for _, each in found for name in each]
+    net = arcs.rescaled(arcs.joined([net for _, net, _ in found]), low, high - low)
+    leaves = np.repeat(np.arange(len(found)), [len(faces) for _, _, faces in found])
+    faces = np.concatenate([np.zeros(0, int), *(faces for _, _, faces in found)])
     (source,) = np.nonzero(np.subtract(*arcs.ends(net)).any(axis=1))
     net = net[source]
-    if len(found) > 1 and len(net):
+    if len(net) and (len(found) > 1 or found[0][0].primitive._abuts):
         pairs = crossings.neighbours(net, _TOLERANCE)
         met = [each(net, pairs, _TOLERANCE) for each in (crossings.crossings, crossings.junctions)]
         net, parent = arcs.split(net, np.r_[met[0].curve, met[1].curve], np.r_[met[0].t, met[1].t])
@@ -65,9 +76,9 @@ def in_plane(shape: Shape, axes: tuple[str, ...], fixed: Fixed, longest: np.ndar
     # Not the very middle, which is where symmetric shapes touch.
     point, tangent = arcs.evaluate(net, np.full(len(net), 0.47))
     aside = _ASIDE * _unit(tangent)[:, ::-1] * [1, -1]
-    sides = (holds(shape, axes, fixed, low + (high - low) * (point + s)) for s in (aside, -aside))
+    sides = [holds(shape, axes, fixed, low + (high - low) * (point + s)) for s in (aside, -aside)]
     bounding = np.not_equal(*sides)
-    net, source = net[bounding], source[bounding]
+    net, source, signs = net[bounding], source[bounding], np.where(sides[0], -1, 1)[bounding]
 
     first, last = (_unit(arcs.evaluate(net, np.full(len(net), t))[1]) for t in (0.01, 0.99))
     turns = np.arccos(np.clip((first * last).sum(axis=1), -1, 1))
@@ -76,7 +87,16 @@ def in_plane(shape: Shape, axes: tuple[str, ...], fixed: Fixed, longest: np.ndar
     curve = np.repeat(np.arange(len(net)), counts)
     step = np.arange(len(curve)) - (counts.cumsum() - counts)[curve]
     ends = arcs.evaluate(net[curve, None], (step[:, None] + [0, 1]) / counts[curve, None])[0]
-    return Trace((1 - ends) * low + ends * high, [names[each] for each in source[curve]])
+    point, tangent = arcs.evaluate(net[curve], (step + 0.5) / counts[curve])
+    point = low + (high - low) * point
+    outward = (tangent * (high - low))[:, ::-1] * [1, -1] * signs[curve, None]
+    names = np.empty(len(curve), object)
+    for number, (leaf, _, _) in enumerate(found):
+        own = leaves[source[curve]] == number
+        names[own] = _names(
+            shape, leaf, faces[source[curve]][own], axes, fixed, point[own], outward[own]
+        )
+    return Trace((1 - ends) * low + ends * high, names.tolist())
 
 
 def in_space(shape: Shape, axes: tuple[str, ...], fixed: Fixed, longest: np.ndarray) -> Trace:
@@ -113,7 +133,7 @@ def _few(levels: list[float]) -> Float[np.ndarray, " n"]:
 
 def _curves(
     shape: Shape, axes: tuple[str, ...], fixed: Fixed
-) -> Iterator[tuple[arcs.Net, list[frozenset[str]]]]:
+) -> Iterator[tuple[Leaf, arcs.Net, Int[np.ndarray, " n"]]]:
     """Where each primitive's boundary meets the plane."""
     for leaf in shape._leaves():
         own = [number for number, axis in enumerate(axes) if axis in leaf.primitive.axes]
@@ -126,12 +146,42 @@ def _curves(
             net = arcs.lines(*ends)
         else:
             continue
-        yield net, [_names(leaf, face) for face in faces]
+        yield leaf, net, faces
 
 
-def _names(leaf: Leaf, face: Int[np.ndarray, ""]) -> frozenset[str]:
-    own = leaf.primitive._face(int(face)).name if leaf.primitive._names else None
-    return leaf.names | {own} if own else leaf.names
+def _names(
+    shape: Shape,
+    leaf: Leaf,
+    faces: Int[np.ndarray, " n"],
+    axes: tuple[str, ...],
+    fixed: Fixed,
+    points: Float[np.ndarray, "n free"],
+    outward: Float[np.ndarray, "n free"],
+) -> list[frozenset[str]]:
+    """At points of a leaf's faces, at which `outward` leaves the section."""
+    primitive = leaf.primitive
+    if not len(faces) or not (primitive._names or primitive._numbered or leaf.claims):
+        return [leaf.names] * len(faces)
+    x = {axis: np.full(len(points), value) for axis, value in fixed.items()}
+    x |= dict(zip(axes, points.T, strict=True))
+    normals = dict.fromkeys(x, np.zeros(len(points)))
+    if leaf.claims:
+        across = primitive._normals(x, faces)
+        own = dict(zip(primitive.axes, across.T / np.linalg.norm(across, axis=1), strict=True))
+        along = sum(own.get(axis, 0) * each for axis, each in zip(axes, outward.T, strict=True))
+        normals |= {axis: np.where(along < 0, -each, each) for axis, each in own.items()}
+
+    naming = {face: leaf.naming(primitive._face(face)) for face in set(faces.tolist())}
+    given = given_names(shape)
+    held: dict[Claim, Bool[np.ndarray, " n"]] = {
+        claim: claimed([claim], x, normals)
+        for claim in frozenset().union(*(claims for _, claims in naming.values()))
+        if not claim.is_number or claim.name not in given
+    }
+    return [
+        naming[face][0] | {c.name for c in naming[face][1] if c in held and held[c][number]}
+        for number, face in enumerate(faces.tolist())
+    ]
 
 
 def _unit(vectors: Float[np.ndarray, "n 2"]) -> Float[np.ndarray, "n 2"]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.geometry.domain import Box
+from glt_jax._src.geometry.shapes.naming import Claim, Predicate, Selection, Selector
 from glt_jax._src.geometry.shapes.shape import Columns, Leaf, Shape, checked_name
 
 _OPERATIONS = {"-": lambda a, b: a & ~b, "|": operator.or_, "&": operator.and_}
@@ -29,6 +30,34 @@ class Named(Shape):
 
     def _factors(self) -> list[Shape]:
         return [Named(factor, self._name) for factor in self._shape._factors()]
+
+
+class PartlyNamed(Shape):
+    """A shape with a new name for the part of its boundary that a function picks."""
+
+    def __init__(self, shape: Shape, name: str, where: Selector | Predicate) -> None:
+        self._shape, self._name = shape, name
+        self._predicate = where if isinstance(where, Predicate) else Predicate(where, shape.axes)
+        self.axes, self._bounds = shape.axes, shape._bounds
+
+    def __repr__(self) -> str:
+        return f"{_operand(self._shape)}.named({self._name!r}, where=...)"
+
+    def _holds(self, x: Columns) -> Numbers:
+        return self._shape._holds(x)
+
+    def _leaves(self) -> list[Leaf]:
+        selection, leaves = Selection(self._predicate), []
+        for leaf in self._shape._leaves():
+            earlier = [*(Claim(name, None) for name in sorted(leaf.names)), *leaf.claims]
+            claims = [claim._replace(unless=(*claim.unless, selection)) for claim in earlier]
+            claims.append(Claim(self._name, selection))
+            renamed = (*leaf.renamed, selection)
+            leaves.append(leaf._replace(names=frozenset(), claims=tuple(claims), renamed=renamed))
+        return leaves
+
+    def _factors(self) -> list[Shape]:
+        return [PartlyNamed(each, self._name, self._predicate) for each in self._shape._factors()]
 
 
 class Product(Shape):
@@ -84,8 +113,10 @@ class Combination(Shape):
         return held
 
     def _leaves(self) -> list[Leaf]:
-        shapes = [self._first, *(shape for _, shape in self._steps)]
-        return [leaf for shape in shapes for leaf in shape._leaves()]
+        leaves = [*self._first._leaves()]
+        for symbol, shape in self._steps:
+            leaves += map(_inside_out, shape._leaves()) if symbol == "-" else shape._leaves()
+        return leaves
 
     def _factors(self) -> list[Shape]:
         """Takes out the intervals that all operands span, as time in `a * time - b * time`."""
@@ -138,14 +169,23 @@ def product(shapes: Sequence[Shape]) -> Shape:
 
 
 def names_of(shape: Shape) -> tuple[str, ...]:
-    """Every name that was given within the shape, whether or not its part is left."""
-    names = ((*sorted(leaf.names), *leaf.primitive._names) for leaf in shape._leaves())
-    return tuple(dict.fromkeys(name for each in names for name in each))
+    """Every name within the shape, whether or not its part is left. Numbered faces come last."""
+    numbered = (name for leaf in shape._leaves() for name in leaf.primitive._numbered)
+    return tuple(dict.fromkeys([*given_names(shape), *numbered]))
+
+
+def given_names(shape: Shape) -> tuple[str, ...]:
+    """Those that the user or a file gave."""
+    names: list[str] = []
+    for leaf in shape._leaves():
+        names += [*sorted(leaf.names), *(claim.name for claim in leaf.claims)]
+        names += leaf.primitive._names
+    return tuple(dict.fromkeys(names))
 
 
 def is_interval(shape: Shape) -> bool:
     """Whether the shape is a Box of one axis, named or not."""
-    if isinstance(shape, Named):
+    if isinstance(shape, Named | PartlyNamed):
         return is_interval(shape._shape)
     return isinstance(shape, Box) and len(shape.axes) == 1
 
@@ -157,7 +197,15 @@ def _spans(other: Shape, interval: Shape, symbol: str) -> bool:
     (low, high), (start, end) = (shape._bounds[other.axes[0]] for shape in (interval, other))
     if symbol == "-" or (symbol == "&" and not names_of(other)):
         return start <= low and high <= end
-    return (start, end) == (low, high) and names_of(other) == names_of(interval)
+    claims = [[leaf.claims for leaf in shape._leaves()] for shape in (other, interval)]
+    is_named_alike = names_of(other) == names_of(interval) and claims[0] == claims[1]
+    return (start, end) == (low, high) and is_named_alike
+
+
+def _inside_out(leaf: Leaf) -> Leaf:
+    """The leaf of a shape that is subtracted, and whose normals then point into the domain."""
+    claims = tuple(claim.flipped() for claim in leaf.claims)
+    return leaf._replace(claims=claims, renamed=tuple(each.flipped() for each in leaf.renamed))
 
 
 def _operand(shape: Shape) -> str:

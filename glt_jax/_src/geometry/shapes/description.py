@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from glt_jax._src.geometry.arrays import between
+from glt_jax._src.geometry.cells.charts import kronecker
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
 from glt_jax._src.geometry.shapes.ball import Ball
-from glt_jax._src.geometry.shapes.combinations import Combination, Named, Product, combine
+from glt_jax._src.geometry.shapes.combinations import (
+    Combination,
+    Named,
+    PartlyNamed,
+    Product,
+    combine,
+)
 from glt_jax._src.geometry.shapes.curves import Curve
 from glt_jax._src.geometry.shapes.implicit import Implicit
 from glt_jax._src.geometry.shapes.mesh import Mesh
@@ -18,6 +26,7 @@ from glt_jax._src.geometry.shapes.shape import Shape
 
 _LISTED = 256  # Edges. A shape with more is described by a digest.
 _PROBES = 32
+_PICKS = 4096
 
 
 def is_plain(domain: Domain) -> bool:
@@ -49,6 +58,8 @@ def rebuild(described: dict[str, Any]) -> Shape | None:
             return Outline(curves, tuple(axes))
         case {"kind": "named", "name": name}:
             return shapes[0].named(name)
+        case {"kind": "partly named"}:  # The name needs the user's code, but the shape does not.
+            return shapes[0]
         case {"kind": "combination", "operators": operators}:
             steps = zip(operators, shapes[1:], strict=True)
             return functools.reduce(lambda shape, step: combine(shape, *step), steps, shapes[0])
@@ -84,12 +95,27 @@ def _details(shape: Shape) -> dict[str, Any]:
             return {"kind": "implicit", "shapes": [describe(shape._box)], "values": values}
         case Named():
             return {"kind": "named", "name": shape._name, "shapes": [describe(shape._shape)]}
+        case PartlyNamed():
+            named = {"name": shape._name, "picks": _picks(shape)}
+            return {"kind": "partly named", **named, "shapes": [describe(shape._shape)]}
         case Product():
             steps = [("*", each) for each in shape._shapes[1:]]
             return _combination(shape._shapes[0], steps)
         case Combination():
             return _combination(shape._first, shape._steps)
     raise TypeError(f"{shape!r} has no description.")
+
+
+def _picks(shape: PartlyNamed) -> str:
+    """A digest of what the function says within and on the shape's box, for many normals."""
+    dim = len(shape.axes)
+    unit = kronecker(_PICKS, 2 * dim)
+    low, high = np.array([shape._bounds[axis] for axis in shape.axes]).T
+    x = between(low, high, (2 * unit[:, :dim] - 0.5).clip(0, 1))
+    normals = 2 * unit[:, dim:] - 1
+    normals[::2] *= np.abs(normals[::2]) == np.abs(normals[::2]).max(axis=1, keepdims=True)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    return hashlib.sha256(shape._predicate.at_all(np.c_[x, normals]).tobytes()).hexdigest()
 
 
 def _combination(first: Shape, steps: Sequence[tuple[str, Shape]]) -> dict[str, Any]:

@@ -15,10 +15,21 @@ _CHUNK = 2**12
 
 
 class Mesh(Primitive):
-    """What a closed surface encloses. Its triangles may face either way, and may have names."""
+    """What a closed surface encloses. Its triangles may face either way.
+
+    Args:
+        triangles: Their corners.
+        names: Of the face that each is on, if it has one.
+        numbers: Of the face that each is on, from 1, or else 0.
+        abuts: Whether closed parts of the surface may lie on each other.
+    """
 
     def __init__(
-        self, triangles: Float[np.ndarray, "n 3 3"], names: Sequence[str | None] | None = None
+        self,
+        triangles: Float[np.ndarray, "n 3 3"],
+        names: Sequence[str | None] | None = None,
+        numbers: Int[np.ndarray, " n"] | None = None,
+        abuts: bool = False,
     ) -> None:
         if len(triangles) > MAX_TRIANGLES:
             raise ValueError(
@@ -37,9 +48,12 @@ class Mesh(Primitive):
         self._face_names = (None,) * len(triangles) if names is None else tuple(names)
         named = dict.fromkeys(filter(None, self._face_names))
         self._names = tuple(checked_name(name, self.axes) for name in named)
+        self._numbers = np.zeros(len(triangles), int) if numbers is None else numbers
+        self._numbered = tuple(f"face{number}" for number in np.unique(self._numbers) if number)
+        self._abuts = abuts
 
     def __repr__(self) -> str:
-        return f"<solid of {len(self._triangles)} triangles>"
+        return f"<solid of {len(self._triangles)} triangles{self._source}>"
 
     def _holds(self, x: Columns) -> Numbers:
         points = namespace(x["x"]).stack([x[axis] for axis in self.axes], axis=1)
@@ -70,7 +84,9 @@ class Mesh(Primitive):
     def _face(self, number: int) -> Face:
         low, high = self._low[number].tolist(), self._high[number].tolist()
         flats = [(a, at) for a, at, top in zip(self.axes, low, high, strict=True) if at == top]
-        return Face("the surface of triangles", self._face_names[number], next(iter(flats), None))
+        numbered = f"face{self._numbers[number]}" if self._numbers[number] else None
+        name, flat = self._face_names[number], next(iter(flats), None)
+        return Face("the surface of triangles", name, flat, numbered=numbered)
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
         start = self._bounds[axis][0]

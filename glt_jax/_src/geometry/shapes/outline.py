@@ -13,6 +13,7 @@ from glt_jax._src.geometry.arrays import Numbers, like, namespace, pairs_within
 from glt_jax._src.geometry.regions import Fixed
 from glt_jax._src.geometry.shapes import arcs, crossings
 from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.shapes.naming import Selector
 from glt_jax._src.geometry.shapes.shape import (
     Columns,
     Face,
@@ -26,6 +27,20 @@ MAX_EDGES = 20_000
 MAX_DEGREE = 15
 _TOLERANCE = 1e-9
 _CHUNK = 2**14
+
+
+class CrossingError(ValueError):
+    """Loops cross each other or themselves at `place`."""
+
+    def __init__(self, what: str, place: str) -> None:
+        super().__init__(what, place)
+        self.place = place
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} at {self.place}. List the points in order around the shape, and join "
+            "overlapping shapes with |."
+        )
 
 
 class Outline(Primitive):
@@ -54,10 +69,12 @@ class Outline(Primitive):
         self._unit_net = arcs.rescaled(
             _closed(self._net, self._loop[self._curve]), self._origin, self._size
         )
-        self._require_simple(crossings.neighbours(self._unit_net, _TOLERANCE))
+        pairs = crossings.neighbours(self._unit_net, _TOLERANCE)
+        self._require_simple(pairs)
+        self._abuts = bool(len(crossings.junctions(self._unit_net, pairs, _TOLERANCE).curve))
 
     def __repr__(self) -> str:
-        return f"<outline of {len(self._loop)} curves in {self._loop[-1] + 1} loops>"
+        return f"<outline of {len(self._loop)} curves in {self._loop[-1] + 1} loops{self._source}>"
 
     def _name_curves(self, names: Sequence[str | None]) -> None:
         self._curve_names = tuple(n if n is None else checked_name(n, self.axes) for n in names)
@@ -70,10 +87,7 @@ class Outline(Primitive):
     def _refuse(self, what: str, unit_points: Float[np.ndarray, "n 2"]) -> None:
         if len(unit_points):
             place = place_label(self.axes, self._origin + self._size * unit_points[0].round(12))
-            raise ValueError(
-                f"{what} at {place}. List the points in order around the shape, and join "
-                "overlapping shapes with |."
-            )
+            raise CrossingError(what, place)
 
     def _holds(self, x: Columns) -> Numbers:
         scales = zip(self.axes, self._origin.tolist(), self._size.tolist(), strict=True)
@@ -172,10 +186,10 @@ class Polygon(Outline):
         lists = (f"{a}={v}" for a, v in zip(self.axes, self._vertices.T.tolist(), strict=True))
         return f"Polygon({', '.join(lists)})" + (f".named{self._curve_names}" * bool(self._names))
 
-    def named(self, *names: str) -> Shape:
-        """The same polygon, with one name for its whole boundary, or one for each edge."""
-        if len(names) == 1:
-            return super().named(*names)
+    def named(self, *names: str, where: Selector | None = None) -> Shape:
+        """The same polygon, with one name as for any shape, or one for each edge."""
+        if len(names) == 1 or where is not None:
+            return super().named(*names, where=where)
         if len(names) != len(self._vertices):
             raise ValueError(
                 f"This Polygon has {len(self._vertices)} edges, but got {len(names)} names: give "

@@ -14,6 +14,7 @@ from glt_jax._src.common.point import Point, make_point
 from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.geometry.regions import Fixed
 from glt_jax._src.geometry.shapes.arcs import Net
+from glt_jax._src.geometry.shapes.naming import Claim, Selection, Selector
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,22 +49,27 @@ class Shape:
         """The physical coordinates of a point of the shape: the same."""
         return box_coordinates
 
-    def named(self, *names: str) -> "Shape":
+    def named(self, *names: str, where: Selector | None = None) -> "Shape":
         """The same shape, with a name for whatever part of a boundary it contributes.
 
         Parts that already have a name answer to both. Several parts may share a name.
 
+        With `where`, only the part on which `where(p, n)` is true gets the name, in place of those
+        that it had. `n` is the shape's outward unit normal. The rest keeps its names.
+
+        >>> disc = glt.Ball(1, x=0, y=0).named("wall").named("lid", where=lambda p, n: n.y > 0.5)
         >>> glt.Box(x=(0, 2), y=(0, 1)) - glt.Ball(0.1, x=1, y=0.5).named("hole")
         Box(x=(0.0, 2.0), y=(0.0, 1.0)) - Ball(0.1, x=1.0, y=0.5).named('hole')
         """
-        from glt_jax._src.geometry.shapes.combinations import Named
+        from glt_jax._src.geometry.shapes.combinations import Named, PartlyNamed
 
         if len(names) != 1:
             raise ValueError(
                 f"This shape takes one name, but got {len(names)}. Only a Polygon takes one for "
                 "each edge. The faces of a Box are chosen by axis and side."
             )
-        return Named(self, checked_name(names[0], self.axes))
+        name = checked_name(names[0], self.axes)
+        return Named(self, name) if where is None else PartlyNamed(self, name, where)
 
     def contains(self, /, **coordinates: ArrayLike) -> Bool[np.ndarray, "..."]:
         """Which points are in the shape or on its boundary. The coordinates broadcast.
@@ -145,12 +151,14 @@ class Face(NamedTuple):
         name: If the primitive gives it one.
         flat: The axis that it is square to, and its coordinate there.
         component: Which of the primitive's separate boundaries it is part of.
+        numbered: The name that its number gives it, unless the user has that for another part.
     """
 
     label: str
     name: str | None = None
     flat: tuple[str, float] | None = None
     component: int = 0
+    numbered: str | None = None
 
     @classmethod
     def square_to(cls, axis: str, coordinate: float) -> "Face":
@@ -162,7 +170,10 @@ class Primitive(Shape):
     """A shape that knows its own boundary, as numbered faces."""
 
     _names: tuple[str, ...] = ()  # Of single faces.
+    _numbered: tuple[str, ...] = ()  # The names that numbers give its faces.
+    _abuts = False  # Whether its curves may end on each other, where its parts touch.
     _traced = False  # Whether its curves are fitted, so that their number means nothing.
+    _source = ""  # For its repr: the unit that its file declares.
 
     def _leaves(self) -> list["Leaf"]:
         return [Leaf(self, frozenset(), ())]
@@ -192,11 +203,31 @@ class Primitive(Shape):
 
 
 class Leaf(NamedTuple):
-    """A primitive within a shape: its names there, and the products that it is a factor of."""
+    """A primitive within a shape.
+
+    Attributes:
+        names: Those of all its boundary.
+        owners: The products that it is a factor of.
+        claims: The names that hold on a part of it.
+        renamed: The parts that were named anew, on which its faces' own names do not hold.
+    """
 
     primitive: Primitive
     names: frozenset[str]
     owners: tuple[Shape, ...]
+    claims: tuple[Claim, ...] = ()
+    renamed: tuple[Selection, ...] = ()
+
+    def naming(self, face: Face) -> tuple[frozenset[str], frozenset[Claim]]:
+        """The names of all of one face, and those that may hold on it."""
+        names, claims = set(self.names), set(self.claims)
+        if face.name is not None and self.renamed:
+            claims.add(Claim(face.name, None, self.renamed))
+        elif face.name is not None:
+            names.add(face.name)
+        if face.numbered is not None:
+            claims.add(Claim(face.numbered, None, self.renamed, is_number=True))
+        return frozenset(names), frozenset(claims)
 
 
 def named_point(axes: tuple[str, ...], coordinates: Any) -> Point:

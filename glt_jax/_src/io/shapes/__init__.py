@@ -1,4 +1,4 @@
-"""Users' shape files: outlines from DXF and SVG, and solids from STL."""
+"""Users' shape files: outlines from drawings, and solids from CAD programs and meshers."""
 
 from glt_jax._src.io.shapes.read import read_shape
 

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import ezdxf
 import numpy as np
-from ezdxf.explode import virtual_boundary_path_entities
+from ezdxf.xclip import XClip
 from jaxtyping import Float
+from matplotlib.path import Path
 from scipy.interpolate import make_interp_spline
 
 from glt_jax._src.geometry.shapes.curves import Curve
@@ -25,22 +26,41 @@ _ANNOTATIONS = {
     *("TEXT", "MTEXT", "ATTDEF", "ATTRIB", "POINT", "XLINE", "RAY", "VIEWPORT", "TOLERANCE"),
     *("DIMENSION", "ARC_DIMENSION", "LARGE_RADIAL_DIMENSION", "LEADER", "MULTILEADER", "MLEADER"),
 }
+_EDGE_ATTRIBUTES = {
+    "LINE": ("start", "end"),
+    "ARC": ("center", "radius", "start_angle", "end_angle"),
+    "ELLIPSE": ("center", "major_axis", "ratio", "start_param", "end_param"),
+    "SPLINE": ("degree",),
+}
+_UNITS = {1: "in", 2: "ft", 3: "mi", 4: "mm", 5: "cm", 6: "m", 7: "km", 8: "µin", 9: "mil"}
+_UNITS |= {10: "yd", 11: "Å", 12: "nm", 13: "µm", 14: "dm"}
 _MAX_DEGREE = 11  # As in AutoCAD.
 _SPLINE_FRAME = 16  # The flag of a vertex that steers a smoothed polyline but is not on it.
+
+
+class _Placed(NamedTuple):
+    """An entity, or an insert around it. `clips` are the XCLIP boundaries, seen from above."""
+
+    entity: Any
+    placement: Placement
+    layer: str
+    dashed: bool
+    clips: tuple[Path, ...]
 
 
 def read_dxf(content: bytes, tally: Tally) -> list[Stroke]:
     """Hatches repeat their outlines, so they count only in a drawing that has nothing else."""
     try:
-        document = dxf_file.load(content)
+        document = dxf_file.load(content, tally)
+        # For a file with no header, ezdxf makes one up.
+        if b"$INSUNITS" in content.replace(b"\0", b""):
+            tally.unit = _UNITS.get(document.units)
         space = document.modelspace() or document.active_layout()
-        found = list(_visible(document, space, np.eye(4), "0", 0, tally))
-        drawn = [each for each in found if each[0].dxftype() != "HATCH"] or [
-            (edge, placement, layer)
-            for hatch, placement, layer in found
-            for edge in itertools.chain(*virtual_boundary_path_entities(hatch))
-        ]
-        return [_stroke(*each, tally) for each in drawn]
+        found = list(_visible(document, space, _Placed(None, np.eye(4), "0", False, ()), 0, tally))
+        kept = tally.layers.select(each.layer for each in found)
+        found = [each for each in found if each.layer in kept and _is_read(each, tally)]
+        drawn = [each for each in found if each.entity.dxftype() != "HATCH"] or found
+        return [stroke for each in drawn for stroke in _strokes(each, tally)]
     except BadFile:
         raise
     except Exception as error:  # A damaged file fails in the parser in many ways.
@@ -50,9 +70,10 @@ def read_dxf(content: bytes, tally: Tally) -> list[Stroke]:
 
 
 def _visible(
-    document: Any, entities: Iterable, placement: Placement, parent: str, depth: int, tally: Tally
-) -> Iterator[tuple[Any, Placement, str]]:
-    """Curves and hatches, with blocks put in place. In a block, layer 0 is that of the insert."""
+    document: Any, entities: Iterable, parent: _Placed, depth: int, tally: Tally
+) -> Iterator[_Placed]:
+    """With blocks put in place. In a block, layer 0 is that of the insert."""
+    chosen = {name.casefold() for name in tally.layers.chosen}
     for entity in entities:
         tally.element(depth)
         kind = entity.dxftype()
@@ -61,34 +82,57 @@ def _visible(
         if not entity.dxf.is_supported("layer"):
             tally.skip(kind)
             continue
-        name = parent if entity.dxf.layer == "0" else ezdxf.decode_dxf_unicode(entity.dxf.layer)
+        name = ezdxf.decode_dxf_unicode(entity.dxf.layer)
+        name = parent.layer if name == "0" else name
         layer = document.layers.get(name) if name in document.layers else None
         # Freezing a layer hides its inserts whole. Turning it off hides only what is on it.
         hidden = layer is not None and (layer.is_frozen() or (layer.is_off() and kind != "INSERT"))
-        if hidden or entity.dxf.invisible or name.lower() == "defpoints":
+        hidden = (hidden or name.lower() == "defpoints") and name.casefold() not in chosen
+        if hidden or entity.dxf.invisible:
             continue
-        if kind == "INSERT":
-            if (block := entity.block()) is None or block.block.is_xref:
-                raise BadFile(f"the block {entity.dxf.name!r} is not in the file. Bind it.")
-            tally.element(depth, copies=entity.mcount)
-            for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                inner = placement @ np.array(list(copy.matrix44().rows())).T
-                yield from _visible(document, block, inner, name, depth + 1, tally)
-        elif kind not in _CURVES | {"HATCH"} or (kind == "POLYLINE" and _is_surface(entity)):
-            tally.skip(kind)
-        elif _is_dashed(document, entity, layer):
-            tally.skip("dashed lines")
-        else:
-            yield entity, placement, name
+        dashed = _is_dashed(document, entity, layer, parent.dashed)
+        placed = parent._replace(entity=entity, layer=name, dashed=dashed)
+        if kind != "INSERT":
+            yield placed
+            continue
+        if (block := entity.block()) is None or block.block.is_xref:
+            raise BadFile(f"the block {entity.dxf.name!r} is not in the file. Bind it.")
+        tally.element(depth, copies=entity.mcount)
+        for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
+            inner = parent.placement @ np.array(list(copy.matrix44().rows())).T
+            clips = (*parent.clips, *_clip(entity, inner, tally))
+            around = placed._replace(placement=inner, clips=clips)
+            yield from _visible(document, block, around, depth + 1, tally)
 
 
-def _is_surface(polyline: Any) -> bool:
-    return polyline.is_polygon_mesh or polyline.is_poly_face_mesh
+def _clip(insert: Any, placement: Placement, tally: Tally) -> list[Path]:
+    """The boundary that XCLIP has given an insert, if any."""
+    clip = XClip(insert)
+    if not clip.has_clipping_path or not clip.is_clipping_enabled:
+        return []
+    if clip.is_inverted_clip:
+        tally.note("An inverted clip of a block (XCLIP) is not applied.")
+        return []
+    corners = np.array([(*corner, 0, 1) for corner in clip.get_block_clipping_path().vertices])
+    return [Path((np.r_[corners, corners[:1]] @ placement.T)[:, :2])]
 
 
-def _is_dashed(document: Any, entity: Any, layer: Any) -> bool:
+def _is_read(placed: _Placed, tally: Tally) -> bool:
+    entity, kind = placed.entity, placed.entity.dxftype()
+    is_surface = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
+    if kind not in _CURVES | {"HATCH"} or is_surface:
+        tally.skip(kind)
+        return False
+    if placed.dashed:
+        tally.skip("dashed lines")
+    return not placed.dashed
+
+
+def _is_dashed(document: Any, entity: Any, layer: Any, by_block: bool) -> bool:
     """Dashes mark centre lines and hidden edges."""
     style = entity.dxf.linetype
+    if style.upper() == "BYBLOCK":
+        return by_block
     if style.upper() == "BYLAYER" and layer is not None:
         style = layer.dxf.linetype
     if style not in document.linetypes:
@@ -98,22 +142,58 @@ def _is_dashed(document: Any, entity: Any, layer: Any) -> bool:
     )
 
 
-def _stroke(entity: Any, placement: Placement, layer: str, tally: Tally) -> Stroke:
-    """The entity's curves, seen from above."""
-    ocs, curves = entity.ocs(), []
-    placement = placement.copy()
+def _strokes(placed: _Placed, tally: Tally) -> Iterator[Stroke]:
+    """The entity's curves, seen from above. A hatch has a stroke for each of its boundaries."""
+    entity, ocs = placed.entity, placed.entity.ocs()
+    placement = placed.placement.copy()
     placement[:3, :3] = placement[:3, :3] @ np.array([ocs.ux, ocs.uy, ocs.uz]).T
-    for curve in _curves(entity):
-        tally.edges(1)
-        dim = curve.points.shape[1]
-        points = curve.points @ placement[:3, :dim].T + placement[:3, 3]
-        if np.ptp(points[:, 2]) > 1e-6 * max(np.ptp(points, axis=0).max(), abs(points[0, 2])):
-            raise BadFile(
-                f"a {entity.dxftype()} on layer {layer!r} is not parallel to the x-y plane. "
-                "Export a flat drawing, or a solid as STL."
-            )
-        curves.append(Curve(points[:, :2], curve.weights, layer))
-    return Stroke(curves)
+    for own in _boundaries(entity) if entity.dxftype() == "HATCH" else [_curves(entity)]:
+        curves = []
+        for curve in own:
+            tally.edges(1)
+            dim = curve.points.shape[1]
+            points = curve.points @ placement[:3, :dim].T + placement[:3, 3]
+            if np.ptp(points[:, 2]) > 1e-6 * max(np.ptp(points, axis=0).max(), abs(points[0, 2])):
+                raise BadFile(
+                    f"a {entity.dxftype()} on layer {placed.layer!r} is not parallel to the x-y "
+                    "plane. Export a flat drawing, or a solid as STEP or STL."
+                )
+            curves.append(Curve(points[:, :2], curve.weights, placed.layer))
+        if curves and all(_shows(curves, clip, tally) for clip in placed.clips):
+            yield Stroke(curves)
+
+
+def _shows(curves: list[Curve], clip: Path, tally: Tally) -> bool:
+    line = Path(np.concatenate([segments.sample(c, np.linspace(0, 1, 17)) for c in curves]))
+    if clip.intersects_path(line, filled=False):
+        tally.note("Curves that cross the clip of their block (XCLIP) are read whole.")
+        return True
+    return clip.contains_point(tuple(curves[0].points[0]))
+
+
+def _boundaries(hatch: Any) -> Iterator[Iterable[Curve]]:
+    """In the hatch's own plane. Those that only keep a text clear are left out."""
+    for path in hatch.paths.rendering_paths(hatch.dxf.hatch_style):
+        if path.path_type_flags & ezdxf.const.BOUNDARY_PATH_TEXTBOX:
+            continue
+        if path.type.name == "POLYLINE":
+            yield _polyline([((x, y), bulge) for x, y, bulge in path.vertices], closed=True)
+        else:
+            yield from map(_curves, map(_as_entity, path.edges))
+
+
+def _as_entity(edge: Any) -> Any:
+    """ezdxf keeps the angles of a hatch's arcs anticlockwise, whichever way they run."""
+    kind = edge.type.name
+    entity: Any = ezdxf.entities.factory.new(kind)
+    for name in _EDGE_ATTRIBUTES[kind]:
+        entity.dxf.set(name, getattr(edge, name))
+    if kind == "SPLINE":
+        entity.knots = edge.knot_values
+        entity.weights = edge.weights
+        entity.control_points = ezdxf.math.Vec3.list(edge.control_points)
+        entity.fit_points = ezdxf.math.Vec3.list(edge.fit_points)
+    return entity
 
 
 def _curves(entity: Any) -> Iterable[Curve]:

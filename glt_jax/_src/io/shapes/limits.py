@@ -2,7 +2,9 @@
 
 import collections
 
+from glt_jax._src.geometry.shapes.mesh import MAX_TRIANGLES
 from glt_jax._src.geometry.shapes.outline import MAX_EDGES
+from glt_jax._src.io.shapes.layers import Layers
 from glt_jax._src.io.tables.table import BadFile
 
 MAX_BYTES = 64 * 2**20
@@ -11,10 +13,26 @@ MAX_DEPTH = 64
 MAX_OVERLAPPING = 64
 
 
-class Tally:
-    """Counts as a drawing is read, since a few nested copies can stand for billions of edges."""
+def require_few(triangles: int) -> None:
+    """Refuses a surface of that many triangles, or at least that many."""
+    if triangles > MAX_TRIANGLES:
+        raise BadFile(
+            f"it has {triangles:,} triangles or more, and the limit is {MAX_TRIANGLES:,}. Export "
+            "it with a coarser tolerance."
+        )
 
-    def __init__(self) -> None:
+
+class Tally:
+    """Counts as a file is read, since a few nested copies can stand for billions of edges.
+
+    Attributes:
+        unit: Of length, if the file declares one.
+    """
+
+    def __init__(self, layers: Layers) -> None:
+        self.layers = layers
+        self.unit: str | None = None
+        self._in_doubt = False
         self._elements = self._edges = 0
         self._skipped: collections.Counter[str] = collections.Counter()
         self._notes: list[str] = []
@@ -40,15 +58,22 @@ class Tally:
                 "and splines as curves."
             )
 
-    def skip(self, kind: str) -> None:
+    def skip(self, kind: str, count: int = 1) -> None:
         """Records something that the user may have meant as a part of the shape."""
-        self._skipped[kind] += 1
+        self._skipped[kind] += count
 
     def note(self, sentence: str) -> None:
         if sentence not in self._notes:
             self._notes.append(sentence)
 
+    def doubt(self, sentence: str | None = None) -> None:
+        """Records that the file may be meant otherwise, and that `layers` can decide it."""
+        self._in_doubt = True
+        if sentence:
+            self.note(sentence)
+
     def remarks(self) -> str:
         """What the user should hear of, if anything."""
         skipped = ", ".join(f"{kind} ({count})" for kind, count in self._skipped.items())
-        return " ".join([f"Left out: {skipped}."] * bool(skipped) + self._notes)
+        advice = [self.layers.advice()] * self._in_doubt
+        return " ".join([f"Left out: {skipped}."] * bool(skipped) + self._notes + advice)

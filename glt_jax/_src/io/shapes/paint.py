@@ -1,102 +1,135 @@
 """From closed loops to a shape: a loop inside another is a hole, and paint may overlap."""
 
+import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
-from jaxtyping import Float
-from matplotlib.path import Path
 
 from glt_jax._src.geometry.pictures import traces
-from glt_jax._src.geometry.shapes.outline import Outline
+from glt_jax._src.geometry.shapes.outline import CrossingError, Outline
 from glt_jax._src.geometry.shapes.shape import Shape, place_label
-from glt_jax._src.io.shapes import segments
+from glt_jax._src.io.shapes import arrangement, segments
 from glt_jax._src.io.shapes.limits import MAX_OVERLAPPING, Tally
 from glt_jax._src.io.shapes.loops import WHITE, Stroke
+from glt_jax._src.io.shapes.nesting import Nesting
 from glt_jax._src.io.tables.table import BadFile
 
-_ASIDE = 1e-7  # Of the outline's size.
-_PROBES = np.array([0.13, 0.47, 0.87])
+_GAP = 1e-9  # Of the loops' size.
+_NO_AREA = 1e-6  # Of a loop's area.
+_PROBES = (0.13, 0.47, 0.87)
 _SAMPLES = np.linspace(0, 1, 16, endpoint=False)
 
 
-def shape_of(loops: Sequence[Stroke], tally: Tally) -> Shape:
+def shape_of(loops: Sequence[Stroke], scale: float, tally: Tally) -> Shape:
     """One outline, unless filled elements overlap."""
-    painted = [loop for loop in loops if loop.fill]
-    _note_unseen_holes(painted, tally)
+    nesting = Nesting(loops)
+    if covered := nesting.covered():
+        loops = _without(loops, covered)
+        nesting = Nesting(loops)
+    blank = nesting.blank()
+    if len(blank) == len(loops):
+        blank = set()
+    if blank:
+        nesting = Nesting(_without(loops, blank))
+    nesting.note_doubts(tally)
     try:
-        return _outline(loops)
-    except ValueError:
-        elements = [list(group) for _, group in itertools.groupby(painted, lambda loop: loop.fill)]
-        if len(elements) < 2:
-            raise
-        shape = _layered(elements)
-        holes = [loop for loop in loops if not loop.fill]
-        if not all(_holds(shape, [hole]) for hole in holes):
-            raise
-        return shape - _outline(holes) if holes else shape
+        if nesting.has_underlay():
+            return _layered(loops, scale)
+        with contextlib.suppress(CrossingError):
+            return _nested(loops, blank, scale)
+        loops = [_untangled(loop, tally) for loop in loops]
+        try:
+            return _nested(loops, blank, scale)
+        except CrossingError:
+            if not any(loop.fill for loop in loops):
+                raise
+        return _layered(loops, scale)
+    except CrossingError as error:
+        tally.doubt()
+        raise BadFile(
+            f"the outline crosses itself at {error.place}. Trim or unite its loops."
+        ) from None
 
 
-def _outline(loops: Sequence[Stroke]) -> Outline:
+def _without(loops: Sequence[Stroke], numbers: Collection[int]) -> list[Stroke]:
+    return [loop for number, loop in enumerate(loops) if number not in numbers]
+
+
+def _nested(loops: Sequence[Stroke], blank: Collection[int], scale: float) -> Outline:
+    """The blank loops are left out only if they cross nothing, as they may cut into an edge."""
+    whole = _outline(loops, scale)
+    return _outline(_without(loops, blank), scale) if blank else whole
+
+
+def _outline(loops: Sequence[Stroke], scale: float) -> Outline:
     """Also refuses loops that cross at a vertex: the inside then changes sides along them."""
-    outline = Outline([loop.curves for loop in loops])
-    curves = [curve for loop in loops for curve in loop.curves]
-    owners = np.repeat(range(len(loops)), [len(_PROBES) * len(loop.curves) for loop in loops])
-    points, ahead = (
-        np.concatenate([segments.sample(curve, _PROBES + step) for curve in curves])
-        for step in (0, 1e-5)
-    )
-    normals = (ahead - points)[:, ::-1] * (-1, 1)
-    aside = _ASIDE * np.ptp(points, axis=0).min() * normals / np.hypot(*normals.T)[:, None]
-    left, right = (traces.holds(outline, outline.axes, {}, points + s) for s in (aside, -aside))
+    matrix = np.diag([scale, scale, 1])
+    scaled = [segments.transformed(loop.curves, matrix) for loop in loops]
+    outline = Outline(scaled)
+    owners = np.repeat(range(len(loops)), [len(_PROBES) * len(loop) for loop in scaled])
+    sides = arrangement.beside([curve for loop in scaled for curve in loop], _PROBES)
+    left, right = (traces.holds(outline, outline.axes, {}, points) for points in sides)
     (single,) = np.nonzero(left != right)  # An edge that two loops share has no sides.
     if (changes := np.diff(left[single]) & (np.diff(owners[single]) == 0)).any():
-        place = place_label(outline.axes, points[single[changes.argmax()]])
-        raise BadFile(f"the outline crosses itself just after {place}. Trim or unite its loops.")
+        place = place_label(outline.axes, sides[:, single[changes.argmax()]].mean(axis=0))
+        raise CrossingError("The outline crosses itself", f"a corner just after {place}")
     return outline
 
 
-def _layered(elements: Sequence[Sequence[Stroke]]) -> Shape:
+def _untangled(loop: Stroke, tally: Tally) -> Stroke:
+    """The loop less the curls of no area that it makes where it crosses itself."""
+    gap = _GAP * arrangement.size_of(loop.curves)
+    pieces, _ = arrangement.split(loop.curves, gap, at_crossings=True)
+    graph = arrangement.Graph(pieces, 4 * gap)
+    cycles = [graph.along(cycle) for cycle in graph.cycles(list(range(0, 2 * len(pieces), 2)))]
+    cycles.sort(key=lambda cycle: -abs(arrangement.area_of(cycle)))
+    areas = np.abs([arrangement.area_of(cycle) for cycle in cycles])
+    if len(cycles) < 2 or areas[1:].sum() > _NO_AREA * areas[0]:
+        return loop
+    tally.skip("curls of no area where a loop crosses itself", len(cycles) - 1)
+    return loop._replace(curves=arrangement.welded(cycles[0]))
+
+
+def _layered(loops: Sequence[Stroke], scale: float) -> Shape:
     """In the order of painting, each element is added, or cut out if it is white or inside."""
+    painted = [loop for loop in loops if loop.fill]
+    elements = [list(group) for _, group in itertools.groupby(painted, lambda loop: loop.fill)]
     if len(elements) > MAX_OVERLAPPING:
         raise BadFile(
             f"it has {len(elements)} filled elements, of which some cross, and the limit is "
             f"{MAX_OVERLAPPING}. Unite them into one path."
         )
-    shape: Shape = _outline(elements[0])
+    shape: Shape = _filled(elements[0], scale)
     white = [bool(first.fill and first.fill.colour == WHITE) for first, *_ in elements]
     for element, is_white in zip(elements[1:], white[1:], strict=True):
-        layer = _outline(element)
-        erases = (is_white and not white[0]) or _holds(shape, element)
+        layer = _filled(element, scale)
+        erases = (is_white and not white[0]) or _holds(shape, element, scale)
         shape = shape - layer if erases else shape | layer
-    return shape
+    holes = [loop for loop in loops if not loop.fill]
+    if not all(_holds(shape, [hole], scale) for hole in holes):
+        return _outline(loops, scale)
+    return shape - _outline(holes, scale) if holes else shape
 
 
-def _holds(shape: Shape, loops: Sequence[Stroke]) -> bool:
-    x, y = np.concatenate([_polygon(loop) for loop in loops]).T
+def _filled(element: Sequence[Stroke], scale: float) -> Outline:
+    """What one element paints. Where its loops cross, its fill rule decides."""
+    with contextlib.suppress(CrossingError):
+        return _outline(element, scale)
+    curves = [curve for loop in element for curve in loop.curves]
+    gap = _GAP * arrangement.size_of(curves)
+    pieces, _ = arrangement.split(curves, gap, at_crossings=True)
+    turns = [arrangement.winding(curves, side) for side in arrangement.beside(pieces, [0.47])]
+    fill = element[0].fill
+    inside = (np.mod(turns, 2) if fill and fill.even_odd else np.array(turns)).T != 0
+    distinct = arrangement.originals(pieces, 4 * gap) == np.arange(len(pieces))
+    graph = arrangement.Graph(pieces, 4 * gap)
+    faces = graph.faces(distinct & (inside[:, 0] != inside[:, 1]))
+    walks = [cycle for walk in faces if inside.flat[walk[0]] for cycle in graph.cycles(walk)]
+    return _outline([Stroke(arrangement.welded(graph.along(walk))) for walk in walks], scale)
+
+
+def _holds(shape: Shape, loops: Sequence[Stroke], scale: float) -> bool:
+    points = [segments.sample(curve, _SAMPLES) for loop in loops for curve in loop.curves]
+    x, y = scale * np.concatenate(points).T
     return bool(shape.contains(x=x, y=y).all())
-
-
-def _note_unseen_holes(loops: Sequence[Stroke], tally: Tally) -> None:
-    """A viewer paints some inner loops in the colour around them."""
-    polygons = [_polygon(loop) for loop in loops]
-    areas = [
-        np.sum(x * np.roll(y, -1) - y * np.roll(x, -1)) for x, y in map(np.transpose, polygons)
-    ]
-    starts = np.reshape([polygon[0] for polygon in polygons], (-1, 2))
-    parents: dict[int, int] = {}
-    for outer in np.argsort(np.abs(areas))[::-1]:
-        inside = Path(polygons[outer]).contains_points(starts) & (np.abs(areas) < abs(areas[outer]))
-        parents |= dict.fromkeys(np.flatnonzero(inside), outer)
-    for inner, outer in parents.items():
-        own, around = loops[inner].fill, loops[outer].fill
-        assert own and around
-        seen = own.colour != around.colour
-        if own == around:
-            seen = own.even_odd or areas[inner] * areas[outer] < 0
-        if not seen and Path(polygons[outer]).contains_points(polygons[inner]).all():
-            tally.note("A loop inside another is read as a hole, even where both have one colour.")
-
-
-def _polygon(loop: Stroke) -> Float[np.ndarray, "n 2"]:
-    return np.concatenate([segments.sample(curve, _SAMPLES) for curve in loop.curves])

@@ -2,30 +2,44 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-
-import numpy as np
 
 from glt_jax._src.common import paths
 from glt_jax._src.common.constants import finite_number
-from glt_jax._src.geometry.shapes.mesh import Mesh
 from glt_jax._src.geometry.shapes.shape import Shape
-from glt_jax._src.io.shapes import loops, segments, stl
+from glt_jax._src.io.shapes import loops, msh, obj, paint, ply, solids, step, stl, threemf
+from glt_jax._src.io.shapes.layers import Layers
 from glt_jax._src.io.shapes.limits import MAX_BYTES, Tally
+from glt_jax._src.io.shapes.loops import Stroke
+from glt_jax._src.io.shapes.surfaces import Surface
 from glt_jax._src.io.tables.read import advice
 from glt_jax._src.io.tables.table import BadFile
 
+_SUFFIXES = (".dxf", ".svg", ".step", ".stp", ".stl", ".obj", ".ply", ".3mf", ".msh")
 
-def read_shape(path: str | os.PathLike[str], scale: float = 1.0) -> Shape:
-    """An outline from DXF or SVG, with axes `x` and `y`, or a solid from STL, with `z` too.
 
-    Arcs and splines stay exact, and a loop inside another is a hole. Layers, ids and the names
-    of solids name the parts of the boundary. Lengths are in the drawing's own unit, so a plate
-    of 100 by 50 mm is 100 by 50. An SVG's unit is that of its page, and its y is turned upward.
+def read_shape(
+    path: str | os.PathLike[str],
+    scale: float = 1.0,
+    layers: str | Sequence[str] | None = None,
+    gap: float | None = None,
+) -> Shape:
+    """An outline from a drawing, with axes `x` and `y`, or a solid, with `z` too.
+
+    Arcs and splines of a drawing stay exact, and a loop inside another is a hole. Layers, ids and
+    the names of faces name the parts of the boundary, and a solid's other faces are "face1",
+    "face2" and so on: `shape.plot()` shows them. Lengths are in the file's own unit, so a plate of
+    100 by 50 mm is 100 by 50. An SVG's unit is that of its page, and its y is turned upward.
 
     Args:
-        path: A `.dxf`, `.svg` or `.stl` file.
+        path: A DXF, SVG, STEP, STL, OBJ, PLY, 3MF or Gmsh `.msh` file.
         scale: Multiplies every coordinate: 1e-3 turns millimetres into metres.
+        layers: Keeps only these layers of a DXF, ids of an SVG, or bodies of a solid.
+        gap: The widest gap to close, in the file's units. By default only rounding is closed.
+
+    Warns:
+        UserWarning: Of what was left out, and of what may be meant otherwise.
 
     Raises:
         ValueError: Naming the file, the place in it, the cause and the fix.
@@ -43,9 +57,11 @@ def read_shape(path: str | os.PathLike[str], scale: float = 1.0) -> Shape:
         raise ValueError(f"read_shape takes the name of a file, but got {path!r:.80}.")
     if (scale := finite_number("scale", scale)) <= 0:
         raise ValueError(f"scale must be positive, as in scale=1e-3, but is {scale}.")
-    file, shown, tally = paths.local(path), os.fspath(path), Tally()
+    if gap is not None and (gap := finite_number("gap", gap)) < 0:
+        raise ValueError(f"gap is a width in the file's units, as in gap=0.01, but is {gap}.")
+    file, shown, tally = paths.local(path), os.fspath(path), Tally(Layers(layers))
     try:
-        shape = _read(file, scale, tally)
+        shape = _read(file, scale, gap, tally)
     except ValueError as error:
         raise ValueError(f"{shown}: {error} {tally.remarks()}".strip()) from None
     except FileNotFoundError:
@@ -59,25 +75,44 @@ def read_shape(path: str | os.PathLike[str], scale: float = 1.0) -> Shape:
     return shape
 
 
-def _read(file: Path, scale: float, tally: Tally) -> Shape:
-    suffix = file.suffix.lower()
-    if suffix not in (".dxf", ".svg", ".stl"):
-        raise BadFile("only .dxf, .svg and .stl are read. Export the shape as one of them.")
+def _read(file: Path, scale: float, gap: float | None, tally: Tally) -> Shape:
+    if file.suffix.lower() not in _SUFFIXES:
+        raise BadFile(f"only {', '.join(_SUFFIXES)} are read. Export the shape as one of them.")
     size = file.stat().st_size
     if not file.is_file() or not size:
         raise BadFile("it is empty, or is a folder or a device. Give the name of a drawing.")
     if size > MAX_BYTES:
         raise BadFile(f"it is larger than {MAX_BYTES >> 20} MB. Save the shape alone, or coarser.")
-    if suffix == ".stl":
-        triangles, names = stl.read_stl(file.read_bytes())
-        return Mesh(scale * triangles, names)
-
-    # These bring in libraries that are slow to import.
-    from glt_jax._src.io.shapes import dxf, paint, svg
-
-    strokes = (dxf.read_dxf if suffix == ".dxf" else svg.read_svg)(file.read_bytes(), tally)
-    if not (closed := loops.close(strokes)):
+    content = _content(file, tally)
+    if isinstance(content, Surface):
+        shape = solids.shape_of(content, scale, gap, tally)
+    elif closed := loops.close(content, gap, tally):
+        shape = paint.shape_of(closed, scale, tally)
+    else:
         raise BadFile("it shows no outline. Draw one, or show its layer. Text does not count.")
-    matrix = np.diag([scale, scale, 1])
-    scaled = [loop._replace(curves=segments.transformed(loop.curves, matrix)) for loop in closed]
-    return paint.shape_of(scaled, tally)
+    for leaf in shape._leaves() if tally.unit else ():
+        leaf.primitive._source = (
+            f", from a file in {'inches' if tally.unit == 'in' else tally.unit}"
+        )
+    return shape
+
+
+def _content(file: Path, tally: Tally) -> Surface | list[Stroke]:
+    match file.suffix.lower():
+        case ".stl":
+            return stl.read_stl(file.read_bytes())
+        case ".obj":
+            return obj.read_obj(file.read_bytes())
+        case ".ply":
+            return ply.read_ply(file.read_bytes())
+        case ".3mf":
+            return threemf.read_3mf(file, tally)
+        case ".msh":
+            return msh.read_msh(file.read_bytes(), tally)
+        case ".step" | ".stp":
+            return step.read_step(file.read_bytes(), tally)
+    # These bring in libraries that are slow to import.
+    from glt_jax._src.io.shapes import dxf, svg
+
+    read = dxf.read_dxf if file.suffix.lower() == ".dxf" else svg.read_svg
+    return read(file.read_bytes(), tally)

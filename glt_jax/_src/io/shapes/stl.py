@@ -4,14 +4,11 @@ import codecs
 import re
 
 import numpy as np
-from jaxtyping import Float, Int
 
-from glt_jax._src.geometry.shapes.mesh import MAX_TRIANGLES
+from glt_jax._src.io.shapes.limits import require_few
+from glt_jax._src.io.shapes.surfaces import Surface, Triangles, decoded
 from glt_jax._src.io.tables.table import BadFile
 
-Triangles = Float[np.ndarray, "n 3 3"]
-
-_WIDEST_GAP = 1e-6  # Of the solid's size: single precision, or six digits of text.
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 _SOLID = re.compile(r"solid\b((?:(?!facet\s+normal).)*)", re.IGNORECASE)
@@ -25,20 +22,14 @@ _FACET = re.compile(
 _WORD = re.compile(r"[^\s\x1a]")
 
 
-def read_stl(content: bytes) -> tuple[Triangles, list[str | None] | None]:
-    """The corners, and for text the name of each triangle's solid."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", "replace").encode()
+def read_stl(content: bytes) -> Surface:
+    """The solids of a text file may be whole bodies, cavities, or the faces of one body."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # A binary header may start with "solid" too, but the count after it has a zero byte.
-    if b"\0" in content[:_HEADER]:
-        triangles, names = _binary(content), None
-    else:
-        triangles, names = _text(content)
-    if not len(triangles):
-        raise BadFile("it has no triangles. Select the solid, and export it again.")
-    if not (finite := np.isfinite(triangles).all(axis=(1, 2))).all():
-        raise BadFile(f"a corner of triangle {finite.argmin() + 1} is not finite. Export it again.")
-    return _watertight(triangles), names
+    if b"\0" in content[:_HEADER] and not is_wide:
+        return Surface(_binary(content))
+    triangles, names = _text(decoded(content))
+    return Surface(triangles, names, names, nested_are_cavities=True)
 
 
 def _binary(content: bytes) -> Triangles:
@@ -49,17 +40,12 @@ def _binary(content: bytes) -> Triangles:
             f"it is cut short or is not STL: it has room for {held:,} of its {count:,} triangles. "
             "Export it again."
         )
-    _require_few(count)
+    require_few(count)
     return np.frombuffer(content, _RECORD, count, _HEADER)["corners"].astype(float)
 
 
-def _text(content: bytes) -> tuple[Triangles, list[str | None]]:
-    _require_few(content.lower().count(b"outer loop"))
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+def _text(text: str) -> tuple[Triangles, list[str | None]]:
+    require_few(text.lower().count("outer loop"))
     corners: list[list[float]] = []
     names: list[str | None] = []
     name, position = None, 0
@@ -82,45 +68,3 @@ def _text(content: bytes) -> tuple[Triangles, list[str | None]]:
             raise refusal("expected a solid, or a whole facet with three vertices")
         position = found.end()
     return np.reshape(corners, (-1, 3, 3)), names
-
-
-def _require_few(count: int) -> None:
-    if count > MAX_TRIANGLES:
-        raise BadFile(
-            f"it has {count:,} triangles, and the limit is {MAX_TRIANGLES:,}. Export it with a "
-            "coarser tolerance."
-        )
-
-
-def _watertight(triangles: Triangles) -> Triangles:
-    """The triangles with corners that differ by rounding joined, if every edge then has a twin."""
-    from scipy.sparse import coo_array, csgraph
-    from scipy.spatial import KDTree
-
-    corners, numbers = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
-    faces = numbers.reshape(-1, 3)
-    if len(odd := _odd_edges(faces)):
-        loose = np.unique(odd)
-        gap = _WIDEST_GAP * np.ptp(corners, axis=0).max()
-        widths, near = KDTree(corners[loose]).query(corners[loose], k=8, distance_upper_bound=gap)
-        own, rank = np.nonzero(np.isfinite(widths))
-        links = coo_array(
-            (np.ones(len(own)), (loose[own], loose[near[own, rank]])), [len(corners)] * 2
-        )
-        groups = csgraph.connected_components(links, directed=False)[1]
-        faces = np.unique(groups, return_index=True)[1][groups[faces]]
-    if len(odd := _odd_edges(faces)):
-        start, end = ("({:.7g}, {:.7g}, {:.7g})".format(*point) for point in corners[odd[0]] + 0.0)
-        raise BadFile(
-            f"the surface is not watertight: a triangle is missing or doubled at {len(odd):,} "
-            f"edges, such as the one from {start} to {end}. Repair the mesh, or export the solid "
-            "again."
-        )
-    return corners[faces]
-
-
-def _odd_edges(faces: Int[np.ndarray, "n 3"]) -> Int[np.ndarray, "edges 2"]:
-    """The edges of an odd number of triangles. Solids that touch along an edge have four."""
-    low, high = np.sort([faces, np.roll(faces, 1, axis=1)], axis=0).astype(np.int64)
-    keys, counts = np.unique((low * faces.size + high)[low != high], return_counts=True)
-    return np.stack(np.divmod(keys[counts % 2 == 1], faces.size), axis=1)

@@ -18,6 +18,7 @@ Size = tuple[float, float]
 
 SHAPES = {"path", "rect", "circle", "ellipse", "line", "polyline", "polygon"}
 PIXELS = {"": 1, "px": 1, "in": 96, "pt": 96 / 72, "pc": 16, "mm": 96 / 25.4, "cm": 96 / 2.54}
+_SIDES = {"left": "0", "top": "0", "center": "50%", "right": "100%", "bottom": "100%"}
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TRANSFORM = r"(matrix|translate|scale|rotate|skew)[XY]?\s*\([^()]+\)"
 
@@ -46,6 +47,15 @@ def transform(text: str) -> Affine:
     # The library takes neither "1." nor "1.e2" for one number.
     m = svgelements.Matrix(re.sub(r"(?<=\d)\.(?!\d)", ".0", text))
     return np.array([[m.a, m.c, m.e], [m.b, m.d, m.f], [0, 0, 1]], float)
+
+
+def origin(text: str, corner: Size, size: Size) -> Float[np.ndarray, " 2"]:
+    """The point that a `transform-origin` names in a box."""
+    words = [*text.lower().split(), "center"][:2]
+    if words[0] in ("top", "bottom") or words[1] in ("left", "right"):
+        words.reverse()
+    offsets = [length(_SIDES.get(w, w), whole) for w, whole in zip(words, size, strict=True)]
+    return np.add(corner, offsets)
 
 
 def view_box(attributes: Mapping[str, str]) -> Float[np.ndarray, "2 2"] | None:

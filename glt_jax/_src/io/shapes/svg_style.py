@@ -5,10 +5,15 @@ import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
+import svgelements
+
 from glt_jax._src.io.shapes.limits import Tally
 
-_INHERITED = ("fill", "fill-rule", "stroke", "stroke-dasharray", "visibility", "clip-path", "mask")
-_PROPERTIES = (*_INHERITED, "display", "opacity", "transform")
+_INHERITED = (
+    *("fill", "fill-rule", "fill-opacity", "color", "visibility", "clip-path", "mask"),
+    *("stroke", "stroke-dasharray", "stroke-opacity", "stroke-width"),
+)
+_PROPERTIES = (*_INHERITED, "display", "opacity", "transform", "transform-origin", "transform-box")
 
 
 class Styles:
@@ -35,6 +40,32 @@ class Styles:
         own |= _declarations(element.get("style", ""))
         inherited = {key: parent[key] for key in _INHERITED if key in parent}
         return inherited | {key: value for key, value in own.items() if value != "inherit"}
+
+
+def paint(style: Mapping[str, str], kind: str) -> tuple[str, float]:
+    """The colour of the "fill" or the "stroke", and its opacity, which is zero if it has none."""
+    colour = style.get(kind, "black" if kind == "fill" else "none")
+    if colour.lower() == "currentcolor":
+        colour = style.get("color", "black")
+    if colour.lower() in ("none", "transparent"):
+        return "none", 0.0
+    opacity = fraction(style.get(f"{kind}-opacity", "1"))
+    if colour.startswith("url"):
+        return colour, opacity
+    # The library knows only the form with commas.
+    if spaced := re.fullmatch(r"(rgb|hsl)a?\(([^,/]+)(?:/(.*))?\)", colour.lower()):
+        colour = f"{spaced[1]}({','.join(spaced[2].split())})"
+        opacity *= fraction(spaced[3] or "1")
+    parsed = svgelements.Color(colour)
+    return parsed.hexrgb, opacity * parsed.opacity
+
+
+def fraction(text: str) -> float:
+    """An opacity. As in CSS, one that is not a number counts for nothing."""
+    try:
+        return float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+    except ValueError:
+        return 1.0
 
 
 def _declarations(text: str) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Lists the arrays in HDF5 files, and so in MAT v7.3, without leaving the file."""
 
-import importlib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,22 +10,11 @@ from jaxtyping import Num
 
 from glt_jax._src.io.tables import table
 from glt_jax._src.io.tables.archives import MATLAB_NUMBERS, Archive
-from glt_jax._src.io.tables.table import BadFile, decoding
+from glt_jax._src.io.tables.table import BadFile, decoding, library
 
 _NETCDF_MARKS = ("_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates")
 _ELSEWHERE = "data from other files, which are never followed"
 _COMPLEX = ("real", "imag")
-
-
-def library(name: str, kind: str) -> Any:
-    """A module of the `hdf5` extra, which this `kind` of file needs."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise BadFile(
-            f"{kind} files need the extra `hdf5` ({error}). In your clone of glt_jax, run: "
-            'pip install ".[hdf5]"'
-        ) from None
 
 
 def is_netcdf(path: Path) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Num
 
 from glt_jax._src.io.tables.archives import Archive
-from glt_jax._src.io.tables.hdf5 import check_chunks, library
-from glt_jax._src.io.tables.table import decoding
+from glt_jax._src.io.tables.hdf5 import check_chunks
+from glt_jax._src.io.tables.table import decoding, library
 from glt_jax._src.io.tables.time_units import seconds_in
 
 

@@ -1,8 +1,9 @@
 """What every format is read into, and the limits that all of them share."""
 
 import contextlib
+import importlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float64
@@ -52,6 +53,17 @@ def check_size(count: int, what: str) -> None:
     """Refuses `count` rows or points if they are too many; `what` says how many of what."""
     if count > MAX_ROWS:
         raise BadFile(f"{what}, and the limit is {MAX_ROWS:,}. Thin the data out.")
+
+
+def library(name: str, kind: str, extra: str = "hdf5") -> Any:
+    """A module of the extra that this `kind` of file needs."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise BadFile(
+            f"{kind} files need the extra `{extra}` ({error}). In your clone of glt_jax, run: "
+            f'pip install ".[{extra}]"'
+        ) from None
 
 
 @contextlib.contextmanager

@@ -1,0 +1,55 @@
+"""The polygons of a Wavefront OBJ file.
+
+The libraries that read it fold concave polygons, lose the names, or count negative indices from
+the end of the file.
+"""
+
+import re
+
+import numpy as np
+
+from glt_jax._src.io.shapes import surfaces
+from glt_jax._src.io.shapes.limits import require_few
+from glt_jax._src.io.shapes.surfaces import Surface
+from glt_jax._src.io.tables.table import BadFile
+
+_STATEMENT = re.compile(r"(?m)^[ \t]*(v|f|o|g|surf)(?:[ \t]+([^#\n]*))?(?:#.*)?$")
+
+
+def read_obj(content: bytes) -> Surface:
+    """Objects are bodies, and groups are faces. In a file with only one kind, it is both."""
+    text = surfaces.decoded(content).replace("\\\n", "  ")
+    require_few(text.count("\nf "))
+    vertices: list[list[float]] = []
+    polygons: list[list[int]] = []
+    owners: list[tuple[str | None, str | None]] = []
+    body = group = None
+    for statement in _STATEMENT.finditer(text):
+        keyword, rest = statement.groups("")
+        try:
+            if keyword == "v":
+                # Some programs write the decimal comma of their locale.
+                x, y, z = map(float, rest.replace(",", ".").split()[:3])
+                vertices.append([x, y, z])
+            elif keyword == "f":
+                indices = [int(word.partition("/")[0]) for word in rest.split()]
+                polygons.append([i + len(vertices) if i < 0 else i - 1 for i in indices])
+                owners += [(body, group)] * (len(indices) - 2)
+                require_few(len(owners))
+            elif keyword == "o":
+                body = rest.strip() or None
+                group = None
+            elif keyword == "g":
+                group = rest.strip() or None
+            else:
+                raise BadFile("it has free-form surfaces. Export it as polygons, or as STEP.")
+        except BadFile:
+            raise
+        except ValueError:
+            line = text.count("\n", 0, statement.start()) + 1
+            wanted = "three numbers" if keyword == "v" else "the numbers of vertices"
+            raise BadFile(f"line {line}: expected {wanted}. Export it again as OBJ.") from None
+    triangles = surfaces.of_polygons(np.reshape(vertices, (-1, 3)), polygons)
+    bodies = [body or group for body, group in owners]
+    names = [group or body for body, group in owners]
+    return Surface(triangles, names, bodies)
