@@ -4,6 +4,7 @@ Of a list of curves, end 2i is the start of curve i and end 2i + 1 is its end. A
 the ends by which it enters its curves.
 """
 
+import collections
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,11 +13,14 @@ from jaxtyping import Bool, Float, Int
 from glt_jax._src.geometry.arrays import pairs_within
 from glt_jax._src.geometry.shapes import arcs, crossings
 from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.shapes.outline import MAX_EDGES
 from glt_jax._src.io.shapes import segments
+from glt_jax._src.io.tables.table import BadFile
 
 Points = Float[np.ndarray, "n 2"]
 Walk = list[int]
 
+MAX_PAIRS = 500_000
 _SAMPLES = np.linspace(0, 1, 16, endpoint=False)
 _ASIDE = 1e-7  # Of the shorter side of the box around the curves.
 
@@ -109,9 +113,13 @@ def split(
     origin, size = corners_of(curves)[0], size_of(curves)
     net, sources = arcs.monotone(arcs.rescaled(_net(curves), origin, size))
     pairs = crossings.neighbours(net, gap / size)
+    if pairs.shape[1] > MAX_PAIRS:
+        raise _too_tangled()
     searches = [crossings.junctions] + [crossings.crossings] * at_crossings
     met = [search(net, pairs, gap / size) for search in searches]
     cut = np.concatenate([each.curve for each in met])
+    if len(cut) > MAX_EDGES:
+        raise _too_tangled()
     net, parents = arcs.split(net, cut, np.concatenate([each.t for each in met]))
     lasting = np.ptp(arcs.corners(net), axis=0).max(axis=1) > gap / size
     sources = sources[parents][lasting]
@@ -127,6 +135,13 @@ def split(
             weights = controls[:, 2] / (controls[0, 2] ** (1 - powers) * controls[-1, 2] ** powers)
         pieces.append(Curve(points, weights, name))
     return pieces, sources
+
+
+def _too_tangled() -> BadFile:
+    return BadFile(
+        f"its curves meet more than {MAX_EDGES:,} times, or more than {MAX_PAIRS:,} pairs of them "
+        "run beside each other. Delete hatching and lettering, or leave them out with `layers=`."
+    )
 
 
 def _net(curves: Sequence[Curve]) -> arcs.Net:
@@ -161,13 +176,24 @@ class Graph:
         self, kept: Bool[np.ndarray, " n"], groups: Int[np.ndarray, " n"] | None = None
     ) -> Bool[np.ndarray, " n"]:
         """The kept curves less all that dangle. The curves of a group go together."""
-        kept, joints = kept.copy(), self.joints.reshape(-1, 2)
-        while True:
-            counts = np.bincount(joints[kept].ravel(), minlength=joints.size)
-            dangling = kept & (counts[joints] == 1).any(axis=1)
-            if not dangling.any():
-                return kept
-            kept &= ~(dangling if groups is None else np.isin(groups, groups[dangling]))
+        kept, joints = kept.copy(), self.joints.reshape(-1, 2).tolist()
+        owners = list(range(len(kept))) if groups is None else groups.tolist()
+        members = collections.defaultdict(list)
+        at_joint = collections.defaultdict(list)
+        for number in np.flatnonzero(kept).tolist():
+            members[owners[number]].append(number)
+            for joint in joints[number]:
+                at_joint[joint].append(number)
+        free = [joint for joint, numbers in at_joint.items() if len(numbers) == 1]
+        while free:
+            for dangling in at_joint[free.pop()][:1]:
+                for number in members.pop(owners[dangling]):
+                    kept[number] = False
+                    for joint in joints[number]:
+                        at_joint[joint].remove(number)
+                        if len(at_joint[joint]) == 1:
+                            free.append(joint)
+        return kept
 
     def faces(self, kept: Bool[np.ndarray, " n"]) -> list[Walk]:
         """The closed walks along the kept curves that have one face on their left."""

@@ -28,9 +28,9 @@ class Layers:
         for name in self.chosen:
             alike = [each for each in self._present if each.casefold() == name.casefold()]
             if not alike:
+                has = listing(self._present) if self._present else "no named layers or bodies"
                 raise BadFile(
-                    f"`layers` names {name!r:.60}, which is not in the file; it has "
-                    f"{listing(self._present)}."
+                    f"`layers` names {name!r:.60}, which is not in the file; it has {has}."
                 )
             kept.update([name] if name in alike else alike)
         return kept

@@ -14,6 +14,7 @@ from glt_jax._src.io.tables.table import BadFile
 Loop = list[Curve]
 
 _SHORT_OVERSHOOT = 1e-2  # Of the loop's size.
+_MAX_TRIMMED = 200  # More loose curves are hatching or lettering, with a great many crossings.
 
 
 def bridged(curves: Sequence[Curve], rounding: float, gap: float) -> list[Curve]:
@@ -64,7 +65,7 @@ def outlines(
     distinct[[end // 2 for walk in walks for end in walk]] = False
     dividing = _take(curves, np.unique(sources[distinct]))
     loose = _take(curves, np.unique(sources[~attached]))
-    if loose:
+    if 0 < len(loose) <= _MAX_TRIMMED:
         trimmed, loose = _trimmed(loose, [*others, *loops], gap, tally)
         loops += trimmed
     if loose:

@@ -101,6 +101,8 @@ def _checked(content: bytes) -> bytes:
         content = re.sub(
             r"(?s)(?<=\$Entities\n).*?(?=\n\$End)", _all_tagged, "\n".join(lines)
         ).encode()
+        # Gmsh calls version 4.0 just 4, which meshio takes for 4.1.
+        content = re.sub(rb"(?<=\$MeshFormat\n)4 ", b"4.0 ", content, count=1)
     version = re.search(rb"\$MeshFormat\s+(\d)", content[:4096])
     if not version:
         raise BadFile("it is not a mesh of Gmsh, in version 2 or 4 of its format. Save it as one.")

@@ -4,6 +4,7 @@ The libraries that read it fold concave polygons, lose the names, or count negat
 the end of the file.
 """
 
+import array
 import re
 
 import numpy as np
@@ -20,9 +21,9 @@ def read_obj(content: bytes) -> Surface:
     """Objects are bodies, and groups are faces. In a file with only one kind, it is both."""
     text = surfaces.decoded(content).replace("\\\n", "  ")
     require_few(text.count("\nf "))
-    vertices: list[list[float]] = []
-    polygons: list[list[int]] = []
-    owners: list[tuple[str | None, str | None]] = []
+    vertices, indices, counts = array.array("d"), array.array("q"), array.array("q")
+    bodies: list[str | None] = []
+    names: list[str | None] = []
     body = group = None
     for statement in _STATEMENT.finditer(text):
         keyword, rest = statement.groups("")
@@ -30,12 +31,14 @@ def read_obj(content: bytes) -> Surface:
             if keyword == "v":
                 # Some programs write the decimal comma of their locale.
                 x, y, z = map(float, rest.replace(",", ".").split()[:3])
-                vertices.append([x, y, z])
+                vertices.extend((x, y, z))
             elif keyword == "f":
-                indices = [int(word.partition("/")[0]) for word in rest.split()]
-                polygons.append([i + len(vertices) if i < 0 else i - 1 for i in indices])
-                owners += [(body, group)] * (len(indices) - 2)
-                require_few(len(owners))
+                own = [int(word.partition("/")[0]) for word in rest.split()]
+                indices.extend([i + len(vertices) // 3 if i < 0 else i - 1 for i in own])
+                counts.append(len(own))
+                bodies += [body or group] * (len(own) - 2)
+                names += [group or body] * (len(own) - 2)
+                require_few(len(names))
             elif keyword == "o":
                 body = rest.strip() or None
                 group = None
@@ -45,11 +48,9 @@ def read_obj(content: bytes) -> Surface:
                 raise BadFile("it has free-form surfaces. Export it as polygons, or as STEP.")
         except BadFile:
             raise
-        except ValueError:
+        except (ValueError, OverflowError):
             line = text.count("\n", 0, statement.start()) + 1
             wanted = "three numbers" if keyword == "v" else "the numbers of vertices"
             raise BadFile(f"line {line}: expected {wanted}. Export it again as OBJ.") from None
-    triangles = surfaces.of_polygons(np.reshape(vertices, (-1, 3)), polygons)
-    bodies = [body or group for body, group in owners]
-    names = [group or body for body, group in owners]
-    return Surface(triangles, names, bodies)
+    points = np.reshape(vertices, (-1, 3))
+    return Surface(surfaces.of_polygons(points, np.array(indices), np.array(counts)), names, bodies)

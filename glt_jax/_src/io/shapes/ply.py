@@ -4,6 +4,7 @@ Of the libraries that read it, meshio misreads a binary file whose faces have co
 one whose faces differ in their number of corners.
 """
 
+import array
 import itertools
 import re
 import struct
@@ -36,6 +37,13 @@ class _Element(NamedTuple):
     properties: dict[str, list[str]]
 
 
+class _Column(NamedTuple):
+    """The numbers of a property, and for a list how many each row has."""
+
+    numbers: array.array
+    lengths: array.array
+
+
 def read_ply(content: bytes) -> Surface:
     if b"ascii" in content[:200].replace(b"\0", b""):
         content = surfaces.decoded(content).lstrip().encode()
@@ -52,15 +60,16 @@ def read_ply(content: bytes) -> Surface:
     take = _from_binary(body, order) if order else _from_text(body)
     try:
         columns = {name: _columns(element, take) for name, element in elements.items()}
-        vertices = np.array([columns["vertex"][axis] for axis in "xyz"], float)[..., 0].T
+        vertices = np.stack([columns["vertex"][axis].numbers for axis in "xyz"], axis=1)
         polygons = columns["face"].get("vertex_index") or columns["face"]["vertex_indices"]
     except KeyError as error:
         raise BadFile(f"its header lacks {error}. Export it again.") from None
-    except (ValueError, IndexError, OverflowError, struct.error):
+    except (ValueError, IndexError, OverflowError, TypeError, struct.error):
         raise BadFile(
             "it is cut short, or its rows do not fit its header. Export it again."
         ) from None
-    return Surface(surfaces.of_polygons(vertices, polygons))
+    indices = np.nan_to_num(polygons.numbers, nan=-1).clip(-1, len(vertices)).astype(int)
+    return Surface(surfaces.of_polygons(vertices, indices, np.array(polygons.lengths)))
 
 
 def _header(text: str) -> tuple[str, dict[str, _Element]]:
@@ -86,12 +95,15 @@ def _header(text: str) -> tuple[str, dict[str, _Element]]:
     return order, elements
 
 
-def _columns(element: _Element, take: Take) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {name: [] for name in element.properties}
+def _columns(element: _Element, take: Take) -> dict[str, _Column]:
+    columns = {name: _Column(array.array("d"), array.array("q")) for name in element.properties}
     for _ in range(element.rows):
         for name, codes in element.properties.items():
-            length = take(codes[0], 1)[0] if len(codes) > 1 else 1
-            columns[name].append(take(codes[-1], length))
+            length = 1
+            if len(codes) > 1:
+                (length,) = take(codes[0], 1)
+                columns[name].lengths.append(length)
+            columns[name].numbers.extend(take(codes[-1], length))
     return columns
 
 

@@ -49,15 +49,17 @@ def decoded(content: bytes) -> str:
 
 
 def of_polygons(
-    vertices: Float[np.ndarray, "vertices 3"], polygons: Sequence[Sequence[int]]
+    vertices: Float[np.ndarray, "vertices 3"],
+    indices: Int[np.ndarray, " corners"],
+    counts: Int[np.ndarray, " polygons"],
 ) -> Triangles:
-    """The triangles of polygons with any numbers of corners, in order."""
-    counts = np.array([len(polygon) - 2 for polygon in polygons], int)
-    require_few(counts.sum())
-    owners = np.repeat(counts, counts.clip(0))
+    """The triangles of polygons, in order. Each has the next `count` of the indices."""
+    require_few((counts - 2).sum())
+    owners = np.repeat(counts, (counts - 2).clip(0))
+    starts = counts.cumsum() - counts
     triangles = np.empty((len(owners), 3, 3))
     for count in np.unique(counts):
-        alike = np.array([polygons[number] for number in np.flatnonzero(counts == count)])
+        alike = indices[starts[counts == count, None] + np.arange(count)]
         triangles[owners == count] = triangulated(vertices, alike)
     return triangles
 
@@ -68,11 +70,7 @@ def triangulated(
     """Each polygon as two triangles fewer than it has corners, in order. It may be concave."""
     count, corners = polygons.shape
     require_few(count * (corners - 2))
-    if (
-        corners < 3
-        or polygons.dtype.kind not in "iu"
-        or not ((polygons >= 0) & (polygons < len(vertices))).all()
-    ):
+    if corners < 3 or not ((polygons >= 0) & (polygons < len(vertices))).all():
         raise BadFile(
             "a face has fewer than three vertices, or one that is not in the file. Export it again."
         )
