@@ -69,6 +69,9 @@ def test_pictures_show_the_part():
         assert low < own.min() < own.max() < high
     rod = glt.Box(x=(0, 1)).named("tip", where=lambda p, n: n.x > 0)
     assert traces.on_line(rod, "x", {}).names == [set(), {"tip"}]
+    figure = glt.Box(x=(0, 1), y=(0, 1)).named("top", where=lambda p, n: n.y > 0).plot()
+    assert [text.get_text() for text in figure.axes[0].texts] == ["top"]
+    pyplot.close(figure)
 
 
 def test_a_description_tells_functions_apart_and_gives_the_shape_back():

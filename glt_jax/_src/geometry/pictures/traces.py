@@ -164,6 +164,9 @@ def _names(
         return [leaf.names] * len(faces)
     x = {axis: np.full(len(points), value) for axis, value in fixed.items()}
     x |= dict(zip(axes, points.T, strict=True))
+    # A factor by itself, as when it is cut into cells, lacks axes that a `where` needs.
+    if any(not set(each.predicate.axes) <= set(x) for each in leaf.renamed):
+        return [leaf.names] * len(faces)
     normals = dict.fromkeys(x, np.zeros(len(points)))
     if leaf.claims:
         across = primitive._normals(x, faces)

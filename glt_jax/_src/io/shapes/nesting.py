@@ -97,7 +97,7 @@ class Nesting:
                 "That is wrong if it is a counterbore, or if the outermost loop is a border."
             )
         outermost = {around[0] for around in self.around if around}
-        borders = [number for number in bare if number in outermost and self._is_border(number)]
+        borders = [i for i in bare if i in outermost and self._is_border(i, tally.unit)]
         if borders and not tally.layers.chosen:
             tally.doubt(
                 f"The loop {self._label(borders[0])} may be the sheet's border, but is read as "
@@ -120,7 +120,7 @@ class Nesting:
                 "insert, or if the outer one is a frame or a background."
             )
 
-    def _is_border(self, number: int) -> bool:
+    def _is_border(self, number: int, unit: str | None) -> bool:
         curves = self._loops[number].curves
         sides = np.sort(np.ptp(arrangement.corners_of(curves), axis=0))
         if abs(self._areas[number]) < 0.99 * sides.prod():
@@ -128,7 +128,7 @@ class Nesting:
         if any(_BORDER.search(curve.name or "") for curve in curves):
             return True
         # It is drawn at the sheet's edge, or up to 30 mm smaller in all.
-        margins = np.r_[_SHEETS - sides, 25.4 * (_SHEETS_IN_INCHES - sides)]
+        margins = 25.4 * (_SHEETS_IN_INCHES - sides) if unit == "in" else _SHEETS - sides
         return bool(((margins > -1) & (margins < 31)).all(axis=1).any())
 
     def _label(self, number: int) -> str:

@@ -52,6 +52,12 @@ def shape_of(loops: Sequence[Stroke], scale: float, tally: Tally) -> Shape:
         ) from None
 
 
+def outline_of(loops: Sequence[Stroke], scale: float) -> Outline:
+    """What lies within an odd number of the loops."""
+    matrix = np.diag([scale, scale, 1])
+    return Outline([segments.transformed(loop.curves, matrix) for loop in loops])
+
+
 def _without(loops: Sequence[Stroke], numbers: Collection[int]) -> list[Stroke]:
     return [loop for number, loop in enumerate(loops) if number not in numbers]
 
@@ -64,9 +70,8 @@ def _nested(loops: Sequence[Stroke], blank: Collection[int], scale: float) -> Ou
 
 def _outline(loops: Sequence[Stroke], scale: float) -> Outline:
     """Also refuses loops that cross at a vertex: the inside then changes sides along them."""
-    matrix = np.diag([scale, scale, 1])
-    scaled = [segments.transformed(loop.curves, matrix) for loop in loops]
-    outline = Outline(scaled)
+    outline = outline_of(loops, scale)
+    scaled = outline._loops
     owners = np.repeat(range(len(loops)), [len(_PROBES) * len(loop) for loop in scaled])
     sides = arrangement.beside([curve for loop in scaled for curve in loop], _PROBES)
     left, right = (traces.holds(outline, outline.axes, {}, points) for points in sides)

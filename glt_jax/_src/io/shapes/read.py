@@ -86,10 +86,12 @@ def _read(file: Path, scale: float, gap: float | None, tally: Tally) -> Shape:
     content = _content(file, tally)
     if isinstance(content, Surface):
         shape = solids.shape_of(content, scale, gap, tally)
-    elif closed := loops.close(content, gap, tally):
-        shape = paint.shape_of(closed, scale, tally)
-    else:
+    elif not (closed := loops.close(content, gap, tally)):
         raise BadFile("it shows no outline. Draw one, or show its layer. Text does not count.")
+    elif file.suffix.lower() == ".msh":  # Its holes and islands are in no doubt.
+        shape = paint.outline_of(closed, scale)
+    else:
+        shape = paint.shape_of(closed, scale, tally)
     for leaf in shape._leaves() if tally.unit else ():
         leaf.primitive._source = (
             f", from a file in {'inches' if tally.unit == 'in' else tally.unit}"

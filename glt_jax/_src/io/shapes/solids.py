@@ -69,7 +69,7 @@ def shape_of(surface: Surface, scale: float, gap: float | None, tally: Tally) ->
         return functools.reduce(operator.or_, shapes)
 
     # A shell within another, and not its cavity, overlaps it too.
-    overlapping = {*shells.crossing, *(s for s, around in shells.around.items() if parents[s] < 0)}
+    overlapping = {*shells.crossing, *(shell for shell in shells.around if parents[shell] < 0)}
     if len(overlapping) > MAX_OVERLAPPING:
         raise BadFile(
             f"{len(overlapping)} of its solids overlap, and the limit is {MAX_OVERLAPPING}. Unite "

@@ -50,6 +50,7 @@ def read_step(content: bytes, tally: Tally) -> Surface:
     """The surface around the chosen bodies. Where bodies touch, their triangles are the same."""
     text = _checked(content)
     occ = library("OCP", "STEP", "step")
+    library("OCP.collections", "STEP", "step")  # Versions before 8 lack it.
     with decoding("STEP"), _quiet(occ):
         bodies, face_names = _load(occ, text, tally)
         kept = tally.layers.select(name for body in bodies for name in body.names)

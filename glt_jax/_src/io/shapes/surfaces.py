@@ -142,8 +142,10 @@ def odd_edges(corners: Corners) -> Int[np.ndarray, "edges 2"]:
 
 
 def twins(corners: Corners, only_pairs: bool = True) -> Int[np.ndarray, "2 pairs"]:
-    """The sides that lie on one edge, by default where there are just two. Side 3i + k runs from
-    corner k of triangle i to the next."""
+    """The sides that lie on one edge, by default only where there are just two.
+
+    Side 3i + k runs from corner k of triangle i to the next.
+    """
     has_area = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
     (sides,) = np.nonzero(np.repeat(has_area, 3))
     keys = _edge_keys(corners)
