@@ -54,6 +54,17 @@ def test_named_solids_and_a_cavity(read):
     assert shape.contains(x=[0.2, 0.7], y=0, z=0).tolist() == [False, True]
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_solids_that_overlap_or_fill_a_cavity(read):
+    mirrored = np.linalg.det(OCTAHEDRON) < 0
+    outward = np.where(mirrored[:, None, None], OCTAHEDRON[:, ::-1], OCTAHEDRON)
+    hollow = text([*2 * outward, *outward[:, ::-1]], "shell")
+    for content in (hollow + text(outward, "core"), text(outward, "core") + hollow):
+        assert read(".stl", content).contains(x=[0.5, 1.5], y=0, z=0).all()
+    shifted = outward + np.array([0.5, 0, 0])
+    assert read(".stl", binary([*outward, *shifted])).contains(x=[-0.9, 0.2, 1.4], y=0, z=0).all()
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

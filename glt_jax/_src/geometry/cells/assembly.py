@@ -99,7 +99,8 @@ class ShapeGeometry:
 
         for end in SIDES[side] if part in axes else [None]:
             for index, space in enumerate(spaces):
-                whole, some = [], []
+                whole: list[Facet] = []
+                some: list[Facet] = []
                 for facet in (facet for facet in space.facets if facet.outer == OUTSIDE):
                     claims = self._claims(facet, [part])
                     is_named = part in facet.names or any(claim.is_whole for claim in claims)

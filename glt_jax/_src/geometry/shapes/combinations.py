@@ -32,19 +32,15 @@ class Named(Shape):
         return [Named(factor, self._name) for factor in self._shape._factors()]
 
 
-class PartlyNamed(Shape):
+class PartlyNamed(Named):
     """A shape with a new name for the part of its boundary that a function picks."""
 
     def __init__(self, shape: Shape, name: str, where: Selector | Predicate) -> None:
-        self._shape, self._name = shape, name
+        super().__init__(shape, name)
         self._predicate = where if isinstance(where, Predicate) else Predicate(where, shape.axes)
-        self.axes, self._bounds = shape.axes, shape._bounds
 
     def __repr__(self) -> str:
         return f"{_operand(self._shape)}.named({self._name!r}, where=...)"
-
-    def _holds(self, x: Columns) -> Numbers:
-        return self._shape._holds(x)
 
     def _leaves(self) -> list[Leaf]:
         selection, leaves = Selection(self._predicate), []
@@ -185,7 +181,7 @@ def given_names(shape: Shape) -> tuple[str, ...]:
 
 def is_interval(shape: Shape) -> bool:
     """Whether the shape is a Box of one axis, named or not."""
-    if isinstance(shape, Named | PartlyNamed):
+    if isinstance(shape, Named):
         return is_interval(shape._shape)
     return isinstance(shape, Box) and len(shape.axes) == 1
 

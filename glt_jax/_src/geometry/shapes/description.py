@@ -93,11 +93,11 @@ def _details(shape: Shape) -> dict[str, Any]:
         case Implicit():
             values = np.nan_to_num(shape._values(shape._probes(_PROBES))).tolist()
             return {"kind": "implicit", "shapes": [describe(shape._box)], "values": values}
-        case Named():
-            return {"kind": "named", "name": shape._name, "shapes": [describe(shape._shape)]}
         case PartlyNamed():
             named = {"name": shape._name, "picks": _picks(shape)}
             return {"kind": "partly named", **named, "shapes": [describe(shape._shape)]}
+        case Named():
+            return {"kind": "named", "name": shape._name, "shapes": [describe(shape._shape)]}
         case Product():
             steps = [("*", each) for each in shape._shapes[1:]]
             return _combination(shape._shapes[0], steps)

@@ -207,7 +207,7 @@ class Graph:
             start, ahead = segments.sample(curve, (0, reach / size_of([curve])))
             angles.append(np.arctan2(*(ahead - start)[::-1]))
         around = ends[np.lexsort((angles, self.joints[ends]))]
-        clockwise = {}
+        clockwise: dict[int, int] = {}
         for fan in np.split(around, np.flatnonzero(np.diff(self.joints[around])) + 1):
             clockwise.update(zip(fan.tolist(), np.roll(fan, 1).tolist(), strict=True))
         walks, used = [], set()

@@ -114,7 +114,10 @@ class Shells:
             fits = (self._low[outer] - margin <= self._low[inner]).all()
             fits &= (self._high[inner] <= self._high[outer] + margin).all()
             is_inside = fits and lengths[inner] - common <= slack[inner]
-            if not is_inside or lengths[outer] - common <= slack[outer]:
+            is_same = is_inside and lengths[outer] - common <= slack[outer]
+            if is_same and self.facing[inner] < self.facing[outer]:
+                inner, outer = outer, inner  # A body that fills a cavity is inside it.
+            if not is_inside or (is_same and self.facing[inner] * self.facing[outer] > 0):
                 self.crossing |= {inner, outer}
             elif inner not in self.around or lengths[outer] < lengths[self.around[inner]]:
                 self.around[inner] = outer

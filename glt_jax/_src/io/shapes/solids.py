@@ -37,9 +37,8 @@ def shape_of(surface: Surface, scale: float, gap: float | None, tally: Tally) ->
     vertices, corners = surfaces.welded(surface.triangles[kept], gap)
     names = np.array(surface.names or [None] * count, object)[kept]
     kinds = np.zeros(len(kept), int) if surface.kinds is None else surface.kinds[kept]
-    body_numbers = np.unique(np.array([body or "" for body in bodies])[kept], return_inverse=True)[
-        1
-    ]
+    labels = np.array([body or "" for body in bodies])
+    _, body_numbers = np.unique(labels[kept], return_inverse=True)
 
     shells = Shells(vertices, corners, body_numbers)
     numbers = _face_numbers(vertices, shells.corners, names, kinds)
