@@ -1,6 +1,5 @@
 """Lists the arrays in HDF5 files, and so in MAT v7.3, without leaving the file."""
 
-import importlib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,22 +10,11 @@ from jaxtyping import Num
 
 from glt_jax._src.io.tables import table
 from glt_jax._src.io.tables.archives import MATLAB_NUMBERS, Archive
-from glt_jax._src.io.tables.table import BadFile, decoding
+from glt_jax._src.io.tables.table import BadFile, decoding, library
 
 _NETCDF_MARKS = ("_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates")
 _ELSEWHERE = "data from other files, which are never followed"
 _COMPLEX = ("real", "imag")
-
-
-def library(name: str, kind: str) -> Any:
-    """A module of the `hdf5` extra, which this `kind` of file needs."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise BadFile(
-            f"{kind} files need the extra `hdf5` ({error}). In your clone of glt_jax, run: "
-            'pip install ".[hdf5]"'
-        ) from None
 
 
 def is_netcdf(path: Path) -> bool:
@@ -49,7 +37,7 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
     h5py = library("h5py", kind)
     shapes: dict[str, tuple[int, ...]] = {}
     sources: dict[str, tuple[str, str | None]] = {}
-    not_numbers, dimensions, notes = {}, {}, {}
+    not_numbers, dimensions, notes, units = {}, {}, {}, {}
     with decoding(kind), h5py.File(path, "r") as file:
         for name, node in _members(h5py, file, matlab):
             if isinstance(node, str):
@@ -68,6 +56,8 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
                     not_numbers[label] = f"values of type {dtype.name}"
                 if node.size and (scales := _scales(node)):
                     dimensions[label] = scales
+                if isinstance(unit := node.attrs.get("units"), str | bytes):
+                    units[label] = unit if isinstance(unit, str) else unit.decode("latin-1")
                 if {"scale_factor", "add_offset"} & set(node.attrs):
                     notes[label] = (
                         f"{label!r} has a scale_factor or add_offset, which was not applied, as "
@@ -87,7 +77,7 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
                 values = np.where(np.isin(values, fills), np.float64("nan"), values)
         return values.T if matlab else values
 
-    return Archive(shapes, not_numbers, load, matlab, dimensions, notes)
+    return Archive(shapes, not_numbers, load, matlab, dimensions, notes, units)
 
 
 def check_chunks(label: str, chunk: Sequence[int], itemsize: int) -> None:
