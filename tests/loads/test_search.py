@@ -92,7 +92,7 @@ def test_planes_are_found_to_rounding(source, places):
 
 
 def test_of_a_smooth_table_only_the_knots_round_an_outlier_are_sharp():
-    places = sharp(survey(lambda x, y: jnp.interp(x, ROWS, np.sin(9 * ROWS) + (ROWS == ROWS[70]))))
+    places = sharp(survey(lambda x, y: jnp.interp(x, ROWS, np.sin(9 * ROWS) + (ROWS[70] == ROWS))))
     assert {69, 70, 71} <= set(np.round(9999 * places, 8)) <= set(range(66, 75))
 
 

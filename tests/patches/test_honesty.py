@@ -81,7 +81,9 @@ def test_bounds_keep_steps_from_another_root():
 
 
 def test_bounds_are_no_obstacle():
-    problem = glt.Problem(LINE, curvature, [glt.Dirichlet("x", lambda p: p.x)], bounds={"u": (-1, 0.5)})
+    problem = glt.Problem(
+        LINE, curvature, [glt.Dirichlet("x", lambda p: p.x)], bounds={"u": (-1, 0.5)}
+    )
     refused(problem, "outside its bounds")
 
 

@@ -60,7 +60,9 @@ class Solver:
         if levels.open_fields(setup) and choice.has_mesh(setup):
             shop = Workshop(self._setting, 0)
             found = None
-            limits = hard_limits(setup.settings, time.monotonic() - (setup.settings.seconds or 0) / 2)
+            limits = hard_limits(
+                setup.settings, time.monotonic() - (setup.settings.seconds or 0) / 2
+            )
             with contextlib.suppress(caps.Exceeded), caps.enforced(*limits):
                 found = levels.balanced(shop)
             if found is not None:

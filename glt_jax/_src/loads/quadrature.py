@@ -62,7 +62,11 @@ def residuals_of(term: Term, fields: Fields) -> Callable[[Collocation, Any, Any]
         count = len(at.x)
         chunks = np.resize(np.arange(count), (-(-count // _CHUNK), _CHUNK))
         parts = [
-            compiled(jax.tree.map(functools.partial(np.take, indices=rows, axis=0), at), parameters, unknowns)
+            compiled(
+                jax.tree.map(functools.partial(np.take, indices=rows, axis=0), at),
+                parameters,
+                unknowns,
+            )
             for rows in chunks
         ]
         return np.nan_to_num(np.concatenate(parts)[:count], posinf=0, neginf=0)
@@ -87,7 +91,9 @@ class NarrowLoads:
     _CONCENTRATED = 0.05  # The mean deviation over the largest.
 
     def __init__(self) -> None:
-        self._compiled = functools.cache(lambda term: residuals_of(term, lambda level, x: level + 0 * x[0]))
+        self._compiled = functools.cache(
+            lambda term: residuals_of(term, lambda level, x: level + 0 * x[0])
+        )
 
     def __call__(
         self, loads: list[Load], levels: Float[np.ndarray, " fields"], unknowns: np.ndarray

@@ -163,7 +163,9 @@ def _quotient(kind: str) -> Rule:
             quotient = intervals.multiply(a, reciprocal(b))
         else:  # Rounded as the user's own division is, which matters before `floor`.
             ends = a.low / b.low, a.high / b.low
-            quotient = intervals.bounded(np.minimum(*ends), np.maximum(*ends), a.amplitudes / b.least)
+            quotient = intervals.bounded(
+                np.minimum(*ends), np.maximum(*ends), a.amplitudes / b.least
+            )
         return quotient if kind == "f" else intervals.truncated(quotient)
 
     return rule

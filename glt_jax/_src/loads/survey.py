@@ -144,7 +144,9 @@ def _searched(term: Term, footprint: Footprint, data: Data, lower: Corner, upper
         planes.NONE if flat else planes.find(data, lower, upper, axis)
         for axis, flat in enumerate(footprint.flat)
     ]
-    return Load(term, footprint, data, found, tiles.find(data, lower, upper, found, footprint.meets))
+    return Load(
+        term, footprint, data, found, tiles.find(data, lower, upper, found, footprint.meets)
+    )
 
 
 def _has_planes(load: Load) -> bool:

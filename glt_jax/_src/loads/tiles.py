@@ -118,7 +118,9 @@ def _on_seen_curve(
     amplitudes = bounds.amplitudes[:, STEEP].max(axis=1)
     others = np.flatnonzero(~seen)
     margin = (upper - lower)[others] / 2
-    box, near = overlapping(lower[others] - margin, upper[others] + margin, lower[seen], upper[seen])
+    box, near = overlapping(
+        lower[others] - margin, upper[others] + margin, lower[seen], upper[seen]
+    )
     alike = (amplitudes[:, others[box]] <= 4 * amplitudes[:, seen][:, near]).all(axis=0)
     seen[others[box[alike]]] = True
     return seen

@@ -20,7 +20,7 @@ def surplus(problem: Problem, orders: Orders) -> list[str]:
     axes = problem.domain.axes
     layout = geometry(problem)
     groups: dict[str | int, list[Piece]] = {}
-    for number, piece in enumerate(layout.pieces()):
+    for number, piece in enumerate(check_coverage.pieces(problem)):
         flat = piece.end and not layout.mapped
         groups.setdefault(piece.end[0] if piece.end and flat else number, []).append(piece)
     for key, pieces in groups.items():
@@ -32,7 +32,9 @@ def surplus(problem: Problem, orders: Orders) -> list[str]:
             if getattr(condition, "where", None) is None
         ]
         if isinstance(key, str):
-            given += [c for c in problem.conditions if isinstance(c, At) and [*c.coordinates] == [key]]
+            given += [
+                c for c in problem.conditions if isinstance(c, At) and [*c.coordinates] == [key]
+            ]
             taken = orders[:, axes.index(key)].sum()
         else:
             taken = sum(math.ceil(order / 2) for order in orders.max(axis=1))

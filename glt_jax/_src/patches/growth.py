@@ -28,7 +28,9 @@ def e_folds(setting: Setting, fit: Fit) -> float:
     slopes = fit.point.values[0].slopes[rows, :, 0] * setting.frame.scale
     orders = system.layout.laws[0].orders
     assert setting.time is not None
-    matrices = dynamics(slopes, orders, setting.orders[:, setting.time], setting.time, system.extent)
+    matrices = dynamics(
+        slopes, orders, setting.orders[:, setting.time], setting.time, system.extent
+    )
     rates = np.linalg.eigvals(matrices)
     rounding = 1e-10 * np.abs(rates).max(axis=1)
     return float((rates.real.max(axis=1) - rounding).clip(0).mean())

@@ -63,7 +63,9 @@ class Factors:
         per_batch = layout.cost[1] * min(_PATCHES_AT_ONCE / len(layout.patches), 1) / 2
         for first in range(0, len(layout.patches), _PATCHES_AT_ONCE):
             caps.check(allocated=per_batch)
-            found += self._pool.map(decompose, range(len(layout.patches))[first:][:_PATCHES_AT_ONCE])
+            found += self._pool.map(
+                decompose, range(len(layout.patches))[first:][:_PATCHES_AT_ONCE]
+            )
         factor = frontal.SparseFactor([block for _, block in found], layout.dissection)
         self._blocks.append((layout.cost[1], dict(found)))
         return factor

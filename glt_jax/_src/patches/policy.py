@@ -77,7 +77,7 @@ PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one round is enou
 HIDDEN = 100.0  # A defect this many times the score has only been hidden in smaller patches.
 PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
 CONFLICT_ROUNDS = 3  # For which it must have stayed.
-CONFLICT = 1e-4  # Above this, such a residual is a contradiction whatever the tolerance,
+CONFLICT = 1e-5  # Above this, such a residual is a contradiction whatever the tolerance,
 LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 
 # Slabs of time.

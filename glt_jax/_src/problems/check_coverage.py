@@ -41,7 +41,7 @@ def bare_parts(problem: Problem) -> list[str]:
     """Those with no condition, where the equation is of second or higher order along the normal."""
     times = {"t", *(c.axis for c in problem.conditions if isinstance(c, Initial))}
     order_at, bare = _Order(problem), []
-    for piece in geometry(problem).pieces():
+    for piece in pieces(problem):
         wheres = [getattr(condition, "where", None) for condition in covering(problem, piece)]
         if None in wheres or piece.end in [(time, "upper") for time in times]:
             continue
@@ -57,6 +57,12 @@ def bare_parts(problem: Problem) -> list[str]:
         elif piece.end is None or _given_along(problem, piece.end[0]) <= order - 1:
             bare.append(piece.label)
     return list(dict.fromkeys(bare))
+
+
+def pieces(problem: Problem) -> tuple[Piece, ...]:
+    """The boundary, divided so that a condition names each part whole or not at all."""
+    named = [condition.axis for condition in problem.conditions if not isinstance(condition, At)]
+    return geometry(problem).pieces(named)
 
 
 def covering(problem: Problem, piece: Piece) -> list[AnyCondition]:

@@ -105,7 +105,9 @@ def settled_bounds(bounds: Any, fields: Sequence[str]) -> Mapping[str, Any]:
             for end, infinite in zip(ends, (-np.inf, np.inf), strict=True)
         )
         if low is not None and high is not None and low >= high:
-            raise ValueError(f"The bounds of {name!r} are {low:g} and {high:g}: the lower is first.")
+            raise ValueError(
+                f"The bounds of {name!r} are {low:g} and {high:g}: the lower is first."
+            )
         settled[name] = low, high
     return types.MappingProxyType(settled)
 

@@ -119,7 +119,7 @@ class Doubts:
             return ""
         # Without a direction of time, a condition may stand at either end of a characteristic.
         lacking = {1: "", -1: "" if not evolves else "the start"}
-        for piece in self._geometry.pieces():
+        for piece in check_coverage.pieces(problem):
             at = probes.points(piece.region)
             given = check_coverage.given_at(problem, piece, at)
             along = np.abs(at.normals) > 1e-9
