@@ -50,6 +50,10 @@ class Interval(NamedTuple):
         """The least magnitude."""
         return np.maximum(np.maximum(self.low, -self.high), 0)
 
+    def in_boxes(self, boxes: np.ndarray) -> "Interval":
+        """For some of the boxes."""
+        return self.map(lambda part: part[..., boxes])
+
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> "Interval":
         """With the entries rearranged by a function of the leading axes."""
         return Interval(*map(function, self))

@@ -63,12 +63,12 @@ def find(
         steep = leading.any(axis=0).T & (sizes > _SMALLEST)
         curved = np.flatnonzero((steepness > 0).any(axis=0).sum(axis=0) > 1)
         if len(curved) > _ALONG_A_CURVE:
-            own = bounds.map(lambda part, boxes=curved: part[..., boxes])
+            own = bounds.in_boxes(curved)
             steep[curved[_on_seen_curve(data, low[curved], high[curved], own)]] = False
         on_plane = np.isfinite(cuts).any(axis=1)
         split = on_plane | steep.any(axis=1)
         if split.sum() > _MOST:
-            own = bounds.map(lambda part, boxes=split: part[..., boxes])
+            own = bounds.in_boxes(split)
             complete = bool(_seen(data, low[split], high[split], own).mean() > 0.5)
             split[:] = False
         done.append([part[~split] for part in pending])
@@ -79,7 +79,8 @@ def find(
         if len(pending[0]):
             kept = meets(*pending[:2])
             pending = [part[kept] for part in pending]
-    return Tiles(*map(np.concatenate, zip(*done, strict=True)), complete=complete)  # type: ignore[misc]
+    low, high, halved, bounded = map(np.concatenate, zip(*done, strict=True))
+    return Tiles(low, high, halved, bounded, complete)
 
 
 def middle_planes(

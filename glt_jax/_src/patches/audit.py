@@ -37,7 +37,7 @@ def of(
     times = max(times, min(policy.LEAST_AUDIT, policy.MOST_AUDIT_POINTS / count))
     if times < 0.5:
         return missed
-    dense = layout.denser(2.0 ** np.round(np.log2(times)))
+    dense = layout.denser(2.0 ** round(np.log2(times)))
     audited = System(dense, system.lower, system.lower + system.extent, previous)
     audited.held = system.held
     with np.errstate(all="ignore"):

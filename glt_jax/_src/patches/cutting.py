@@ -15,7 +15,7 @@ from glt_jax._src.loads.data import Boxes
 from glt_jax._src.loads.planes import CLOSEST
 from glt_jax._src.loads.survey import Load, Survey
 from glt_jax._src.patches import policy
-from glt_jax._src.patches.mesh import Mesh, Vertices
+from glt_jax._src.patches.mesh import Cell, Mesh, Vertices
 from glt_jax._src.training.run_state import Window
 
 _MOST_VERTICES = 256
@@ -42,17 +42,18 @@ class Cutter:
 
     def mesh(self, mesh: Mesh, lower: np.ndarray, upper: np.ndarray) -> Mesh | None:
         """A mesh of this physical box with the cuts that it lacks, or None if they are too many."""
-        done = []
+        done: list[Cell] = []
         pending = mesh
         while len(pending.lower):
             caps.check()
-            boxes = [lower + corner * (upper - lower) for corner in pending[:2]]
-            coarse = self._too_long(*boxes, policy.GRADED_REACH * self._space) & self._space
-            planes = (self._planes_within(*boxes) - lower) / (upper - lower)
+            first = lower + pending.lower * (upper - lower)
+            last = lower + pending.upper * (upper - lower)
+            coarse = self._too_long(first, last, policy.GRADED_REACH * self._space) & self._space
+            planes = (self._planes_within(first, last) - lower) / (upper - lower)
             # Halving first keeps the cells beside a small load from being slivers.
             middles = np.where(coarse, (pending.lower + pending.upper) / 2, np.nan)
             places = np.where(coarse.any(axis=1, keepdims=True), middles, planes)
-            parts = []
+            parts: list[Cell] = []
             for cell, own in zip(pending.cells(), places, strict=True):
                 cells = [cell]
                 for axis in np.flatnonzero(np.isfinite(own) & self._space).tolist():

@@ -73,7 +73,8 @@ def assess(
 ) -> tuple[Assessed, Patchwork]:
     """For the fit that began at `before`, which had these residuals by patch.
 
-    `missed` are the residuals that only its audit saw. Also returns the error as a function, for the next slab.
+    `missed` are the residuals that only its audit saw. Also returns the error as a function, for
+    the next slab.
     """
     system, floating = fit.system, linear.floating
     size = Norm(system, floating, fit.point.fields)

@@ -7,6 +7,7 @@ on a stable balance.
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -66,7 +67,7 @@ def _root(loss: Callable[[float], float], start: float, scale: float, bounds: np
         places = np.r_[start - direction * _STEPS[0] * scale, start + direction * _STEPS * scale]
         places = places.clip(*bounds)
         before = loss(places[0])
-        for last, place in zip(places, places[1:], strict=False):
+        for last, place in itertools.pairwise(places):
             if place == last:
                 continue
             here = loss(place)

@@ -96,6 +96,10 @@ class Doubts:
         return check_coverage.bare_parts(self._problem)
 
     @functools.cached_property
+    def _inside(self) -> Float[np.ndarray, "n dim"]:
+        return np.asarray(probes.points(self._geometry.interior(), _PROBES).x)
+
+    @functools.cached_property
     def _orders(self) -> chebyshev.Orders:
         indices = self._setup.terms[EQUATION].indices or [()]
         return chebyshev.orders_of(indices, len(self._problem.domain.axes))
@@ -139,9 +143,10 @@ class Doubts:
     ) -> Float[np.ndarray, "n fields"]:
         """At which the characteristics enter, in shares of the domain."""
         indices = self._setup.terms[EQUATION].indices or ()
-        jets = np.stack([self._evaluator.derivative(found.pieces, at.x, i) for i in indices], 1)
+        x = np.asarray(at.x)
+        jets = np.stack([self._evaluator.derivative(found.pieces, x, i) for i in indices], 1)
         material = np.asarray(at.material, np.int32)
-        places = Places(np.asarray(at.x), 0 * at.x, material, np.zeros(len(at.x), int))
+        places = Places(x, 0 * x, material, np.zeros(len(x), int))
         slopes = self._equation(places, jets[:, None], parameters.flat(found.unknowns)).slopes
         extent = self._geometry.upper - self._geometry.lower
         first = self._orders * (self._orders.sum(axis=1, keepdims=True) == 1)
@@ -157,7 +162,7 @@ class Doubts:
     def _out_of_bounds(self, found: Outcome) -> Iterator[Doubt]:
         if not self._problem.bounds:
             return
-        x = probes.points(self._geometry.interior(), _PROBES).x
+        x = self._inside
         values = self._evaluator.derivative(found.pieces, x, ())
         excess = values - values.clip(*field_bounds(self._problem))
         sizes = np.maximum(values.std(axis=0), 1e-6 * self._setup.whole_domain[0].frame.scale)
@@ -215,8 +220,8 @@ class Doubts:
         error = factor * math.sqrt(found.loss) / spread
         if factor > _FOLLOWED and error > _FAR_ABOVE * found.verdict.error_estimate:
             note = (
-                f"The equation amplifies its early errors about {factor:.0e} times, which a network "
-                "cannot follow. Shorten the time, or solve for the logarithm of what grows."
+                f"The equation amplifies its early errors about {factor:.0e} times, which a "
+                "network cannot follow. Shorten the time, or solve for the logarithm of what grows."
             )
             yield Doubt(note, error, False, grave=False)
 
@@ -234,8 +239,7 @@ class Doubts:
         rows = residuals(at, None, parameters.flat(found.unknowns))
         weights = np.reshape(scales.weights[term.name], (term.groups, -1))[at.material]
         parts = shares[small] * np.abs(weights * rows).max(axis=1)
-        x = probes.points(self._geometry.interior()).x
-        variation = self._evaluator.derivative(found.pieces, x, ()).std(axis=0)
+        variation = self._evaluator.derivative(found.pieces, self._inside, ()).std(axis=0)
         error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()
         if error > max(found.verdict.error_estimate, self._setup.settings.tolerance):
             place = probes.describe(self._problem.domain.axes, at.x[parts.argmax()])
