@@ -126,6 +126,11 @@ def test_patches_say_that_a_condition_is_missing():
         (0.018 * NOISE[0], 0.01, [False]),
         (0.05 * NOISE[0], 0.01, [True]),
         (0.05 * np.sin(2 * T) + 0.01 * NOISE[0], None, [True]),
+        (0.2 * np.sin(35 * T) + 0.05 * NOISE[0], None, [True]),  # Neighbours do not share it.
+        (0.01 * np.sin(35 * T), None, []),  # An instrument's hum.
+        (1.2 * NOISE[0], None, [True]),  # Above the data's spread.
+        (0.7 * NOISE[0], None, [True]),  # As large as it.
+        (0.7 * NOISE[0], 0.7, []),
     ],
 )
 def test_a_misfit_is_held_against_the_noise_or_its_neighbours(misfit, told, grave):

@@ -29,6 +29,7 @@ class Learner:
     def __init__(self, setting: Setting, numbers: Sequence[int]) -> None:
         self._setting, self.settings = setting, setting.settings
         self._described = functools.cache(lambda: operator_records.manifest(setting, numbers))
+        self._shared: Shared | None = None
 
     def manifest(self) -> dict[str, Any]:
         """The contents of `run.json`."""
@@ -82,5 +83,6 @@ class Learner:
     def result(self, records: Sequence[dict[str, Any]], seconds: float) -> Operator:
         """The operator of these records."""
         outcomes, expansions = operator_records.to_outcomes(records)
-        shared = Shared(self._setting.ansatz, self.settings, expansions, self._described)
-        return Operator(shared, outcomes, seconds)
+        if self._shared is None:  # Kept, so that a callback's operators compile their check once.
+            self._shared = Shared(self._setting.ansatz, self.settings, expansions, self._described)
+        return Operator(self._shared, outcomes, seconds)

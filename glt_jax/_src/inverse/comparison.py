@@ -69,10 +69,24 @@ class Comparison:
         """The mean square of the misfit, relative to the data's variation."""
         return float(np.sum(trial.misfit.squares / trial.misfit.counts.clip(1) / self.sizes**2))
 
+    def unexplained(self, trial: Trial) -> float:
+        """The share of the data's variance that is left in the misfit, in the worst column."""
+        squares = trial.misfit.squares / trial.misfit.counts.clip(1)
+        variances = np.nanvar(self.data.values, axis=0)
+        return float(np.max(squares / np.where(variances > 0, variances, self.sizes**2)))
+
     def trial(
-        self, shop: Workshop, forward: PatchRun, slabs: tuple[Assessed, ...], horizon: float
+        self,
+        shop: Workshop,
+        forward: PatchRun,
+        slabs: tuple[Assessed, ...],
+        horizon: float,
+        judged: bool,
     ) -> Trial | None:
-        """None if the misfit is not finite, or depends on a level that nothing fixes."""
+        """None if the misfit is not finite, or depends on a level that nothing fixes.
+
+        Only a trial that is to be `judged` is tested for whether it fits.
+        """
         setting, unknowns = shop.setting, shop.setting.held
         solution = patchwork.joined([slab.patchwork for slab in slabs])
         changes = solution._replace(weights=solution.weights[:0])
@@ -88,19 +102,22 @@ class Comparison:
                 return None
             triangles[:] = np.linalg.qr(np.hstack([triangles, table.swapaxes(0, 1)]), mode="r")
             misfits.append(table[..., -1])
-        error, shown = estimate.overall(setting, slabs), rows[: goodness.MOST_ROWS]
-        data = Measurements(self.data.x[shown], self.data.values[shown])
-        complaints = goodness.complaints(
-            self.problem, data, np.vstack(misfits)[: len(shown)], error
-        )
+        error = estimate.overall(setting, slabs)
         misfit = Misfit(unknowns, triangles, np.isfinite(self.data.values[rows]).sum(axis=0))
         at, fields = self._probes, len(solution.weights)
         samples = np.zeros((fields, len(at.x), count))
         if count and horizon == 1:
             values = changes.jets(at.x, at.material, np.zeros((1, setting.dim), int))[0]
             samples = values.reshape(-1, count, fields).transpose(2, 0, 1)
-        fits = not any(grave for _, grave in complaints)
+        fits = judged and self._fits(rows, np.vstack(misfits), error)
         return Trial(forward, horizon, setting.tolerance, error, misfit, samples, fits)
+
+    def _fits(self, rows: np.ndarray, misfit: np.ndarray, error: float) -> bool:
+        shown = rows[: goodness.MOST_ROWS]
+        data = Measurements(self.data.x[shown], self.data.values[shown])
+        scales = goodness.scales_of(self.setting.setup)
+        found = goodness.complaints(self.problem, data, misfit[: len(shown)], error, scales)
+        return not any(grave for _, grave in found)
 
     def _linearized(
         self, rows: np.ndarray, solution: Patchwork, changes: Patchwork, unknowns: Vector

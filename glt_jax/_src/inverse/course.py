@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from glt_jax._src.inverse import policy, steps
+from glt_jax._src.inverse import policy, starts, steps
 from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.inverse.run_state import FitRun, Trial
+from glt_jax._src.inverse.starts import Start
 from glt_jax._src.objective.evidence import Posterior
 from glt_jax._src.patches import course, estimate
 from glt_jax._src.patches import policy as patch_policy
@@ -20,22 +21,16 @@ from glt_jax._src.problems.parameters import Vector
 _UNTIMED = Budget(None, 0.0, 0.0, None)
 
 
-def begin(comparison: Comparison, shop: Workshop, number: int, start: int = 0) -> FitRun:
+def begin(comparison: Comparison, shop: Workshop, number: int) -> FitRun:
     """A run before its first round."""
-    unknowns, horizon = steps.start(comparison, number, start), 1.0
-    if comparison.setting.time is not None and len(unknowns):
-        least, each_unknown = policy.FEWER_VALUES if start else policy.FIRST_VALUES
-        counts = np.isfinite(comparison.data.values).sum(axis=1)
-        held = (counts[comparison.times <= each].sum() for each in policy.HORIZONS)
-        enough = np.fromiter(held, int) >= max(
-            least, each_unknown * len(comparison.problem.unknowns)
-        )
-        enough &= np.array(policy.HORIZONS) >= (0 if start else policy.FIRST_HORIZON)
-        horizon = policy.HORIZONS[enough.argmax()] if enough.any() else 1.0
+    return _started(comparison, shop, number, starts.first(comparison))
+
+
+def _started(comparison: Comparison, shop: Workshop, number: int, start: Start) -> FitRun:
     goal = max(policy.LOOSEST_GOAL, comparison.setting.tolerance)
-    forward = course.begin(shop.on(comparison.setting_at(unknowns, goal)), number)
-    history = np.zeros((0, 3 + len(unknowns)))
-    return FitRun(number, unknowns, horizon, goal, forward, history, start=start)
+    forward = course.begin(shop.on(comparison.setting_at(start.unknowns, goal)), number)
+    history = np.zeros((0, 3 + len(start.unknowns)))
+    return FitRun(number, start.unknowns, start.horizon, goal, forward, history, start=start.number)
 
 
 def spent(run: FitRun, budget: Budget) -> tuple[float, str]:
@@ -45,17 +40,42 @@ def spent(run: FitRun, budget: Budget) -> tuple[float, str]:
 
 
 def advance(comparison: Comparison, shop: Workshop, run: FitRun, budget: Budget) -> FitRun:
-    """The run after one more round."""
+    """The run after a round of the forward solve, or once that is over, after its comparison."""
+    shop = shop.on(comparison.setting_at(run.unknowns, run.goal))
+    if _is_solved(run):
+        if _overruns(run, budget, policy.COMPARING * run.forward.work):
+            return replace(run, stopped_by="seconds")
+        return _after_trial(comparison, shop, run, budget)
     used, cap = spent(run, budget)
-    if used >= 1 and run.step:
+    if run.step and used >= 1:
         return replace(run, stopped_by=cap)
-    shop, before = shop.on(comparison.setting_at(run.unknowns, run.goal)), run.forward
+    if run.step and budget.end is not None and _overruns(run, budget, _round_work(shop, run)):
+        return replace(run, stopped_by="seconds")
+    before = run.forward
     forward = course.advance(shop, before, _UNTIMED)
     step, work = run.step + forward.step - before.step, run.work + forward.work - before.work
-    run = replace(run, forward=forward, step=step, work=work)
+    return replace(run, forward=forward, step=step, work=work)
+
+
+def _is_solved(run: FitRun) -> bool:
+    """Whether the forward solve of the trial in hand has gone as far as it will."""
+    forward = run.forward
     reached = run.horizon < 1 and forward.window[0] >= run.horizon
-    if not (reached or forward.stopped_by or forward.work > _allowance(run)):
-        return run
+    return reached or bool(forward.stopped_by) or forward.work > _allowance(run)
+
+
+def _round_work(shop: Workshop, run: FitRun) -> float:
+    """A guess at the operations of the next round."""
+    return policy.FACTORS_IN_ROUND * shop.layout(run.forward.mesh, not run.forward.marched).cost[0]
+
+
+def _overruns(run: FitRun, budget: Budget, work: float) -> bool:
+    """Whether so much more work would end after the seconds are up, at the pace so far."""
+    return budget.end is not None and budget._replace(steps=None).spent(run, work)[0] >= 1
+
+
+def _after_trial(comparison: Comparison, shop: Workshop, run: FitRun, budget: Budget) -> FitRun:
+    """Accepts or rejects the trial in hand, and takes up the next."""
     trial, run = _compared(comparison, shop, run), replace(run, trials=run.trials + 1)
     if trial is not None and _improves(comparison, run, trial):
         row = [run.step, budget.now, comparison.loss(trial), *run.unknowns]
@@ -93,7 +113,7 @@ def _compared(comparison: Comparison, shop: Workshop, run: FitRun) -> Trial | No
         if run.accepted is None or horizon <= run.accepted.horizon:
             return None
     with np.errstate(all="ignore"):
-        return comparison.trial(shop, forward, slabs, horizon)
+        return comparison.trial(shop, forward, slabs, horizon, judged=run.last)
 
 
 def _improves(comparison: Comparison, run: FitRun, trial: Trial) -> bool:
@@ -102,7 +122,8 @@ def _improves(comparison: Comparison, run: FitRun, trial: Trial) -> bool:
     assert run.noise is not None and run.hyperparameters is not None
     before = run.accepted.misfit
     weighed = Posterior(before, comparison.prior(before.unknowns), run.noise, run.hyperparameters)
-    allowed = 10 * policy.INSIGNIFICANT * (run.expected < policy.INSIGNIFICANT)
+    trusted = run.expected < policy.INSIGNIFICANT and not _is_searching(comparison, run)
+    allowed = 10 * policy.INSIGNIFICANT * trusted
     return (run.goal < run.accepted.goal and allowed > 0) or (
         weighed.cost(trial.misfit) < weighed.cost(before) + allowed
     )
@@ -113,9 +134,14 @@ def _stepped(comparison: Comparison, shop: Workshop, run: FitRun) -> FitRun:
     assert run.accepted is not None
     accepted, misfit = run.accepted, run.accepted.misfit
     posterior, bounds = comparison.posterior(accepted), parameters.bounds(comparison.problem)
-    unknowns, length, fall = steps.within(posterior, bounds, run.radius)
+    unknowns, length, fall = steps.within(
+        posterior, bounds, *_trust_region(comparison, run, posterior)
+    )
     # Where the model does not fit at the stated noise, only a larger fall means anything.
     fall /= max(1, misfit.squares @ posterior.noise**-2 / misfit.counts.sum())
+    near = _is_near(comparison, run, fall)
+    if _is_beaten(comparison, run, fall, near):
+        return _ended(comparison, shop, run, "stall")
     blur = (posterior.noise / comparison.sizes / np.sqrt(misfit.counts.clip(1)))[misfit.counts > 0]
     finest = max(comparison.setting.tolerance, patch_policy.FINEST_GOAL)
     goal = max(min(blur.min() / policy.UNDER_NOISE, policy.LOOSEST_GOAL), finest)
@@ -124,7 +150,7 @@ def _stepped(comparison: Comparison, shop: Workshop, run: FitRun) -> FitRun:
         (run.small_steps + 1) * (fall < policy.INSIGNIFICANT),
         False,
     )
-    if horizon < 1 and (fall < policy.NEAR_ENOUGH or run.rejections > policy.MOST_REJECTIONS / 2):
+    if horizon < 1 and (near or run.rejections > policy.MOST_REJECTIONS / 2):
         horizon, small = next(each for each in policy.HORIZONS if each > horizon), 0
     elif horizon == 1 and accepted.goal <= 3 * goal:
         last = fall < policy.SETTLED or small >= policy.MOST_SMALL_STEPS
@@ -145,6 +171,47 @@ def _stepped(comparison: Comparison, shop: Workshop, run: FitRun) -> FitRun:
     )
 
 
+def _trust_region(
+    comparison: Comparison, run: FitRun, posterior: Posterior
+) -> tuple[float, Vector]:
+    """Its radius, and the units of that. In time, a later start keeps near its lattice point.
+
+    Or an unknown with a large unit, such as the damping of a fast oscillation, would run away.
+    """
+    if not run.start or comparison.setting.time is None:
+        return run.radius, posterior.units
+    own = np.maximum(np.abs(posterior.misfit.unknowns), comparison.setting.held_units)
+    return min(run.radius, policy.LATER_RADIUS), np.minimum(posterior.units, own)
+
+
+def _is_near(comparison: Comparison, run: FitRun, fall: float) -> bool:
+    """Whether the data so far are fitted about as well as they can be from here."""
+    assert run.accepted is not None
+    if _is_searching(comparison, run):
+        return fall < min(policy.NEAR_ENOUGH, policy.NEAR_SHARE * run.accepted.misfit.counts.sum())
+    return fall < policy.NEAR_ENOUGH
+
+
+def _is_searching(comparison: Comparison, run: FitRun) -> bool:
+    """Whether a later start is still far from its first data.
+
+    The misfit of a few values then passes for their noise, so that no change of χ² looks large.
+    """
+    assert run.accepted is not None
+    early = run.start > 0 and run.accepted.horizon < 1
+    return early and comparison.loss(run.accepted) > policy.ROUGH_FIT**2
+
+
+def _is_beaten(comparison: Comparison, run: FitRun, fall: float, near: bool) -> bool:
+    """Whether an earlier start fits all the data better than this one will fit those so far."""
+    assert run.accepted is not None
+    tried = run.accepted.horizon == 1 and run.trials >= policy.FAIR_TRIALS
+    if run.best is None or not (near or tried):
+        return False
+    left = max(1 - fall / run.accepted.misfit.counts.sum(), 0)
+    return left * comparison.loss(run.accepted) > policy.CLEARLY_WORSE * comparison.loss(run.best)
+
+
 def _forward(shop: Workshop, accepted: Trial, number: int) -> PatchRun:
     """A steady solve goes on from the last one's mesh and solution."""
     fresh, before = course.begin(shop, number), accepted.forward
@@ -157,17 +224,24 @@ def _forward(shop: Workshop, accepted: Trial, number: int) -> PatchRun:
 
 def _ended(comparison: Comparison, shop: Workshop, run: FitRun, reason: str) -> FitRun:
     """Stops, or if the model does not fit, starts again elsewhere."""
-    best = run.best
-    if reason == "tolerance" and run.accepted is not None:
-        better = best is None or comparison.loss(run.accepted) < comparison.loss(best)
-        best = run.accepted if better else best
-    unknowns: Vector = comparison.setting.held
-    # A guess that cannot be solved for is tried again only if it is zero.
-    hopeless = not len(run.history) and (
-        run.start or unknowns[parameters.leading(comparison.problem)].all()
+    if reason == "tolerance" and _is_best(comparison, run):
+        run = replace(run, best=run.accepted)
+    start = starts.following(comparison, run)
+    if start is None:
+        return replace(run, stopped_by="tolerance" if run.best else reason)
+    kept = {name: getattr(run, name) for name in ("history", "best", "step", "work", "timed_from")}
+    return replace(_started(comparison, shop, run.number, start), **kept)
+
+
+def _is_best(comparison: Comparison, run: FitRun) -> bool:
+    """Whether this start ends better than those before. The nearer to the guess wins a tie."""
+    assert run.accepted is not None
+    if run.best is None or (run.accepted.fits and not run.best.fits):
+        return True
+    guess, units = comparison.setting.held, comparison.setting.held_units
+    new, old = (
+        np.linalg.norm((t.misfit.unknowns - guess) / units) for t in (run.accepted, run.best)
     )
-    if (best and best.fits) or hopeless or not len(unknowns) or run.start + 1 >= policy.STARTS:
-        return replace(run, best=best, stopped_by="tolerance" if best else reason)
-    fresh = begin(comparison, shop, run.number, run.start + 1)
-    kept = {name: getattr(run, name) for name in ("history", "step", "work", "timed_from")}
-    return replace(fresh, best=best, **kept)
+    tie = policy.INSIGNIFICANT / run.accepted.misfit.counts.sum()
+    allowed = 1 + tie if new < old else 1 - tie
+    return comparison.loss(run.accepted) < allowed * comparison.loss(run.best)

@@ -10,15 +10,16 @@ from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.inverse.run_state import FitRun, Trial
 from glt_jax._src.patches import estimate, outcome
 from glt_jax._src.problems import parameters
-from glt_jax._src.training import verdict
+from glt_jax._src.training import causes, verdict
 from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.verdict import Verdict
 
-_UNSOLVED = (
-    "To fit data, patches need conditions that determine the solution once the unknowns are given, "
-    "and a first guess for which it can be found. State a missing boundary value as an Unknown or "
-    'an UnknownFunction, improve the guess, or set method to "network".'
+_UNDETERMINED = (
+    "To fit data, patches need conditions that determine the solution once the unknowns are given. "
+    "State a missing boundary value as an Unknown or an UnknownFunction, or set method to "
+    '"network".'
 )
+_TRIALS = 4  # In which a fit that is still under way lowers its misfit.
 
 
 def of(comparison: Comparison, run: FitRun, unfinished: str = "interrupt") -> Outcome:
@@ -33,8 +34,11 @@ def of(comparison: Comparison, run: FitRun, unfinished: str = "interrupt") -> Ou
         judged = outcome.unchecked(problem)
     elif run.best and judged.converged:
         judged = _judged(comparison, run.best, judged)
+        if run.stopped_by != "tolerance" and not run.best.fits:
+            note = f"The search for a better fit did not end. {_of_cap(run, improving=True)}"
+            judged = judged._replace(notes=[*judged.notes, note])
     elif not run.best:
-        why = _UNSOLVED if run.stopped_by == "failure" else f"{outcome.cause(run.stopped_by)}."
+        why = _why_unsettled(comparison, run)
         note = f"The solution has not converged: the fit to the data has not settled. {why}"
         judged = judged._replace(error_estimate=math.inf, converged=False, notes=[note])
     columns = dict(zip(("step", "seconds", "loss"), run.history.T, strict=False))
@@ -55,6 +59,37 @@ def fits(run: FitRun) -> bool:
     return run.best.tangents.size == 0 or bool(run.best.misfit.triangles[..., :-1].any())
 
 
+def _why_unsettled(comparison: Comparison, run: FitRun) -> str:
+    """For a fit of which no start came to an end."""
+    if run.stopped_by == "stall":
+        return f"The unknowns were still moving after {policy.MOST_TRIALS} trials."
+    if run.stopped_by != "failure":
+        return _of_cap(run, _is_under_way(run))
+    if len(run.history):
+        return "No step from the last values could be solved for and lowered the misfit."
+    slabs = run.forward.best.slabs if run.forward.best else run.forward.marched
+    trusted = comparison.setting.setup.policy.trusted
+    if any(slab.loose > trusted or slab.floating.any() for slab in slabs):
+        return _UNDETERMINED
+    return (
+        "The equation could not be solved with the first guess at the unknowns. Improve the guess, "
+        'or set method to "network".'
+    )
+
+
+def _is_under_way(run: FitRun) -> bool:
+    """Whether it has data still to take up, is about to settle, or has been lowering its misfit."""
+    if run.accepted is None or run.accepted.horizon < 1 or run.expected < policy.NEAR_ENOUGH:
+        return True
+    return causes.is_improving(run.history[:, 2], _TRIALS)
+
+
+def _of_cap(run: FitRun, improving: bool) -> str:
+    if run.stopped_by == "memory":
+        return "A forward solve would not fit in memory."
+    return causes.of_cap(run.stopped_by, improving)
+
+
 def _judged(comparison: Comparison, trial: Trial, forward: Verdict) -> Verdict:
     """The verdict on the forward solve, with what the noise leaves open."""
     assert trial.forward.best is not None
@@ -70,4 +105,5 @@ def _judged(comparison: Comparison, trial: Trial, forward: Verdict) -> Verdict:
     variances = np.sum(trial.tangents @ covariance * trial.tangents, axis=2).mean(axis=1)
     noise = estimate.relative(setting, trial.forward.best.slabs, np.sqrt(variances.clip(0)))
     error = math.hypot(forward.error_estimate, noise)
-    return Verdict(error, determined, [*forward.notes, *notes], uncertainty)
+    correlation = verdict.correlation(setting.setup, relative, 0 * unknowns)
+    return Verdict(error, determined, [*forward.notes, *notes], uncertainty, correlation)

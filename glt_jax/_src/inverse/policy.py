@@ -7,8 +7,11 @@ HORIZONS = tuple(2.0**-k for k in range(8, -1, -1))
 FIRST_HORIZON = 0.125  # Of the first start.
 # The first horizon holds so many values, and so many for each unknown. Later starts make do with
 # fewer, which may be all that lie within the first swing of an oscillation.
-FIRST_VALUES, FEWER_VALUES = (8, 4), (2, 2)
+FIRST_VALUES, FEWER_VALUES, FEWEST_VALUES = (8, 4), (2, 2), (1, 1)
 NEAR_ENOUGH = 4.0  # With a smaller fall of χ² in sight, the horizon moves on.
+# Later starts also wait for a misfit of this share of the data's variation, or until the fall in
+# sight is that share of χ².
+ROUGH_FIT, NEAR_SHARE = 0.1, 0.05
 
 # The forward solves.
 LOOSEST_GOAL = 1e-3
@@ -31,7 +34,18 @@ SETTLED, MOST_SMALL_STEPS = (
 MOST_TRIALS = 60  # From one start.
 
 # Other starts, where the model does not fit.
-STARTS, DECADES = 5, 1.3  # So many in all, within so many decades of the user's guess.
+# They lie on lattices of so many points, within so many decades of the user's guess.
+LATTICES, DECADES = (4, 8, 16), 1.75
+NEARER = (0.25, 0.5, 0.75)  # Shares of the way to a fit from there, which may be an alias.
+# A misfit below this share of the data's variance is more likely the model's fault than a trap's.
+# Then, or after so much work, only the first lattice is tried.
+MOSTLY_EXPLAINED, SEARCH_WORK = 0.1, patches.WORK / 2
+# A start that heads for so many times the best loss is given up, at most so many trials in.
+CLEARLY_WORSE, FAIR_TRIALS = 1.05, 3
+LATER_RADIUS = 0.6  # They take no longer steps, which might pass the truth for an alias of it.
 OFF_ZERO = 0.3  # In units: stands in for a guess of zero.
 
+# The budget.
+FACTORS_IN_ROUND = 4.0  # What a round and its check cost, in factors of its mesh.
+COMPARING = 0.5  # What a trial's derivatives may cost, as a share of its forward solve.
 WORK = 3 * patches.WORK  # The default budget.

@@ -20,7 +20,7 @@ class Trial(NamedTuple):
         horizon: A fraction of the time axis; one if there is none.
         goal, error: Of the forward solve.
         tangents: The derivatives of the fields by the unknowns, at some points.
-        fits: Whether the misfit could be noise.
+        fits: Whether it is the last of its start, and its misfit could be noise.
     """
 
     forward: PatchRun
@@ -46,7 +46,7 @@ class FitRun:
         radius, length: Of the trust region and of the step, in the unknowns' units.
         small_steps, rejections: How many steps in a row were insignificant, or made it worse.
         last: Whether the trial in hand ends this start.
-        start, trials: The number of this start, and the trials made from it.
+        start, trials: The number that `starts` gives this start, and the trials made from it.
         best: The best end of the earlier starts.
     """
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glt_jax._src.common import caps
 from glt_jax._src.linalg import threads
 from glt_jax._src.operators import (
     branch,
@@ -78,14 +79,26 @@ class Course:
         work, before = growth.product_work(self._setting, _size(self._setting, run.model)), run.work
         move = self._grow if run.estimate else self._judge if run.settled else self._step
         began = self._clock.now
+        limits = caps.enforced(self._deadline(run), math.inf)
         try:
-            with np.errstate(all="ignore"), threads.for_blas(work):
+            with np.errstate(all="ignore"), threads.for_blas(work), limits:
                 run = move(run)
+        except caps.Exceeded as exceeded:
+            return replace(run, stopped_by=exceeded.cap)
         except (FloatingPointError, np.linalg.LinAlgError):
             return replace(run, step=max(run.step, 1), stopped_by="failure")
         if run.work > before:
             self._pace = (self._clock.now - began) / (run.work - before)
         return run
+
+    def _deadline(self, run: OperatorRun) -> float:
+        """When a move is abandoned, for being slower than foreseen. The first step never is."""
+        clock = self._clock
+        if clock.end is None or not run.step:
+            return math.inf
+        # If compiling took all the time, a quick first estimate is still worth having.
+        end = clock.end if run.round else max(clock.end, clock.now)
+        return clock.began + end + max(policy.GRACE, policy.GRACE_SHARE * clock.end)
 
     def _batch_of(self, run: OperatorRun) -> Batch:
         if self._batch is None or self._batch.round != run.round:

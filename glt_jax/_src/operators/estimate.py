@@ -81,7 +81,7 @@ def of(
     error = math.hypot(whole, math.sqrt(beyond * (beyond + 2 * of_trunk)), setting.truncation)
     if _is_loose(rich, factor, scale, random):
         error, doubt = math.inf, "loose"
-    if max(undefined, linear.undefined) > 0.01 or math.isnan(error):
+    if max(undefined, linear.undefined) > policy.UNDEFINED or math.isnan(error):
         error, doubt = math.inf, "undefined"
     variation = np.sqrt((sizes**2).mean(axis=0))
     return Estimate(error, of_branch, of_trunk + beyond, float(loss), gains, variation, doubt)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.operators import series
+from glt_jax._src.operators import policy, series
 from glt_jax._src.operators.arrays import dot, like
 from glt_jax._src.problems import probes
 
@@ -126,17 +126,44 @@ class Expansion:
         missed = noise + ((parts - z * sizes) ** 2).sum()
         return Projection(z, missed, dot(centred**2, weights))
 
+    def between_nodes(self, what: str, function: Any, z: Float[np.ndarray, " modes"]) -> Projection:
+        """The projection `z`, judged on a far finer grid, where a narrow pulse shows."""
+        grid, matrices = self._finer
+        table = self._table @ np.r_[1, z]
+        for axis, matrix in enumerate(matrices):
+            table = series.along(matrix, table, axis)
+        values, unit = grid.read(what, function), float(self.amplitudes[0])
+        missed = np.mean(((values - table.ravel()) / unit) ** 2)
+        return Projection(z, missed, missed + np.sum((z * self.amplitudes / unit) ** 2))
+
     def distance(self, coefficients: Float[np.ndarray, " modes"]) -> float:
         """Above one for a function that the distribution would hardly give."""
         return float((np.sqrt(np.cumsum(coefficients**2)) / self.reach).max())
 
-    def at(self, z: Float[Array, " modes"], local: Float[Array, " axes"]) -> Float[Array, ""]:
-        """The function at one point of [-1, 1]. Beyond, it is periodic or keeps its last value."""
+    def at(
+        self, z: Float[Array, " modes"], local: Float[Array, " axes"], alone: bool = False
+    ) -> Float[Array, ""]:
+        """The function at one point of [-1, 1]. Beyond, it is periodic or keeps its last value.
+
+        For an input that is `alone` at many points, it is quicker to sum the modes first.
+        """
         within = np.array(self.grid.periodic) | (jnp.abs(local) <= 1 + 1e-9)
-        terms = series.at(
-            self._table, jnp.where(within, local, jnp.sign(local)), self.grid.periodic
-        )
+        local = jnp.where(within, local, jnp.sign(local))
+        weights = jnp.concatenate([jnp.ones(1, z.dtype), z])
+        if alone:
+            return series.at(like(z, self._table) @ weights, local, self.grid.periodic)
+        terms = series.at(self._table, local, self.grid.periodic)
         return terms[0] + terms[1:] @ z
+
+    @functools.cached_property
+    def _finer(self) -> tuple[Grid, list[Float[np.ndarray, "points terms"]]]:
+        """Evenly spaced points, as a period has them, and each axis's terms there."""
+        grid, dim = self.grid, len(self.grid.axes)
+        count = policy.READINGS[dim - 1]
+        local = series.nodes(count, periodic=True)[0]
+        kinds = zip(grid.counts, grid.periodic, strict=True)
+        matrices = [series.values(local, terms, wraps).T for terms, wraps in kinds]
+        return Grid(grid.axes, grid.lower, grid.upper, [True] * dim, [count] * dim), matrices
 
     @functools.cached_property
     def _table(self) -> np.ndarray:

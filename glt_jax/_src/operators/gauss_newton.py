@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.common import caps
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.system import Linearized
 
@@ -36,6 +37,7 @@ class Factor:
             diagonal, 1e-3 * np.median(diagonal[diagonal > 0])
         )
         while True:
+            caps.check()
             damped = gram.copy()
             damped.flat[:: len(gram) + 1] += self.damping
             try:

@@ -37,10 +37,11 @@ class Places(NamedTuple):
 class Law:
     """A term as algebra on its slots: the derivatives that it uses, on each side of its points.
 
-    The term's unknowns are the coefficients of the inputs.
+    The term's unknowns are the coefficients of the inputs, of which it takes `at_once`.
     """
 
-    def __init__(self, term: Term, dim: int, fields: int, modes: int) -> None:
+    def __init__(self, term: Term, dim: int, fields: int, modes: int, at_once: int) -> None:
+        self.at_once = at_once
         assert term.indices is not None
         self.term, self._sides = term, 2 if term.role is Role.INTERFACE else 1
         self.slots = list(itertools.product(range(self._sides), term.indices))
@@ -50,19 +51,20 @@ class Law:
         used = used_inputs(jax.make_jaxpr(self._residual)(jets, at, np.zeros(modes)).jaxpr)
         self.slots = list(itertools.compress(self.slots, used)) or self.slots[:1]
         self.orders = chebyshev.orders_of([index for _, index in self.slots], dim)
-        self._chunk = _POINTS_AT_ONCE if term.role is Role.EQUATION else _ON_BOUNDARY
+        few = term.role is not Role.EQUATION and at_once > 1
+        self._chunk = _ON_BOUNDARY if few else _POINTS_AT_ONCE
         # Points are the inner map, so the inputs' modes are evaluated once for all inputs.
         over_points = jax.vmap(self._with_slopes, (-1, 0, None), -1)
         over_both = jax.vmap(over_points, (0, None, 0))
         self._compiled = jax.jit(over_both, compiler_options=compiling.light())
 
     def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Slopes]:
-        """The residuals and their slopes, for up to `INPUTS_AT_ONCE` inputs."""
+        """The residuals and their slopes, for up to `at_once` inputs."""
         inputs, count = len(z), len(at.x)
         rows = np.empty((inputs, self.term.size, count))
         slopes = np.empty((inputs, self.term.size, *jets.shape[1:]))
-        if inputs < INPUTS_AT_ONCE:
-            jets, z = (a[np.arange(INPUTS_AT_ONCE) % inputs] for a in (jets, z))
+        if inputs < self.at_once:
+            jets, z = (a[np.arange(self.at_once) % inputs] for a in (jets, z))
         for first in range(0, count, self._chunk):
             own, last = np.arange(first, first + self._chunk) % count, first + self._chunk
             found = self._compiled(jets.take(own, axis=-1), Places(*(a[own] for a in at)), z)

@@ -6,21 +6,17 @@ from glt_jax._src.operators import policy
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
 from glt_jax._src.operators.setting import Setting
+from glt_jax._src.training import causes
 from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.verdict import Verdict
 
 _DOUBTS = {
-    "loose": "The residuals do not hold the solution in place: a condition may be missing.",
     "undefined": "A residual is NaN for some inputs: look for a log or a root of an input.",
     "unmet": "Higher degrees do not remove the residual: the solution may have a jump or a "
     "singularity, or for some inputs there may be none.",
 }
-_CAUSES = {
-    "failure": "Gauss–Newton failed: a residual is NaN, or does not change with u",
-    "memory": "The model has reached its largest size",
-    "budget": "The default budget ran out: allow more `seconds`",
-    "stall": "A larger model no longer helped, or is not allowed",
-}
+_FAILURE = "Gauss–Newton failed: a residual is NaN, or does not change with u."
+_ROUNDS = 2  # In which a run that more time would help has lowered its estimate.
 
 
 def of(setting: Setting, run: OperatorRun, unfinished: str = "interrupt") -> Outcome:
@@ -35,27 +31,52 @@ def of(setting: Setting, run: OperatorRun, unfinished: str = "interrupt") -> Out
         stopped_by,
         [model],  # type: ignore[arg-type]
         {},
-        _verdict(setting, found, stopped_by),
+        _verdict(setting, run, found, stopped_by),
         dict(zip(COLUMNS, run.history.T, strict=True)),
         sizes | {"inputs": model.inputs},
     )
 
 
-def _verdict(setting: Setting, found: Estimate | None, stopped_by: str) -> Verdict:
-    cause = _CAUSES.get(stopped_by, f"Training was cut short by `{stopped_by}`: allow more")
+def _verdict(
+    setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str
+) -> Verdict:
     if found is None and stopped_by == "failure":
-        return Verdict(math.inf, False, [f"The operator has not converged. {cause}."], {})
+        return Verdict(math.inf, False, [f"The operator has not converged. {_FAILURE}"], {})
     if found is None:
-        note = "The operator is unchecked: training has not ended, so its error was not estimated."
+        reason = "`seconds` ran out" if stopped_by == "seconds" else "training has not ended"
+        note = f"The operator is unchecked: {reason}, so its error was not estimated."
         return Verdict(math.nan, False, [note], {})
     if found.error <= max(setting.settings.tolerance, policy.TRUSTED):
         return Verdict(found.error, True, [], {})
+    size = f"its mean error may be {found.error:.1g} of the solution's variation"
+    head = f"The operator has not converged{f': {size}' * math.isfinite(found.error)}."
+    return Verdict(found.error, False, [f"{head} {_why_not(setting, run, found, stopped_by)}"], {})
+
+
+def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
+    if found.doubt == "loose":
+        missing = causes.of_looseness(setting.problem, setting.laws[0].term)
+        why = missing or "a smooth change of it moves them by no more than rounding"
+        return f"The residuals do not hold the solution in place: {why}."
+    if found.doubt:
+        return _DOUBTS[found.doubt]
     where = (
         "in the dependence on the inputs, which a longer length or a smaller amplitude eases"
         if found.of_branch > found.of_trunk
         else "in the solution's finest detail"
     )
-    why = _DOUBTS.get(found.doubt, f"Most of it is {where}. {cause}.")
-    size = f"its mean error may be {found.error:.1g} of the solution's variation"
-    note = f"The operator has not converged{f': {size}' * math.isfinite(found.error)}. {why}"
-    return Verdict(found.error, False, [note], {})
+    return f"Most of it is {where}. {_why_stopped(setting, run, found, stopped_by)}"
+
+
+def _why_stopped(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
+    improving = causes.is_improving(run.history[:, -1], _ROUNDS)
+    if stopped_by == "failure":
+        return _FAILURE
+    if stopped_by == "memory":
+        return "The model has reached its largest size."
+    if stopped_by != "stall":
+        return causes.of_cap(stopped_by, improving)
+    units, width = len(run.model.branch.centres), setting.settings.model.width
+    if found.of_branch > found.of_trunk and width is not None and units >= width:
+        return f"The branch has the {width} units that `model` allows."
+    return "The model may grow no further." if improving else "A larger model no longer helped."

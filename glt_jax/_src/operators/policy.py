@@ -8,6 +8,15 @@ POOL, HELD_OUT = 16384, 1024  # Draws of a user's sampler: for training, and for
 WIDENING = 1.2  # Of the training inputs: the rare ones would have the largest errors.
 LEADING = 12  # Coefficients that a lattice covers. It gains nothing on the faint ones.
 FAITHFUL = 1e-3  # An input that is represented worse than this, and the estimate, is warned of.
+READINGS = (4096, 128, 32)  # Along each of its one, two or three axes, to see between its nodes.
+
+# The check of an answer.
+FAR_TIMES = 20.0  # Of the estimate. Errors have a long tail, and few typical inputs get that far.
+GROSS_ERROR, GROSS_TIMES = 0.05, 5.0  # An error that is above both is warned of too.
+HARMLESS_ERROR = 1e-4  # A smaller one never is.
+SMALLEST_ANSWER = 1e-3  # Of the usual variation: errors are relative to at least that.
+QUICK_WEIGHTS, THOROUGH_WEIGHTS = 100, 1500  # A step takes a millisecond, or under a second.
+SUSPECT = 0.5  # From this share of the limit, the thorough step is taken.
 
 # The trunk.
 FIRST_MODES, FIRST_DEGREE = 100, 16
@@ -35,6 +44,8 @@ FIRST_STEPS, STEPS = 16, 5  # On one batch: from a constant, and from the model 
 CHECKED = 128  # Fresh inputs in an estimate. A few rare ones carry much of the mean.
 WORTH = 0.3  # A part of the error above this share of the other is worth reducing.
 PATIENCE, PROGRESS = 4, 0.9  # Rounds in which the estimate has to fall to this share.
+UNDEFINED = 0.01  # With this share of a term's residuals NaN, no error can be told.
+GRACE, GRACE_SHARE = 2.5, 0.04  # Seconds past the cap, or a share of it, to finish a move in hand.
 TRUSTED = 1e-2  # Above this mean error an operator has not converged.
 WORK = 4e12  # The default budget in operations: a minute or two.
 MEMORY = 3e9  # Bytes, and at most half of the machine's.

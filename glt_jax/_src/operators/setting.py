@@ -1,6 +1,7 @@
 """What all the seeds of an operator's run share: the inputs' expansions, and the terms."""
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,7 +12,8 @@ from glt_jax._src.geometry.domain import Box
 from glt_jax._src.models.ansatz import Ansatz, ModelOptions
 from glt_jax._src.objective.assembly import terms_of
 from glt_jax._src.operators import distributions, policy
-from glt_jax._src.operators.laws import Law
+from glt_jax._src.operators.expansion import Expansion
+from glt_jax._src.operators.laws import INPUTS_AT_ONCE, Law
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.problem import Problem
@@ -24,11 +26,23 @@ def ansatz_of(problem: Problem) -> Ansatz:
 
 
 class Setting:
-    """The terms are those of `solve`, with the inputs' coefficients in the place of unknowns."""
+    """The terms are those of `solve`, with the inputs' coefficients in the place of unknowns.
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    With the `expansions` of a trained operator, it is made for one input at a time.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        expansions: Mapping[str, Expansion] | None = None,
+    ) -> None:
         self.problem, self.settings, self.ansatz = problem, settings, ansatz_of(problem)
-        found = {name: distributions.of(name, f) for name, f in inputs.of(problem).items()}
+        if expansions is None:
+            found = {name: distributions.of(name, f) for name, f in inputs.of(problem).items()}
+        else:
+            found = {name: distributions.Distribution(each) for name, each in expansions.items()}
+        self._at_once = INPUTS_AT_ONCE if expansions is None else 1
         self.distributions = list(found.values())
         self.expansions = {name: each.expansion for name, each in found.items()}
         self.fields = len(problem.field_names)
@@ -44,7 +58,7 @@ class Setting:
                     f"{term.name} does not. Restate it, or use `solve` for each input."
                 )
         dim = len(problem.domain.axes)
-        self.laws = [Law(term, dim, self.fields, self.modes) for term in terms]
+        self.laws = [Law(term, dim, self.fields, self.modes, self._at_once) for term in terms]
 
     @property
     def prior(self) -> Float[np.ndarray, " modes"]:
@@ -60,7 +74,8 @@ class Setting:
         }
 
         def evaluate(name: str, local: Float[Array, " axes"], c: Any) -> Float[Array, ""]:
-            return self.expansions[name].at(jnp.array([getattr(c, z) for z in names[name]]), local)
+            coefficients = jnp.array([getattr(c, z) for z in names[name]])
+            return self.expansions[name].at(coefficients, local, alone=self._at_once == 1)
 
         unknowns = dict.fromkeys(itertools.chain(*names.values()), Unknown(0.0))
         return inputs.bind(self.problem, evaluate, unknowns)

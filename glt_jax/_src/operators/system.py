@@ -1,15 +1,16 @@
 """The residuals of many inputs at one set of points, and their Jacobian as products."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.common import caps
 from glt_jax._src.objective.terms import Role
 from glt_jax._src.operators import collocation, policy
 from glt_jax._src.operators.distributions import Coefficients
-from glt_jax._src.operators.laws import INPUTS_AT_ONCE, Jets, Law, Places, Rows, Slopes
+from glt_jax._src.operators.laws import Jets, Law, Places, Rows, Slopes
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
@@ -18,6 +19,7 @@ _LEAST_SLOPE = 0.01  # Of the mean square, so that a row with no slope gets no e
 
 PerField = Float[np.ndarray, " fields"]
 PerInput = Float[np.ndarray, " inputs"]
+Tables = Float[np.ndarray, "slots points columns"]
 
 
 class Block(NamedTuple):
@@ -25,7 +27,7 @@ class Block(NamedTuple):
 
     law: Law
     at: Places
-    tables: Float[np.ndarray, "slots points columns"]
+    tables: Tables
     sizes: Float[np.ndarray, " slots"]
 
     def jets(self, outputs: Outputs) -> Jets:
@@ -42,12 +44,15 @@ class Block(NamedTuple):
 
     def chunks(self, z: Coefficients, outputs: Outputs) -> Iterator[tuple[slice, Rows, Slopes]]:
         """Unweighted residuals and slopes, for some inputs at a time."""
-        for own in _slices(len(z), INPUTS_AT_ONCE):
+        for own in _slices(len(z), self.law.at_once):
             yield own, *self.law(self.jets(outputs[own]), self.at, z[own])
 
 
 class System:
-    """Every term on fresh points. The equation comes first."""
+    """Every term on fresh points. The equation comes first.
+
+    The points suit its trunk, or the one that they are `placed_for`.
+    """
 
     def __init__(
         self,
@@ -55,13 +60,15 @@ class System:
         trunk: Trunk,
         sampler: tuple[str, int | None],
         random: np.random.Generator,
+        placed_for: Trunk | None = None,
     ) -> None:
         self.trunk, self.blocks = trunk, []
         beyond = np.array([interface.outer for interface in setting.ansatz.geometry.interfaces])
         for law in setting.laws:
-            at = collocation.places(setting, trunk, law.term, sampler, random)
+            at = collocation.places(setting, placed_for or trunk, law.term, sampler, random)
             tables = np.empty((len(law.slots), len(at.x), trunk.columns))
             for table, (side, _), orders in zip(tables, law.slots, law.orders, strict=True):
+                caps.check()
                 table[:] = trunk.matrix(at.x, beyond[at.region] if side else at.material, orders)
             sizes = np.prod((4 / (trunk.upper - trunk.lower)) ** law.orders, axis=1)
             self.blocks.append(Block(law, at, tables, sizes))
@@ -145,12 +152,26 @@ class Linearized:
             scaled = (some * sizes[..., None]).reshape(-1, sizes.size, points).T
             variances, vectors = np.linalg.eigh(scaled @ scaled.swapaxes(1, 2) / len(some))
             for k in np.flatnonzero(variances.sum(axis=0) > 1e-12 * variances.sum()):
+                caps.check()
                 vector = vectors[:, :, k] * np.sqrt(variances[:, k, None].clip(0))
                 mix = vector.reshape(points, *sizes.shape) / sizes
                 rows = (mix @ block.tables.swapaxes(0, 1)).reshape(points, -1)
                 gram += rows.T @ rows
         return gram
 
+    def first_gram(self, tables: Sequence[Tables]) -> Float[np.ndarray, "some some"]:
+        """JᵀJ of the first input alone, in some columns: those of these tables, one for a block."""
+        parts = []
+        for (_, _, slopes), table in zip(self._parts, tables, strict=True):
+            by_point = slopes[0].reshape(-1, *table.shape[:2]).transpose(2, 0, 1)
+            rows = by_point @ table.swapaxes(0, 1)
+            parts.append(rows.reshape(-1, len(self.scale) * table.shape[-1]))
+        jacobian = np.vstack(parts)
+        return jacobian.T @ jacobian
+
 
 def _slices(count: int, size: int) -> Iterator[slice]:
-    return (slice(first, first + size) for first in range(0, count, size))
+    """Every long loop goes by these, so it ends when the time is up."""
+    for first in range(0, count, size):
+        caps.check()
+        yield slice(first, first + size)

@@ -8,19 +8,25 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
+import threadpoolctl
 from jaxtyping import Float
 
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.io import operator_records
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.operators import policy, trunk
-from glt_jax._src.operators.expansion import Expansion
+from glt_jax._src.operators.answer_error import AnswerCheck
+from glt_jax._src.operators.expansion import Expansion, Projection
 from glt_jax._src.operators.run_state import Model
+from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.trunk import Outputs
 from glt_jax._src.solution import panels, plots
 from glt_jax._src.solution.answer import Answer
 from glt_jax._src.solution.seeded import Seeded
+from glt_jax._src.training import devices
 from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.settings import Settings
 
@@ -37,6 +43,11 @@ class Shared:
     settings: Settings
     expansions: Mapping[str, Expansion]
     manifest: Callable[[], dict[str, Any]]
+
+    @functools.cached_property
+    def setting(self) -> Setting:
+        """The terms for one input at a time, compiled once for all seeds."""
+        return Setting(self.ansatz.problem, self.settings, self.expansions)
 
 
 class Operator(Seeded):
@@ -67,10 +78,11 @@ class Operator(Seeded):
     def __call__(self, /, **inputs: Callable[..., Any]) -> Answer:
         """The answer for these inputs, each a function of arrays with its ranges' names.
 
-        The answer is called like a solution, and has its `d`, `function` and `export`. An input
-        that is unlike those of the training is warned of. One that is written with `jax.numpy` may
-        depend on traced values, so `jit`, `grad` and `vmap` work through it; then only its shape
-        is checked.
+        The answer is called like a solution, and has its `d`, `function` and `export`. It is
+        checked by its residual, and warned of if its error is far above the estimate, or if an
+        input is unlike those of the training. An input that is written with `jax.numpy` may depend
+        on traced values, so `jit`, `grad` and `vmap` work through it; then only its shape is
+        checked.
         """
         expansions = self._shared.expansions
         for name in inputs:
@@ -82,14 +94,12 @@ class Operator(Seeded):
                     f"The input {name!r} is missing: give a function for it, as in "
                     f"operator({name}=lambda {', '.join(expansion.grid.axes)}: ...)."
                 )
-        parts = []
-        for name, expansion in expansions.items():
-            found = expansion.project(expansion.grid.read(f"The input {name!r}", inputs[name]))
-            parts.append(found.coefficients)
-            if isinstance(found.coefficients, np.ndarray) and (doubt := self._doubt(name, *found)):
-                warnings.warn(f"{doubt} The error estimate does not hold for it.", stacklevel=2)
-        xp = np if all(isinstance(part, np.ndarray) for part in parts) else jnp
-        return self._answer(xp.concatenate(parts))
+        # The products are small, and on a busy machine idle threads make them ten times as slow.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            outputs, doubts = self._checked(inputs)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+        return Answer(self._shared.ansatz, self._trunk, outputs)
 
     @property
     def error_estimate(self) -> float:
@@ -112,9 +122,10 @@ class Operator(Seeded):
             axes.set_yscale("log" if math.isfinite(self.error_estimate) else "linear")
 
         problem, figure = self._shared.ansatz.problem, pyplot.figure()
-        z = np.random.default_rng(0).standard_normal(self._model.branch.metric.shape[1])
+        z = np.random.default_rng(0).standard_normal((1, self._model.branch.metric.shape[1]))
         view = plots.View(problem)
-        columns = zip(problem.field_names, self._answer(z)._values(view.points).T, strict=True)
+        answer = Answer(self._shared.ansatz, self._trunk, self._model.branch(z)[0])
+        columns = zip(problem.field_names, answer._values(view.points).T, strict=True)
         panels.arrange(figure, [*(functools.partial(view.field, *c) for c in columns), progress])
         return figure
 
@@ -133,20 +144,65 @@ class Operator(Seeded):
             f"{self.error_estimate:.1e}, {self.steps} steps>"
         )
 
-    def _answer(self, z: Float[Any, " modes"]) -> Answer:
-        return Answer(self._shared.ansatz, self._trunk, self._model.branch(z[None])[0])
+    def _checked(self, inputs: Mapping[str, Any]) -> tuple[Outputs, list[str]]:
+        """The branch's outputs, and the doubts about them."""
+        parts, doubts = [], []
+        for name, expansion in self._shared.expansions.items():
+            found = expansion.project(expansion.grid.read(f"The input {name!r}", inputs[name]))
+            parts.append(found.coefficients)
+            if isinstance(found.coefficients, np.ndarray):
+                doubts += self._of_input(name, inputs[name], found)
+        traced = not all(isinstance(part, np.ndarray) for part in parts)
+        z = (jnp if traced else np).concatenate(parts)
+        outputs = self._model.branch(z[None])[0]
+        if not traced and not doubts:
+            doubts = self._of_answer(z, outputs)
+        return outputs, doubts
 
-    def _doubt(self, name: str, z: np.ndarray, missed: float, whole: float) -> str:
-        expansion = self._shared.expansions[name]
-        share = math.sqrt(missed / max(whole, 1e-12))
+    def _of_input(self, name: str, function: Any, found: Projection) -> list[str]:
+        """The doubt about an input that is unlike those of the training, if it is."""
+        expansion, what = self._shared.expansions[name], f"The input {name!r}"
+        finer = expansion.between_nodes(what, function, found.coefficients)
+        share = max(math.sqrt(each.missed / max(each.whole, 1e-12)) for each in (found, finer))
+        far = f"{what} is far from those that the operator was trained on"
+        void = "The error estimate does not hold for it."
         if share > max(policy.FAITHFUL, 10 * expansion.truncation, min(self.error_estimate, 0.01)):
-            return (
-                f"The input {name!r} is far from those that the operator was trained on: "
-                f"{share:.1g} of it is detail that they lack, and is left out."
-            )
-        if (distance := expansion.distance(z)) > 1:
-            return (
-                f"The input {name!r} is far from those that the operator was trained on: it is "
-                f"{distance:.2g} times as large, or as wavy, as the rarest of them."
-            )
-        return ""
+            return [f"{far}: {share:.1g} of it is detail that they lack, and is left out. {void}"]
+        distance = expansion.distance(found.coefficients)
+        if distance > 1:
+            size = f"it is {distance:.2g} times as large, or as wavy, as the rarest of them"
+            return [f"{far}: {size}. {void}"]
+        return []
+
+    def _of_answer(self, z: Float[Any, " modes"], outputs: Outputs) -> list[str]:
+        """The doubt about an answer whose residual shows an error far above the estimate."""
+        if not math.isfinite(self.error_estimate):
+            return []
+        # The caller may be in the middle of tracing something else.
+        with jax.core.eval_context(), devices.precision("float64"), jax.default_device("cpu"):
+            error = self._check.excess(z, outputs)
+        if error is None:
+            return []
+        if not np.isfinite(error.size).all():
+            return ["This answer cannot be checked, as its residual is NaN or infinite."]
+        worst = int(error.relative.argmax())
+        field = self._shared.ansatz.problem.field_names[worst]
+        size = error.size[worst]
+        return [
+            f"The residual of this answer shows an error of about {size:.1g} in {field!r}, or "
+            f"{size / max(error.variation[worst], size):.1g} of its variation, where the "
+            f"operator's mean is {self.error_estimate:.1g}. Use `solve` for this input, or train "
+            "on inputs like it."
+        ]
+
+    @functools.cached_property
+    def _check(self) -> AnswerCheck:
+        setting, branch = self._shared.setting, self._model.branch
+        return AnswerCheck(setting, self._trunk, branch, self.error_estimate)
+
+
+@functools.cache
+def _thread_pools() -> threadpoolctl.ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # Its BLAS has to be loaded before it can be limited.
+
+    return threadpoolctl.ThreadpoolController()

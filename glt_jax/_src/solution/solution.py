@@ -16,7 +16,7 @@ from glt_jax._src.geometry.regions import Collocation
 from glt_jax._src.io import records, results
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.models.jets import Index
-from glt_jax._src.problems import complex_fields, guesses
+from glt_jax._src.problems import complex_fields, guesses, parameters
 from glt_jax._src.problems.conditions import with_normal
 from glt_jax._src.problems.problem import Problem, coefficient_values, resolved
 from glt_jax._src.references.reference import Reference
@@ -141,6 +141,23 @@ class Solution(Seeded):
         For an unknown function it is a function too, of the same inputs.
         """
         return self._best.verdict.uncertainty | learned.of(self._run.problem, self._best, band=True)
+
+    @property
+    def covariance(self) -> dict[str, dict[str, float]]:
+        """Of two identified numbers, as `covariance[a][b]`. The diagonal is `uncertainty` squared.
+
+        Off the diagonal it is NaN where either has no standard error.
+        """
+        found, functions = self._best.verdict, parameters.functions(self._run.problem)
+        names = [name for name in self._run.problem.unknowns if name not in functions]
+        errors = np.array([found.uncertainty[name] for name in names], float)
+        known = np.where(np.isfinite(errors), errors, np.nan)
+        # Older run folders hold no correlation.
+        correlation = np.nan if found.correlation is None else found.correlation
+        matrix = correlation * np.outer(known, known)
+        np.fill_diagonal(matrix, errors**2)
+        rows = (dict(zip(names, row, strict=True)) for row in matrix.tolist())
+        return dict(zip(names, rows, strict=True))
 
     def sensitivity(self, name: str) -> Callable[..., Float[np.ndarray, "..."]]:
         """The derivative by a known or identified number, called as the solution is.

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from glt_jax._src.models.ansatz import Piece
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.problems import parameters
-from glt_jax._src.training import errors, history, verdict
+from glt_jax._src.training import causes, errors, history, verdict
 from glt_jax._src.training.run_state import RunState, Solved
 from glt_jax._src.training.setup import Setup
 from glt_jax._src.training.verdict import Verdict
@@ -72,11 +72,14 @@ def _judged(setup: Setup, run: RunState) -> _Found:
     windows = min(candidates, key=lambda each: errors.overall(setup.policy, each))
     _, state, linear = windows[-1]
     unknowns = state.unknowns + state.scales.units * verdict.pending_change(setup, linear)[0]
+    # The loss is comparable only since the network or its weights last changed.
+    residuals = np.sqrt(history.columns(setup.problem, run.history).physics[run.since :])
+    improving = causes.is_improving(residuals, setup.policy.patience)
     return (
         _loss(windows),
         _levelled(windows),
         np.clip(unknowns, *parameters.bounds(setup.problem)),
-        verdict.judge(setup, windows, run.stopped_by),
+        verdict.judge(setup, windows, run.stopped_by, improving),
     )
 
 

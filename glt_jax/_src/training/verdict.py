@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.objective import compatibility
 from glt_jax._src.objective.linearization import Linearization
+from glt_jax._src.objective.terms import EQUATION
 from glt_jax._src.problems import parameters, probes, unknown_function
-from glt_jax._src.training import errors, smoothing
+from glt_jax._src.training import causes, errors, smoothing
+from glt_jax._src.training.budget import CAPS
 from glt_jax._src.training.run_state import Solved
 from glt_jax._src.training.setup import Setup
 from glt_jax._src.training.stage import State
@@ -24,16 +27,18 @@ class Verdict(NamedTuple):
     """How far a result can be trusted. `notes` are the warnings for the user.
 
     The `uncertainty` of a number is its standard error, and of a function its weights' covariance.
+    `correlation` is that of the errors of the unknowns that are numbers, in their order.
     """
 
     error_estimate: float
     converged: bool
     notes: list[str]
     uncertainty: dict[str, Any]
+    correlation: Float[np.ndarray, "numbers numbers"] | None = None
 
 
-def judge(setup: Setup, windows: Sequence[Solved], stopped_by: str) -> Verdict:
-    """The verdict on a solution that is made of these windows."""
+def judge(setup: Setup, windows: Sequence[Solved], stopped_by: str, improving: bool) -> Verdict:
+    """The verdict on a solution of these windows, whose loss was still `improving` or not."""
     policy = setup.policy
     found = [errors.of(policy, window.state, window.linear) for window in windows]
     worst = int(np.argmax([each.numerical for each in found]))
@@ -48,16 +53,21 @@ def judge(setup: Setup, windows: Sequence[Solved], stopped_by: str) -> Verdict:
         for name in parameters.functions(setup.problem):
             span = parameters.spans(setup.problem)[name]
             covariance[span, span] = averaged[span, span]
-    of_them = covariance, linear.guessed, pending_change(setup, linear)[1]
+    change = pending_change(setup, linear)[1]
+    of_them = covariance, linear.guessed, change
     uncertainty, notes, determined = of_unknowns(setup, state.unknowns, units, *of_them)
     notes += of_levels(setup, linear.floating)
     if not converged:
         # A standard error describes a minimum, and this is none.
         uncertainty = dict.fromkeys(uncertainty, math.inf)
-        why = _why_not(setup, state, linear, error, stopped_by)
+        why = _why_not(setup, state, linear, error, stopped_by, improving)
         notes.insert(0, not_converged(setup, error, why))
     return Verdict(
-        errors.overall(policy, windows), bool(converged and determined), notes, uncertainty
+        errors.overall(policy, windows),
+        bool(converged and determined),
+        notes,
+        uncertainty,
+        correlation(setup, covariance, change),
     )
 
 
@@ -112,7 +122,12 @@ def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.
 
 
 def _why_not(
-    setup: Setup, state: State, linear: Linearization, error: float, stopped_by: str
+    setup: Setup,
+    state: State,
+    linear: Linearization,
+    error: float,
+    stopped_by: str,
+    improving: bool,
 ) -> str:
     policy, losses, residual = setup.policy, errors.physics_losses(linear), errors.residual(linear)
     worst = max(losses, key=losses.__getitem__)
@@ -129,22 +144,41 @@ def _why_not(
                 f"{CONTRADICTION}, as their means cannot all be zero. Check that sources and "
                 "fluxes balance, and that no two conditions disagree."
             )
-    if stopped_by in ("steps", "seconds", "callback"):
-        return f"{seen}. Training was cut short by `{stopped_by}`: allow more, or leave it out."
-    if residual < policy.unsatisfied and errors.vanishes(policy, state, linear):
+    loose = residual < min(error / 100, policy.unsatisfied)
+    unheld = f"The residual is only {residual:.1g}, but it does not hold the solution in place"
+    missing = causes.of_looseness(setup.problem, setup.terms[EQUATION]) if loose else ""
+    capped = stopped_by in (*CAPS, "callback")
+    cap = causes.of_cap(stopped_by, improving) if capped else ""
+    # A network that was stopped early may be near zero only because it began there.
+    early = capped and improving and stopped_by != "budget"
+    if not early and residual < policy.unsatisfied and errors.vanishes(policy, state, linear):
         return (
             "It is zero almost everywhere. If that is not what you expect, add the source, initial "
             "value or boundary value that drives it."
         )
-    if residual < min(error / 100, policy.unsatisfied):
-        return (
-            f"The residual is only {residual:.1g}, but it does not hold the solution in place: a "
-            "condition may be missing, or the equation amplifies small errors."
-        )
+    if missing:
+        return f"{unheld}: {missing}."
+    if loose:
+        return f"{unheld}: so small a residual leaves room for that error. {cap}".strip()
+    if capped and improving:
+        return f"{seen}. {cap}"
+    ended = "More training no longer helped." if stopped_by == "stall" else cap
     return (
-        f"{seen}. Look there for a jump, a corner or fine detail, with solution.plot(). Then allow "
-        "more `seconds`, try several `seeds`, or begin with an easier version of the problem."
+        f"{seen}. {ended}".strip() + " Look there for a jump, a corner or fine detail, with "
+        "solution.plot(). Try several `seeds`, or begin with an easier version of the problem."
     )
+
+
+def correlation(
+    setup: Setup, covariance: Numbers, change: Numbers
+) -> Float[np.ndarray, "numbers numbers"]:
+    """Of the numbers' errors. As in `of_unknowns`, the `change` still to come counts as error."""
+    functions = parameters.functions(setup.problem)
+    spans = parameters.spans(setup.problem)
+    numbers = [span.start for name, span in spans.items() if name not in functions]
+    moments = (np.asarray(covariance, float) + np.outer(change, change))[np.ix_(numbers, numbers)]
+    deviations = np.sqrt(np.diag(moments)).clip(1e-150)
+    return (moments + moments.T) / 2 / np.outer(deviations, deviations)
 
 
 def of_unknowns(

@@ -1,0 +1,77 @@
+"""The check of each answer, on u' + u³ = f, against an ODE solver; and a cap that holds."""
+
+import dataclasses
+import re
+import time
+import warnings
+
+import jax
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import glt_jax as glt
+from glt_jax import d
+from glt_jax._src.operators import course, outcome
+from glt_jax._src.operators.setting import Setting
+from glt_jax._src.training.settings import Settings
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+T = np.linspace(0, 2, 101)
+PROBLEM = glt.Problem(
+    glt.Box(t=(0, 2)),
+    lambda u, p, c: d(u, "t")(p) + u(p) ** 3 - c.f(t=p.t),
+    [glt.Initial(0.0)],
+    {"f": glt.RandomFunction(0.4, t=(0, 2))},
+)
+
+
+@pytest.fixture(scope="module")
+def operator(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cubic")
+    glt.learn_operator(PROBLEM, tolerance=3e-3, workdir=folder)
+    return glt.load(folder, PROBLEM)
+
+
+def faint(t):
+    return 1e-3 * np.sin(t)
+
+
+@pytest.mark.parametrize("f", [lambda t: 3 + 0 * t, faint], ids=["large", "faint"])
+def test_an_answer_that_is_far_off_is_warned_of_with_its_error(operator, f):
+    with pytest.warns(UserWarning, match="residual of this answer") as caught:
+        found = operator(f=f)(t=T)
+    true = solve_ivp(lambda t, u: f(t) - u**3, (0, 2), [0], t_eval=T, rtol=1e-9, atol=1e-12).y[0]
+    told = float(re.search(r"error of about (\S+)", str(caught[0].message))[1])
+    assert 0.5 < told / np.sqrt(np.mean((found - true) ** 2)) < 2
+
+
+def test_a_pulse_between_the_nodes_is_warned_of(operator):
+    for centre in np.random.default_rng(0).uniform(0, 2, 10):
+        with pytest.warns(UserWarning, match="detail that they lack"):
+            operator(f=lambda t, centre=centre: np.sin(t) + 50 * (np.abs(t - centre) < 1e-3))
+
+
+def test_typical_inputs_are_not(operator):
+    random = np.random.default_rng(0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for _ in range(50):
+            rates, phases = random.normal(size=20) / 0.4, random.uniform(0, 2 * np.pi, 20)
+            operator(f=lambda t, r=rates, p=phases: np.cos(np.outer(t, r) + p).sum(1) / 10**0.5)
+    assert not caught
+
+
+def test_a_fixed_input_is_checked_inside_jit_in_float32(operator):
+    (fresh,) = operator.seeds
+    with jax.enable_x64(False), pytest.warns(UserWarning, match="residual of this answer"):
+        value = jax.jit(lambda t: fresh(f=faint)(t=t))(2.0)
+    assert value == pytest.approx(1.4e-3, abs=1e-3)
+
+
+def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
+    setting = Setting(PROBLEM, Settings())
+    run = dataclasses.replace(course.begin(setting, 0), step=1, round=1, settled=True)
+    late = course.Course(setting, course.Clock(time.monotonic() - 100, 10.0)).advance(run)
+    assert (late.stopped_by, late.estimate) == ("seconds", None)
+    assert "`seconds` ran out" in outcome.of(setting, late).verdict.notes[0]
