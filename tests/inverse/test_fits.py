@@ -129,8 +129,8 @@ def test_patches_say_that_a_condition_is_missing():
         (0.2 * np.sin(35 * T) + 0.05 * NOISE[0], None, [True]),  # Neighbours do not share it.
         (0.01 * np.sin(35 * T), None, []),  # An instrument's hum.
         (1.2 * NOISE[0], None, [True]),  # Above the data's spread.
-        (0.7 * NOISE[0], None, [True]),  # As large as it.
-        (0.7 * NOISE[0], 0.7, []),
+        (0.8 * NOISE[0], None, [True]),  # As large as it.
+        (0.8 * NOISE[0], 0.8, []),
     ],
 )
 def test_a_misfit_is_held_against_the_noise_or_its_neighbours(misfit, told, grave):

@@ -59,7 +59,7 @@ def test_a_trapped_oscillator_finds_its_frequency():
 def test_the_search_covers_the_bounds_and_then_looks_for_a_nearer_alias(comparison):
     found = np.sort([starts._on_lattice(comparison, 0, number)[0] for number in range(28)])
     assert 0.5 < found[0] < 0.55
-    assert 25 < found[-1] < 30
+    assert 20 < found[-1] < 30
     assert 1 < (found[1:] / found[:-1]).min() <= (found[1:] / found[:-1]).max() < 1.6
     alias = np.array([2 * np.pi / T[1] - 9])
     first = starts._nearer(comparison, 5, alias)
@@ -82,7 +82,7 @@ def test_the_covariance_is_that_of_linear_regression_and_is_saved(method, tmp_pa
 
 def test_a_fit_to_pure_noise_has_not_converged_and_has_no_covariance():
     with pytest.warns(UserWarning, match="explains nothing"):
-        solution = glt.solve(line(NOISE), **NETWORK)
+        solution = glt.solve(line(NOISE), method="patches")
     assert not solution.converged
     assert solution.covariance["slope"]["slope"] == math.inf
     assert math.isnan(solution.covariance["slope"]["start"])

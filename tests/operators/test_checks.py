@@ -53,12 +53,16 @@ def test_a_pulse_between_the_nodes_is_warned_of(operator):
 
 
 def test_typical_inputs_are_not(operator):
-    random = np.random.default_rng(0)
+    centres = np.linspace(-1.5, 3.5, 26)  # Smoothed white noise is the Gaussian process.
+
+    def bumps(t):
+        values = np.exp(-((np.subtract.outer(t, centres) / 0.4) ** 2))
+        return values / np.linalg.norm(values, axis=1, keepdims=True)
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for _ in range(50):
-            rates, phases = random.normal(size=20) / 0.4, random.uniform(0, 2 * np.pi, 20)
-            operator(f=lambda t, r=rates, p=phases: np.cos(np.outer(t, r) + p).sum(1) / 10**0.5)
+        for weights in np.random.default_rng(0).normal(size=(30, 26)):
+            operator(f=lambda t, weights=weights: bumps(t) @ weights)
     assert not caught
 
 

@@ -50,6 +50,7 @@ class Law:
         jets = [np.zeros(fields) for _ in self.slots]
         used = used_inputs(jax.make_jaxpr(self._residual)(jets, at, np.zeros(modes)).jaxpr)
         self.slots = list(itertools.compress(self.slots, used)) or self.slots[:1]
+        self.reads_inputs = used[-1]
         self.orders = chebyshev.orders_of([index for _, index in self.slots], dim)
         few = term.role is not Role.EQUATION and at_once > 1
         self._chunk = _ON_BOUNDARY if few else _POINTS_AT_ONCE

@@ -6,6 +6,7 @@ from glt_jax._src.operators import policy
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
 from glt_jax._src.operators.setting import Setting
+from glt_jax._src.problems import inputs
 from glt_jax._src.training import causes
 from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.verdict import Verdict
@@ -55,7 +56,7 @@ def _verdict(
 
 def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
     if found.doubt == "loose":
-        missing = causes.of_looseness(setting.problem, setting.laws[0].term)
+        missing = causes.of_looseness(inputs.with_examples(setting.problem), setting.laws[0].term)
         why = missing or "a smooth change of it moves them by no more than rounding"
         return f"The residuals do not hold the solution in place: {why}."
     if found.doubt:

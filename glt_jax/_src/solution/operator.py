@@ -180,6 +180,9 @@ class Operator(Seeded):
             return []
         # The caller may be in the middle of tracing something else.
         with jax.core.eval_context(), devices.precision("float64"), jax.default_device("cpu"):
+            # A command that is given no config has only a stand-in for the equation.
+            if not any(law.reads_inputs for law in self._shared.setting.laws):
+                return []
             error = self._check.excess(z, outputs)
         if error is None:
             return []
