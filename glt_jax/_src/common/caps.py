@@ -30,11 +30,14 @@ def enforced(deadline: float, most_bytes: float) -> Iterator[None]:
 
 
 def check(seconds: float = 0.0, allocated: float = 0.0) -> None:
-    """Raises `Exceeded` unless there is room for a step that takes so long, and so many bytes."""
+    """Raises `Exceeded` unless there is room for a step that takes so long, and so many bytes.
+
+    Without `allocated` it only reads the clock, which costs next to nothing.
+    """
     deadline, most_bytes = _limits.get()
     if time.monotonic() + seconds > deadline:
         raise Exceeded("seconds")
-    if most_bytes < math.inf and resident() + allocated > most_bytes:
+    if allocated and resident() + allocated > most_bytes:
         raise Exceeded("memory")
 
 
