@@ -87,6 +87,7 @@ def test_unknowns_that_the_data_cannot_tell_apart_are_named():
         solution = glt.solve(spring(positions(9.0), lambda c: c.a * c.b, **unknowns))
     assert solution.coefficients["a"] * solution.coefficients["b"] == pytest.approx(9, rel=1e-2)
     assert not solution.converged
+    assert np.isnan(solution.covariance["a"]["b"])
 
 
 def test_a_bound_holds_and_the_misfit_that_it_leaves_is_named():

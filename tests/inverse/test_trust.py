@@ -80,12 +80,14 @@ def test_the_covariance_is_that_of_linear_regression_and_is_saved(method, tmp_pa
     assert glt.load(tmp_path, line(values)).covariance == solution.covariance
 
 
-def test_a_fit_to_pure_noise_has_not_converged_and_has_no_covariance():
+def test_a_fit_to_pure_noise_has_not_converged():
+    problem = dataclasses.replace(
+        line(NOISE), conditions=[glt.Initial(0.0)], coefficients={"slope": glt.Unknown(1.0)}
+    )
     with pytest.warns(UserWarning, match="explains nothing"):
-        solution = glt.solve(line(NOISE), method="patches")
+        solution = glt.solve(problem, method="patches")
     assert not solution.converged
-    assert solution.covariance["slope"]["slope"] == math.inf
-    assert math.isnan(solution.covariance["slope"]["start"])
+    assert solution.covariance == {"slope": {"slope": math.inf}}
 
 
 @pytest.mark.parametrize("count", [3, 8, 30, 300])

@@ -203,13 +203,26 @@ def _is_searching(comparison: Comparison, run: FitRun) -> bool:
 
 
 def _is_beaten(comparison: Comparison, run: FitRun, fall: float, near: bool) -> bool:
-    """Whether an earlier start fits all the data better than this one will fit those so far."""
+    """Whether an earlier start fits all the data as well as this one will fit those so far."""
     assert run.accepted is not None
     tried = run.accepted.horizon == 1 and run.trials >= policy.FAIR_TRIALS
     if run.best is None or not (near or tried):
         return False
+    if near and _has_returned(comparison, run):
+        return True
     left = max(1 - fall / run.accepted.misfit.counts.sum(), 0)
     return left * comparison.loss(run.accepted) > policy.CLEARLY_WORSE * comparison.loss(run.best)
+
+
+def _has_returned(comparison: Comparison, run: FitRun) -> bool:
+    """Whether this start has come to the best one's minimum, and can gain nothing on it."""
+    if run.best is None or run.accepted is None or run.accepted.horizon < 1:
+        return False
+    best, misfit = run.best.misfit.unknowns, run.accepted.misfit
+    units = np.maximum(np.abs(best), comparison.setting.held_units)
+    close = (np.abs(misfit.unknowns - best) < policy.SAME_PLACE * units).all()
+    gain = comparison.loss(run.best) / (comparison.loss(run.accepted) or 1) - 1
+    return bool(close and abs(gain) * misfit.counts.sum() < policy.INSIGNIFICANT)
 
 
 def _forward(shop: Workshop, accepted: Trial, number: int) -> PatchRun:
@@ -224,12 +237,14 @@ def _forward(shop: Workshop, accepted: Trial, number: int) -> PatchRun:
 
 def _ended(comparison: Comparison, shop: Workshop, run: FitRun, reason: str) -> FitRun:
     """Stops, or if the model does not fit, starts again elsewhere."""
+    run = replace(run, returns=run.returns + _has_returned(comparison, run))
     if reason == "tolerance" and _is_best(comparison, run):
         run = replace(run, best=run.accepted)
     start = starts.following(comparison, run)
     if start is None:
         return replace(run, stopped_by="tolerance" if run.best else reason)
-    kept = {name: getattr(run, name) for name in ("history", "best", "step", "work", "timed_from")}
+    names = "history", "best", "returns", "step", "work", "timed_from"
+    kept = {name: getattr(run, name) for name in names}
     return replace(_started(comparison, shop, run.number, start), **kept)
 
 

@@ -40,6 +40,8 @@ NEARER = (0.25, 0.5, 0.75)  # Shares of the way to a fit from there, which may b
 # A misfit below this share of the data's variance is more likely the model's fault than a trap's.
 # Then, or after so much work, only the first lattice is tried.
 MOSTLY_EXPLAINED, SEARCH_WORK = 0.1, patches.WORK / 2
+# Nor is it a trap if so many starts come back to within that share of the best one's unknowns.
+MOST_RETURNS, SAME_PLACE = 4, 0.02
 # A start that heads for so many times the best loss is given up, at most so many trials in.
 CLEARLY_WORSE, FAIR_TRIALS = 1.05, 3
 LATER_RADIUS = 0.6  # They take no longer steps, which might pass the truth for an alias of it.

@@ -48,6 +48,7 @@ class FitRun:
         last: Whether the trial in hand ends this start.
         start, trials: The number that `starts` gives this start, and the trials made from it.
         best: The best end of the earlier starts.
+        returns: How many starts came back to the best end before them.
     """
 
     number: int
@@ -68,6 +69,7 @@ class FitRun:
     start: int = 0
     trials: int = 0
     best: Trial | None = None
+    returns: int = 0
     step: int = 0
     work: float = 0.0
     timed_from: float = 0.0

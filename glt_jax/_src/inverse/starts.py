@@ -52,6 +52,7 @@ def following(comparison: Comparison, run: FitRun) -> Start | None:
         return Start(1, _off_zero(comparison), horizon)
     number = max(run.start + 1, _ON_LATTICE)
     trapped = run.best is not None and comparison.unexplained(run.best) > policy.MOSTLY_EXPLAINED
+    trapped = trapped and run.returns < policy.MOST_RETURNS
     lattices = policy.LATTICES if trapped and run.work < policy.SEARCH_WORK else policy.LATTICES[:1]
     if number >= _ON_LATTICE + sum(lattices):
         return None
