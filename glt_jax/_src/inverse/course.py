@@ -251,7 +251,7 @@ def _ended(comparison: Comparison, shop: Workshop, run: FitRun, reason: str) -> 
 def _is_best(comparison: Comparison, run: FitRun) -> bool:
     """Whether this start ends better than those before. The nearer to the guess wins a tie."""
     assert run.accepted is not None
-    if run.best is None or (run.accepted.fits and not run.best.fits):
+    if run.best is None:
         return True
     guess, units = comparison.setting.held, comparison.setting.held_units
     new, old = (
