@@ -87,6 +87,7 @@ def test_unknowns_that_the_data_cannot_tell_apart_are_named():
         solution = glt.solve(spring(positions(9.0), lambda c: c.a * c.b, **unknowns))
     assert solution.coefficients["a"] * solution.coefficients["b"] == pytest.approx(9, rel=1e-2)
     assert not solution.converged
+    assert np.isnan(solution.covariance["a"]["b"])
 
 
 def test_a_bound_holds_and_the_misfit_that_it_leaves_is_named():
@@ -126,6 +127,11 @@ def test_patches_say_that_a_condition_is_missing():
         (0.018 * NOISE[0], 0.01, [False]),
         (0.05 * NOISE[0], 0.01, [True]),
         (0.05 * np.sin(2 * T) + 0.01 * NOISE[0], None, [True]),
+        (0.2 * np.sin(35 * T) + 0.05 * NOISE[0], None, [True]),  # Neighbours do not share it.
+        (0.01 * np.sin(35 * T), None, []),  # An instrument's hum.
+        (1.2 * NOISE[0], None, [True]),  # Above the data's spread.
+        (0.8 * NOISE[0], None, [True]),  # As large as it.
+        (0.8 * NOISE[0], 0.8, []),
     ],
 )
 def test_a_misfit_is_held_against_the_noise_or_its_neighbours(misfit, told, grave):
