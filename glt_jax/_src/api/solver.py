@@ -206,7 +206,8 @@ class Solver:
         if found.verdict.converged:
             sample = self._evaluator.misfit(found.pieces, found.unknowns, goodness.MOST_ROWS)
             own = min(judged.error_estimate, self.setup.policy.trusted)
-            judged = verdict.with_complaints(judged, goodness.complaints(problem, *sample, own))
+            complaints = goodness.complaints(problem, *sample, own, goodness.scales_of(self.setup))
+            judged = verdict.with_complaints(judged, complaints)
         return found._replace(verdict=judged)
 
     def _with_quadrature(self, found: Outcome) -> Outcome:

@@ -74,9 +74,11 @@ def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
     uncertainty: dict[str, float] = {}
     notes: list[str] = []
     determined = True
+    correlation = None
     if len(best.unknowns):
         of_them = setup.whole_domain[0].units, best.covariance, best.guessed, best.change
         uncertainty, notes, determined = verdict.of_unknowns(setup, best.unknowns, *of_them)
+        correlation = verdict.correlation(setup, best.covariance, best.change)
     notes += verdict.of_levels(setup, last.floating)
     notes += [
         f"{name!r} grows without bound towards some point. There its error is counted relative to "
@@ -88,7 +90,7 @@ def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
         why = contradiction(setting, run) or _why_not(setting, run, stopped_by)
         notes.insert(0, verdict.not_converged(setup, best.error, why))
     error = max(best.error, policy.ROUNDING, setting.cutter.rounding)
-    return Verdict(error, converged and determined, notes, uncertainty)
+    return Verdict(error, converged and determined, notes, uncertainty, correlation)
 
 
 def contradiction(setting: Setting, run: PatchRun) -> str:
