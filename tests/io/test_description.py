@@ -59,6 +59,36 @@ def test_a_change_is_noticed_and_named(change, words, saved):
     assert words in "; ".join(description.differences(saved, description.describe(rod(**change))))
 
 
+def differ(first, second):
+    saved = through_json(description.describe(first))
+    return list(description.differences(saved, description.describe(second)))
+
+
+def test_the_last_bits_of_any_part_are_no_difference():
+    def problem(bit):
+        one, single = 1 + bit * 2.0**-51, np.float32(0.1) + np.float32(bit * 1e-8)
+        x = np.linspace(0.1, 0.9, 9) * one
+        return glt.Problem(
+            glt.Box(x=(0, 1)),
+            lambda u, p, c: c.single * d(u, "x")(p) - c.table[1] * c.rate * c.k * c.f(x=p.x),
+            [glt.Dirichlet("x", lambda p: p.x * (p.x - one))],
+            {
+                "table": [bit * 2.0**-56, 0.7 * one],
+                "single": single,
+                "rate": glt.Unknown(0.3 * one, (None, 3 * one)),
+                "k": glt.Piecewise(one, {glt.Box(x=(0.5 * one, 2)): 2 * one}),
+                "f": glt.UnknownFunction(one, x=(0, one)),
+            },
+            observations=glt.Observations({"x": x}, {"u": np.sin(2 * np.pi * x)}, 0.1 * one),
+        )
+
+    assert differ(problem(0), problem(1)) == []
+
+
+def test_a_tiny_value_is_not_taken_for_rounding():
+    assert differ(rod(start=1e-20), rod(start=2e-20)) == ["Initial(axis='t') gives other values"]
+
+
 def test_a_change_that_matters_only_at_the_size_of_the_solution_is_noticed():
     def ignition(activation):
         return glt.Problem(

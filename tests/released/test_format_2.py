@@ -1,5 +1,6 @@
 """Everything that format 2 added still opens with the same values, and resumes."""
 
+import dataclasses
 import json
 import runpy
 import shutil
@@ -35,6 +36,22 @@ def test_a_stopped_run_resumes(name, tmp_path):
     assert resumed.steps > stopped["steps"]
     values = cases.figures(name, resumed)["0: values"]
     np.testing.assert_allclose(values, FIGURES[name]["0: values"], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["fit", "function_network"])
+def test_data_known_by_a_hash_may_differ_by_rounding_and_by_no_more(name, tmp_path):
+    folder = shutil.copytree(FOLDER / name, tmp_path / name)
+    problem, arguments = cases.RUNS[name]
+
+    def solve(factors):
+        data = glt.Observations({"t": cases.T}, {"u": problem.observations.values["u"] * factors})
+        return glt.solve(
+            dataclasses.replace(problem, observations=data), workdir=folder, **arguments
+        )
+
+    with pytest.raises(ValueError, match="the observations are not the same"):
+        solve(1 + 1e-4 * (np.arange(20) == 7))
+    assert solve(1 + 2.0**-51).loss == FIGURES[name]["0: loss"]
 
 
 def test_a_sweep_on_patches_reports_its_figures(glt_command, tmp_path):

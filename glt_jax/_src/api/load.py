@@ -62,6 +62,11 @@ def load(
         for name, sums in own["functions"].items()
         if name.startswith(fingerprints.QUANTITY) == wanted
     }
+    described["rounding"] = {
+        name: error
+        for name, error in described["rounding"].items()
+        if not name.startswith(fingerprints.QUANTITY)
+    }
     if found := list(description.differences(saved, described)):
         raise ValueError(
             f"{source.name} holds the solution of another problem: {'; '.join(found[:6])}. Pass "

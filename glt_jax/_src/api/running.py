@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import threadpoolctl
 
-from glt_jax._src.api import built_in, hosts, progress, signals
+from glt_jax._src.api import built_in, hashed_data, hosts, progress, signals
 from glt_jax._src.api.solver import Solver
 from glt_jax._src.api.trainer import Seed, Trainer
 from glt_jax._src.io import folder, manifest, records
@@ -75,7 +75,8 @@ def run(
     callback: Callback | None,
 ) -> Solution:
     """Drives the run of `solve`."""
-    return drive(_Solving(setup, numbers), numbers, target, began, show, callback)
+    same_data = functools.cache(lambda: hashed_data.may_be_the_same(setup, target))  # type: ignore[arg-type]
+    return drive(_Solving(setup, numbers), numbers, target, began, show, callback, same_data)
 
 
 def drive(
@@ -85,10 +86,11 @@ def drive(
     began: float,
     show: bool | None,
     callback: Callback | None,
+    same_data: folder.SameData = lambda: False,
 ) -> Any:
     """Starts, resumes or just reads the run of these seeds. Its seconds count from `began`."""
     with contextlib.ExitStack() as held:
-        saved = target and hosts.from_first(lambda: _claim(held, target, solver))
+        saved = target and hosts.from_first(lambda: _claim(held, target, solver, same_data))
         if saved and saved["finished"]:
             return solver.result(saved["seeds"], saved["seconds"])
         if saved:
@@ -189,10 +191,13 @@ class _Training:
 
 
 def _claim(
-    held: contextlib.ExitStack, target: folder.RunFolder, solver: Trainer
+    held: contextlib.ExitStack,
+    target: folder.RunFolder,
+    solver: Trainer,
+    same_data: folder.SameData,
 ) -> dict[str, Any] | None:
     """Locks the folder, and reads its solution, or else the checkpoint to go on from."""
-    held.enter_context(target.claimed(solver.manifest(), solver.free))
+    held.enter_context(target.claimed(solver.manifest(), solver.free, same_data))
     return target.read_newest(solver.settings)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.geometry.shapes import description as shapes
-from glt_jax._src.io import fingerprints
+from glt_jax._src.io import fingerprints, rounding
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.operators import distributions
 from glt_jax._src.problems import complex_fields, inputs, unknown_function
@@ -23,11 +23,17 @@ from glt_jax._src.problems.unknown_function import UnknownFunction
 
 DRAWS = "the sampler of "
 """Begins the name under which an input's own distribution is among the functions."""
+OTHER_HASH = "the observations are not the same"
+"""The difference from an older description, which knows the data only by an exact hash."""
+
+_DOUBLE, _SINGLE = 1e-9, 1e-5  # By how much functions may differ, after many roundings.
+_ROUGH = ("functions.model", "functions.guess")  # In float32 perhaps, or the end of another solve.
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """Everything that defines the problem. Its functions appear as their values at a few points."""
     problem, regions = complex_fields.as_real(problem), geometry(problem)
+    functions, errors = fingerprints.of_problem(inputs.with_examples(problem))
     return {
         "axes": list(problem.domain.axes),
         "lower": regions.lower.tolist(),
@@ -38,13 +44,19 @@ def describe(problem: Problem) -> dict[str, Any]:
         "coefficients": {name: _coefficient(c) for name, c in problem.coefficients.items()},
         "conditions": [label(condition) for condition in problem.conditions],
         "observations": _digest(problem),
-        "functions": fingerprints.of_problem(inputs.with_examples(problem)) | _draws(problem),
+        "data": _sketches(problem),
+        "functions": functions | _draws(problem),
+        "rounding": errors,
     }
 
 
 def fingerprint(problem: Problem) -> str:
-    """The description as text, without the last digits, which differ between machines."""
+    """The description as text: a short cut to a sweep's finished cells.
+
+    Where its last digits differ, the cell's run folder is opened, and that allows for rounding.
+    """
     described = describe(problem)
+    del described["data"], described["rounding"]
     if described["shape"] is None:  # Sweeps of format 1 know their cells by a text without it.
         del described["shape"]
     else:  # The shape settles its box, whose last digits are computed.
@@ -62,31 +74,34 @@ def describe_ansatz(ansatz: Ansatz) -> dict[str, Any]:
     }
 
 
-def agree(saved: fingerprints.Sums | None, given: fingerprints.Sums | None) -> bool:
+def agree(
+    saved: fingerprints.Sums | None,
+    given: fingerprints.Sums | None,
+    relative: float = _SINGLE,
+    absolute: Any = 0.0,
+) -> bool:
     """Whether two functions have the same values, up to rounding."""
     if not saved or not given or np.shape(saved) != np.shape(given):
         return False
-    return bool((np.abs(np.subtract(saved, given)).T[0] <= 1e-9 * np.array(saved).T[1]).all())
+    allowed = relative * np.array(saved).T[1] + absolute
+    return bool((np.abs(np.subtract(saved, given)).T[0] <= allowed).all())
 
 
 def differences(saved: Any, given: Any, name: str = "") -> Iterator[str]:
     """Where two descriptions differ, in words."""
     if isinstance(saved, dict) and isinstance(given, dict):
+        if not name and "axes" in saved:
+            yield from _of_problems(saved, given)
+            return
         for key in {**saved, **given}:
-            if not name and key in ("lower", "upper") and _same_axes(saved, given):
-                # The box round a shape is computed, so an end near zero is all rounding.
-                rounding = 1e-12 * np.abs([saved["lower"], saved["upper"]]).max(axis=0)
-                if (np.abs(np.subtract(saved[key], given[key])) > rounding).any():
-                    yield f"the domain's {key} ends were {saved[key]} and are now {given[key]}"
-            else:
-                yield from differences(saved.get(key), given.get(key), f"{name}.{key}".lstrip("."))
+            yield from differences(saved.get(key), given.get(key), f"{name}.{key}".lstrip("."))
     elif name.startswith("functions."):
-        if not agree(saved, given):
+        if not agree(saved, given, _SINGLE if name in _ROUGH else _DOUBLE):
             yield f"{name.removeprefix('functions.')} gives other values"
     elif name == "shape" or name.endswith(".shapes"):
         if not _alike(saved, given):
             yield f"the {name.removeprefix('coefficients.')} changed"
-    elif saved != given:
+    elif not rounding.close(saved, given):
         yield f"{name} was {saved!r:.80} and is now {given!r:.80}"
 
 
@@ -105,6 +120,58 @@ def stand_in(described: dict[str, Any], ansatz: dict[str, Any]) -> Problem | Non
 def coefficients(described: dict[str, Any]) -> dict[str, Any]:
     """The coefficients of a description. One whose shapes need the user's code is None."""
     return {name: _rebuilt(value) for name, value in described["coefficients"].items()}
+
+
+def _of_problems(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    for key in {**saved, **given}:
+        if key in ("lower", "upper") and _same_axes(saved, given):
+            # The box round a shape is computed, so an end near zero is all rounding.
+            allowed = rounding.DOUBLE * np.abs([saved["lower"], saved["upper"]]).max(axis=0)
+            if (np.abs(np.subtract(saved[key], given[key])) > allowed).any():
+                yield f"the domain's {key} ends were {saved[key]} and are now {given[key]}"
+        elif key == "observations":
+            yield from _of_data(saved, given)
+        elif key == "functions":
+            yield from _of_functions(saved, given)
+        elif key not in ("data", "rounding"):
+            yield from differences(saved.get(key), given.get(key), key)
+
+
+def _of_functions(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    pairs = zip(*(jax.tree.leaves(each["coefficients"]) for each in (saved, given)), strict=False)
+    moved = [a for a, b in pairs if isinstance(a, float) and a != b]
+    # Coefficients that were computed in float32 pass their rounding on to the functions.
+    single = any(rounding.precision_of(np.array(value)) == rounding.SINGLE for value in moved)
+    for name in {**saved["functions"], **given["functions"]}:
+        before, now = saved["functions"].get(name), given["functions"].get(name)
+        error = np.array(given["rounding"].get(name, 0.0))
+        if not agree(before, now, _SINGLE if single else _DOUBLE, error):
+            yield f"{name} gives other values"
+
+
+def _of_data(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    if saved["observations"] == given["observations"]:
+        return
+    if saved["observations"] is None or given["observations"] is None:
+        yield f"observations were {'added' if given['observations'] else 'removed'}"
+    elif "data" not in saved:
+        yield OTHER_HASH
+    elif list(map(sorted, saved["data"])) != list(map(sorted, given["data"])):
+        before, now = ([sorted(own) for own in each["data"]] for each in (saved, given))
+        yield f"the observations had the columns {before} and now have {now}"
+    else:
+        for before_set, now_set in zip(saved["data"], given["data"], strict=True):
+            for name, column in before_set.items():
+                yield from _of_column(name, column, now_set[name])
+
+
+def _of_column(name: str, saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    what = f"of {name!r} in the observations"
+    yield from differences(saved["noise"], given["noise"], f"the noise {what}")
+    if saved["rows"] != given["rows"]:
+        yield f"the count {what} was {saved['rows']} and is now {given['rows']}"
+    elif not rounding.same_column(saved, given):
+        yield f"a value {what} was changed by more than rounding"
 
 
 def _coefficient(value: Any) -> Any:
@@ -165,11 +232,21 @@ def _alike(saved: Any, given: Any) -> bool:
     """The same, but for the last digits of numbers, which differ between machines."""
     (first, layout), (second, other_layout) = jax.tree.flatten(saved), jax.tree.flatten(given)
     numbers = [abs(leaf) for leaf in first if isinstance(leaf, float)]
-    rounding = 1e-13 * max(numbers, default=0)
+    allowed = 1e-13 * max(numbers, default=0)
     return str(layout) == str(other_layout) and all(
-        abs(a - b) <= rounding if isinstance(a, float) and isinstance(b, float) else a == b
+        abs(a - b) <= allowed if isinstance(a, float) and isinstance(b, float) else a == b
         for a, b in zip(first, second, strict=True)
     )
+
+
+def _sketches(problem: Problem) -> list[dict[str, Any]]:
+    return [
+        {
+            name: rounding.sketch(column) | {"noise": own.noise.get(name)}  # type: ignore[union-attr]
+            for name, column in {**own.points, **own.values}.items()
+        }
+        for own in sets_of(problem.observations)
+    ]
 
 
 def _digest(problem: Problem) -> str | None:

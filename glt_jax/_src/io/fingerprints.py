@@ -28,12 +28,17 @@ from glt_jax._src.problems.problem import geometry as geometry_of
 
 QUANTITY = "the quantity "
 _PROBES = 16
+_NUDGE = 1 - 2**-48
 
 Sums = list[list[float]]
 
 
-def of_problem(problem: Problem) -> dict[str, Sums]:
-    """Each term's values for fixed smooth functions, at points of the box around the domain."""
+def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]]]:
+    """Each term's values for fixed smooth functions, at points of the box around the domain.
+
+    Also how far each sum moves with the last bits of the points: a value that cancels to zero on a
+    wall is all rounding, and can be told in no other way from one that is small.
+    """
     plain = dataclasses.replace(problem, observations=None)
     ansatz = Ansatz(plain, ModelOptions(boundary_factor=False))
     box, count, geometry = problem.domain.box, len(problem.field_names), ansatz.geometry
@@ -43,14 +48,16 @@ def of_problem(problem: Problem) -> dict[str, Sums]:
     unknowns = np.sqrt(0.3 + np.arange(parameters.count(problem)))
     unknowns = np.where(parameters.leading(problem), unknowns, 1e-3 * np.sin(unknowns))
 
-    def places(term: Term, q: jax.Array, material: jax.Array) -> list[Points]:
+    def places(term: Term, q: jax.Array, material: jax.Array, nudge: jax.Array) -> list[Points]:
         found = [(q, jnp.ones_like(q) / len(q) ** 0.5)]
         if (name := getattr(term.condition, "axis", None)) in box.axes:
             axis = box.axes.index(name)
             sides = (False,) if isinstance(term.condition, Periodic) else faces(term.condition)
             ends = [(q.at[axis].set((box.lower, box.upper)[side][axis]), side) for side in sides]
             found = [(end, boxes.normal(chart, end, axis, side)) for end, side in ends]
-        placed = [Collocation(chart.physical(q), jnp.ones(()), n, q, material) for q, n in found]
+        placed = [
+            Collocation(chart.physical(q) * nudge, jnp.ones(()), n, q, material) for q, n in found
+        ]
         return [
             Points(jnp.asarray(at.x), 1.0, at.normals, material, 0, term.prepare(at))
             for at in placed
@@ -68,8 +75,8 @@ def of_problem(problem: Problem) -> dict[str, Sums]:
             found += [jnp.asarray(where(problem.domain.point(at.x)), float) for at in points]
         return jnp.concatenate([part.ravel() for part in found])
 
-    def probe(q: jax.Array, material: jax.Array) -> list[jax.Array]:
-        points = {term: places(term, q, material) for term in terms}
+    def probe(q: jax.Array, material: jax.Array, nudge: jax.Array) -> list[jax.Array]:
+        points = {term: places(term, q, material, nudge) for term in terms}
         # Some terms show only where the fields have the size that the conditions give them.
         pinned = jnp.zeros(count)
         for term in terms:
@@ -87,11 +94,18 @@ def of_problem(problem: Problem) -> dict[str, Sums]:
         ]
         in_box = (1 - fractions) * box.lower + fractions * box.upper
         materials = np.arange(_PROBES, dtype=np.int32) % ansatz.materials
-        tables = _quickly(jax.vmap(probe), in_box, materials)
+        nudges = np.repeat([1, _NUDGE], _PROBES)
+        tables = _quickly(jax.vmap(probe), np.tile(in_box, (2, 1)), np.tile(materials, 2), nudges)
     sums: dict[str, Sums] = {}
+    errors: dict[str, list[float]] = {}
     for term, table in zip(terms, tables, strict=True):
-        sums.setdefault(term.name.partition(" #")[0], []).extend(_sums(table))
-    return sums
+        name = term.name.partition(" #")[0]
+        exact, nudged = np.split(np.nan_to_num(table, posinf=0, neginf=0), 2)
+        own = _sums(exact)
+        sums.setdefault(name, []).extend(own)
+        most = 1e-12 * max((size for _, size in own), default=0)  # More is a jump, not rounding.
+        errors.setdefault(name, []).extend(min(size, most) for _, size in _sums(nudged - exact))
+    return sums, errors
 
 
 def of_model(ansatz: Ansatz) -> Sums:

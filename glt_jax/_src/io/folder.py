@@ -7,7 +7,7 @@ import os
 import shutil
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,9 @@ _MANIFEST = "run.json"
 _HARMLESS = {f"{_MANIFEST}.new", ".DS_Store", "Thumbs.db", "desktop.ini", ".ipynb_checkpoints"}
 LONGEST_INSIDE = 130
 """The characters that the deepest file of a checkpoint adds to the folder's path."""
+
+SameData = Callable[[], bool]
+"""Asked if an older folder differs in nothing but the exact hash of its observations."""
 
 
 def contents(folder: Path) -> list[str]:
@@ -73,11 +76,13 @@ class RunFolder:
         return saved
 
     @contextlib.contextmanager
-    def claimed(self, wanted: dict[str, Any], free: Sequence[str] = ()) -> Iterator[None]:
+    def claimed(
+        self, wanted: dict[str, Any], free: Sequence[str] = (), same_data: SameData = lambda: False
+    ) -> Iterator[None]:
         """Holds the folder for this run: new, empty, or the same but for the settings `free`."""
-        self._refuse_other(wanted, free)
+        self._refuse_other(wanted, free, same_data)
         with self.writing():
-            self._refuse_other(wanted, free)  # Again, now that nobody else can change it.
+            self._refuse_other(wanted, free, same_data)  # Again, now that nobody can change it.
             self.write_json(_MANIFEST, wanted)
             yield
 
@@ -133,12 +138,19 @@ class RunFolder:
 
     def read_newest(self, settings: Settings) -> Record | None:
         """The solution if it is `finished` under these caps, or else the newest checkpoint."""
-        checkpoints = self._checkpoints()
-        if self.finished and not checkpoints:  # A saved solution has nothing to resume from.
+        if (
+            self.finished and not self._checkpoints()
+        ):  # A saved solution has nothing to resume from.
             return self.read_solution() | {"finished": True}
         with contextlib.suppress(ValueError):
             if (saved := self.read_solution())["caps"] == _caps(settings):
                 return saved | {"finished": True}
+        checkpoint = self.read_checkpoint()
+        return checkpoint and checkpoint | {"finished": False}
+
+    def read_checkpoint(self) -> Record | None:
+        """The newest one that is whole, if there are any."""
+        checkpoints = self._checkpoints()
         for newer, path in enumerate(checkpoints):
             try:
                 saved = store.read(path)
@@ -148,7 +160,7 @@ class RunFolder:
             for damaged in checkpoints[:newer]:  # Or they would outlast the one that is whole.
                 warnings.warn(f"{damaged} is damaged: resuming from the one before.", stacklevel=2)
                 shutil.rmtree(damaged, ignore_errors=True)
-            return saved | {"finished": False}
+            return saved
         if checkpoints:
             raise ValueError(
                 f"No checkpoint in {self.name} can be read ({cause!s:.200}). Restore it from a "
@@ -170,7 +182,9 @@ class RunFolder:
         found = (path for path in self.path.glob("checkpoints/*") if path.name.isdecimal())
         return sorted(found, key=lambda path: int(path.name), reverse=True)
 
-    def _refuse_other(self, wanted: dict[str, Any], free: Sequence[str]) -> None:
+    def _refuse_other(
+        self, wanted: dict[str, Any], free: Sequence[str], same_data: SameData
+    ) -> None:
         if self.path.is_file():
             raise ValueError(f"{self.name} is a file: give the path of a new or empty folder.")
         if not (names := contents(self.path)):
@@ -190,7 +204,7 @@ class RunFolder:
             *description.differences(saved["seeds"], wanted["seeds"], "seeds"),
             *description.differences(saved["problem"], wanted["problem"]),
         ]
-        if found:
+        if found and not (found == [description.OTHER_HASH] and same_data()):
             raise ValueError(
                 f"{self.name} holds another run: {'; '.join(found[:6])}. Choose another folder, or "
                 "repeat the earlier settings to resume it."

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import uuid
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class SweepFolder:
 
     def __init__(self, name: str) -> None:
         self.name, self.path = name, paths.local(name).resolve()
+        self._listed_as: dict[str, Labels] = {}
 
     def register(self, study: str, cells: list[Labels]) -> None:
         """Adds the cells to those that the folder lists."""
@@ -50,7 +52,9 @@ class SweepFolder:
                         f"{self.name} holds a study of {before}, not of {study}: choose another "
                         "folder."
                     )
-                joined = {folder_name(labels): labels for labels in (*listed, *cells)}
+                self._listed_as = _namesakes(listed, cells)
+                new = [labels for labels in cells if folder_name(labels) not in self._listed_as]
+                joined = {folder_name(labels): labels for labels in (*listed, *new)}
                 manifest = {"format": _FORMAT, "study": study, "cells": list(joined.values())}
                 _write_json(self.path / _MANIFEST, manifest)
 
@@ -69,6 +73,7 @@ class SweepFolder:
 
     def cell(self, labels: Labels) -> Path:
         """Where a cell's files go."""
+        labels = self._listed_as.get(folder_name(labels), labels)
         older = self.path / "cells" / folder_name(labels, _FIRST_WORDS)
         return older if os.path.isdir(older) else older.with_name(folder_name(labels))
 
@@ -83,6 +88,22 @@ class SweepFolder:
         """Marks a cell as done."""
         with explained(self.name):
             _write_json(self.cell(labels) / _FIGURES, {"settings": fingerprint, "seeds": rows})
+
+
+def _namesakes(listed: list[Labels], cells: list[Labels]) -> dict[str, Labels]:
+    """By each new cell's name, the listed one whose swept values differ only by rounding."""
+    listed_names, names = set(map(folder_name, listed)), set(map(folder_name, cells))
+    unclaimed = {_rounded(labels): labels for labels in listed if folder_name(labels) not in names}
+    return {
+        folder_name(labels): unclaimed.pop(_rounded(labels))
+        for labels in cells
+        if folder_name(labels) not in listed_names and _rounded(labels) in unclaimed
+    }
+
+
+def _rounded(labels: Labels) -> str:
+    text = repr(sorted(labels.items()))
+    return re.sub(r"\d+(\.\d+(e[-+]\d+)?|e[-+]\d+)", lambda number: f"{float(number[0]):.9e}", text)
 
 
 def _are_dicts(value: Any) -> bool:
