@@ -1,5 +1,8 @@
 """A user's own network, optimizer, sampler and callback, and a training loop of their own."""
 
+import dataclasses
+from typing import Any, NamedTuple
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -47,6 +50,43 @@ def test_a_module_is_trained_for_several_seeds_saved_and_asked_for_on_loading(tm
             glt.load(tmp_path, ROD, model=other)
     with pytest.raises(ValueError, match="holds another run"):
         glt.solve(ROD, seeds=2, workdir=tmp_path)
+
+
+class Layer(NamedTuple):
+    kernel: Any
+    bias: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass
+class Gains:
+    by_layer: Any
+
+
+class Nested(nn.Module):
+    """Its parameters are a list, tuples, a class, and a dict by number."""
+
+    @nn.compact
+    def __call__(self, x):
+        def layers(key):
+            first, second = jax.random.normal(key, (2, 1, 4))
+            return [Layer(first, jnp.zeros(4)), (second.T, None)]
+
+        hidden, (last, _) = self.param("layers", layers)
+        gains = self.param("gains", lambda _: Gains({10: jnp.ones(()), 2: jnp.zeros(())})).by_layer
+        return gains[10] * jnp.tanh(x @ hidden.kernel + hidden.bias) @ last + gains[2]
+
+
+def test_any_pytree_of_parameters_is_evaluated_saved_loaded_and_resumed(tmp_path):
+    line = glt.Problem(glt.Box(x=(0, 1)), lambda u, p, c: u(p) - p.x)
+    arguments = {"model": Nested(), "workdir": tmp_path / "run", **BRIEF}
+    assert glt.solve(line, steps=2, **arguments).steps == 2
+    resumed = glt.solve(line, steps=30, **arguments)
+    np.testing.assert_allclose(resumed(x=X), X, atol=1e-2)
+    resumed.save(tmp_path / "saved")
+    loaded = glt.load(tmp_path / "saved", line, model=Nested())
+    np.testing.assert_array_equal(loaded(x=X), resumed(x=X))
+    assert loaded.function(line.domain.point([0.5])) == pytest.approx(resumed(x=0.5))
 
 
 def test_a_module_is_periodic_through_our_embedding():

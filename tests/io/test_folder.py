@@ -1,11 +1,14 @@
 """Run folders: saving, loading, resuming, and refusing to overwrite."""
 
+import contextlib
+import ctypes
 import dataclasses
 import errno
 import json
 import os
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import filelock
@@ -14,6 +17,8 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.app.cli import train
+from glt_jax._src.app.config import Choice
 from glt_jax._src.training import loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not converged")
@@ -91,6 +96,62 @@ def test_a_full_disk_is_a_message_and_keeps_what_was_saved(original, folder, mon
     assert contents(folder / "checkpoints") == before
     assert all(path.name.isdecimal() for path in (folder / "checkpoints").iterdir())
     np.testing.assert_array_equal(glt.load(folder, PROBLEM)(t=T), original[1](t=T))
+
+
+@contextlib.contextmanager
+def read_only(folder):
+    """Root, too, heeds permissions once this thread has put CAP_DAC_OVERRIDE aside."""
+    if sys.platform != "linux":
+        pytest.skip("needs Linux's permissions")
+    libc = ctypes.CDLL(None)
+    header, capabilities = (ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)()
+    assert libc.capget(header, capabilities) == 0
+    modes = {path: path.stat().st_mode for path in (folder, *folder.rglob("*"))}
+    for path, mode in modes.items():
+        path.chmod(mode & ~0o222)
+    assert libc.capset(header, (ctypes.c_uint32 * 6)(capabilities[0] & ~2, *capabilities[1:])) == 0
+    try:
+        with pytest.raises(PermissionError):
+            (folder / "probe").touch()
+        yield
+    finally:
+        libc.capset(header, capabilities)
+        for path, mode in modes.items():
+            path.chmod(mode)
+
+
+def test_a_read_only_folder_opens_if_finished_and_is_named_if_not(original, folder):
+    with read_only(folder):
+        for again in (
+            glt.solve(PROBLEM, steps=7, workdir=folder, **ARGUMENTS),
+            glt.load(folder, PROBLEM),
+        ):
+            np.testing.assert_array_equal(again(t=T), original[1](t=T))
+        with pytest.raises(ValueError, match=r"more steps to take.*Make the folder writable"):
+            glt.solve(PROBLEM, steps=8, workdir=folder, **ARGUMENTS)
+        with pytest.raises(ValueError, match=r"^Cannot write.*Permission denied"):
+            original[1].save(folder / "inside")
+
+
+def test_the_command_reads_a_read_only_folder(folder, tmp_path, capsys):
+    (config := tmp_path / "config.py").write_text(
+        f"import runpy\ndef get_config():\n    problem = runpy.run_path({__file__!r})['PROBLEM']\n"
+        f"    return {{'problem': problem, 'steps': 7, **{ARGUMENTS}}}"
+    )
+    with read_only(folder):
+        assert train.main(Choice(str(config), {}), str(folder)) == 0
+    assert "which is read-only" in capsys.readouterr().out
+
+
+def test_a_callbacks_own_os_error_is_raised_as_itself(folder):
+    with pytest.raises(FileNotFoundError, match="log"):
+        glt.solve(
+            PROBLEM,
+            steps=8,
+            workdir=folder,
+            callback=lambda _: (folder / "no" / "log").read_text(),
+            **ARGUMENTS,
+        )
 
 
 def test_an_interrupt_hands_over_the_best_solution_so_far(monkeypatch):

@@ -197,8 +197,18 @@ def _claim(
     same_data: folder.SameData,
 ) -> dict[str, Any] | None:
     """Locks the folder, and reads its solution, or else the checkpoint to go on from."""
-    held.enter_context(target.claimed(solver.manifest(), solver.free, same_data))
-    return target.read_newest(solver.settings)
+    try:
+        held.enter_context(target.claimed(solver.manifest(), solver.free, same_data))
+    except folder.WriteError as error:
+        if finished := target.read_finished(solver.settings):
+            return finished | {"finished": True}
+        if not folder.contents(target.path):
+            raise
+        raise ValueError(f"The run in {target.name} has more steps to take. {error}") from error
+    if finished := target.read_finished(solver.settings):
+        return finished | {"finished": True}
+    checkpoint = target.read_checkpoint()
+    return checkpoint and checkpoint | {"finished": False}
 
 
 def _save(target: folder.RunFolder, reports: Sequence[dict[str, Any]]) -> float:

@@ -71,8 +71,7 @@ class Experiment(NamedTuple):
         elif self.reference is not None:
             known = self.reference()
             errors = [scoring.relative_error(known, self.problem, each) for each in solution.seeds]
-        with (folder := RunFolder(workdir)).writing():
-            return results.add_errors(folder, errors)
+        return results.add_errors(RunFolder(workdir), errors)
 
 
 def identified(solution: Solution | Operator) -> dict[str, float]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import errno
 import json
 import os
 import shutil
@@ -34,16 +35,28 @@ def contents(folder: Path) -> list[str]:
     return sorted(name for name in names if not name.startswith(locks.PREFIX))
 
 
+class WriteError(ValueError):
+    """A folder cannot be written to."""
+
+
+class ReadOnlyError(WriteError):
+    """A folder may not be written to."""
+
+
 @contextlib.contextmanager
 def explained(name: str) -> Iterator[None]:
     """Turns a failure to write to the folder `name` into a message for its owner."""
     try:
         yield
     except OSError as error:
-        raise ValueError(
-            f"Cannot write to {name}: {error.strerror or error}. What was saved before is kept. "
-            "Free some space or choose another folder, and run again."
-        ) from error
+        cause = f"Cannot write to {name}: {error.strerror or error}. What was saved before is kept."
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise ReadOnlyError(
+                f"{cause} Make the folder writable, or copy it to a place that is, and run again."
+            ) from error
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        fix = "Free some space or choose" if full else "Choose"
+        raise WriteError(f"{cause} {fix} another folder, and run again.") from error
 
 
 class RunFolder:
@@ -81,7 +94,7 @@ class RunFolder:
     ) -> Iterator[None]:
         """Holds the folder for this run: new, empty, or the same but for the settings `free`."""
         self._refuse_other(wanted, free, same_data)
-        with self.writing():
+        with self._locked():
             self._refuse_other(wanted, free, same_data)  # Again, now that nobody can change it.
             self.write_json(_MANIFEST, wanted)
             yield
@@ -89,17 +102,15 @@ class RunFolder:
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
         """Keeps other processes out, and explains a failure to write."""
-        paths.check_room(self.path, LONGEST_INSIDE)
-        with explained(self.name):
-            self.path.mkdir(parents=True, exist_ok=True)
-            with locks.held(self.path):
-                yield
+        with self._locked(), explained(self.name):
+            yield
 
     def write_json(self, name: str, tree: Any) -> None:
         """Writes strict JSON, whole or not at all."""
         staged = self.path / f"{name}.new"
-        staged.write_text(json.dumps(tree, indent=2, allow_nan=False) + "\n", "utf-8")
-        staged.replace(self.path / name)
+        with explained(self.name):
+            staged.write_text(json.dumps(tree, indent=2, allow_nan=False) + "\n", "utf-8")
+            staged.replace(self.path / name)
 
     def write_checkpoint(self, seeds: Sequence[Record], seconds: float) -> float:
         """Adds a checkpoint, and drops all but the newest few. Returns the seconds that it took."""
@@ -136,17 +147,16 @@ class RunFolder:
                 "or repeat the training command to rebuild it from a checkpoint."
             ) from error
 
-    def read_newest(self, settings: Settings) -> Record | None:
-        """The solution if it is `finished` under these caps, or else the newest checkpoint."""
+    def read_finished(self, settings: Settings) -> Record | None:
+        """The solution, if there is one that these caps would not extend."""
         if (
             self.finished and not self._checkpoints()
         ):  # A saved solution has nothing to resume from.
-            return self.read_solution() | {"finished": True}
+            return self.read_solution()
         with contextlib.suppress(ValueError):
             if (saved := self.read_solution())["caps"] == _caps(settings):
-                return saved | {"finished": True}
-        checkpoint = self.read_checkpoint()
-        return checkpoint and checkpoint | {"finished": False}
+                return saved
+        return None
 
     def read_checkpoint(self) -> Record | None:
         """The newest one that is whole, if there are any."""
@@ -177,6 +187,16 @@ class RunFolder:
     def summarized(self) -> bool:
         """Whether it holds that solution's `result.json`."""
         return (self.path / RESULT).exists()
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """An error of the body, which may run the user's code, is left as it is."""
+        paths.check_room(self.path, LONGEST_INSIDE)
+        with contextlib.ExitStack() as held:
+            with explained(self.name):
+                self.path.mkdir(parents=True, exist_ok=True)
+                held.enter_context(locks.held(self.path))
+            yield
 
     def _checkpoints(self) -> list[Path]:
         found = (path for path in self.path.glob("checkpoints/*") if path.name.isdecimal())

@@ -3,8 +3,7 @@
 import dataclasses
 from typing import Any
 
-from flax.serialization import from_state_dict, to_state_dict
-
+from glt_jax._src.common.trees import from_dicts, to_dicts
 from glt_jax._src.inverse.run_state import FitRun, Trial
 from glt_jax._src.io import migration
 from glt_jax._src.io.migration import Record
@@ -24,8 +23,8 @@ from glt_jax._src.training.verdict import Verdict
 def from_run(run: RunState) -> Record:
     """A run in training, whole."""
     record = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
-    nested = {name: to_state_dict(record[name]) for name in ("state", "discarded", "whole", "last")}
-    return record | nested | {"marched": [to_state_dict(solved) for solved in run.marched]}
+    nested = {name: to_dicts(record[name]) for name in ("state", "discarded", "whole", "last")}
+    return record | nested | {"marched": [to_dicts(solved) for solved in run.marched]}
 
 
 def to_run(record: Record, setup: Setup) -> RunState:
@@ -36,12 +35,12 @@ def to_run(record: Record, setup: Setup) -> RunState:
         if part is None:
             return None
         previous = part["previous"] and Piece(like.scales.frame, like.best.network)
-        return from_state_dict(like._replace(previous=previous), part)
+        return from_dicts(like._replace(previous=previous), part)
 
     def solved(part: Record | None) -> Any:
         if part is None:
             return None
-        step = from_state_dict(like.best, part["linear"]["step"])
+        step = from_dicts(like.best, part["linear"]["step"])
         linear = Linearization(**(part["linear"] | {"step": step}))
         return Solved(part["share"], state(part["state"]), linear)
 
@@ -96,7 +95,7 @@ def _to_forward(record: Record) -> PatchRun:
 
 def from_outcome(outcome: Outcome) -> Record:
     """What a run found."""
-    pieces = [to_state_dict(piece) for piece in outcome.pieces]
+    pieces = [to_dicts(piece) for piece in outcome.pieces]
     return outcome._asdict() | {"pieces": pieces, "verdict": outcome.verdict._asdict()}
 
 

@@ -1,5 +1,6 @@
 """The summaries of a run that people and scripts read: `result.json` and `history.csv`."""
 
+import contextlib
 import json
 import math
 from collections.abc import Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from glt_jax._src.io.folder import FORMAT, RESULT, RunFolder
+from glt_jax._src.io.folder import FORMAT, RESULT, ReadOnlyError, RunFolder
 from glt_jax._src.io.tables import write_table
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.materials import Piecewise
@@ -63,12 +64,17 @@ def write(
 
 
 def add_errors(folder: RunFolder, errors: Sequence[float]) -> dict[str, Any]:
-    """Adds each seed's error against a reference to `result.json`, and returns its contents."""
-    result = json.loads((folder.path / RESULT).read_text("utf-8"))
-    for seed, error in zip(result["seeds"], errors, strict=False):
-        seed["relative_error"] = strict(error)
-    folder.write_json(RESULT, result)
-    return result
+    """`result.json` with each seed's error against a reference. A writable folder keeps those."""
+
+    def scored() -> dict[str, Any]:
+        result = json.loads((folder.path / RESULT).read_text("utf-8"))
+        for seed, error in zip(result["seeds"], errors, strict=False):
+            seed["relative_error"] = strict(error)
+        return result
+
+    with contextlib.suppress(ReadOnlyError), folder.writing():
+        folder.write_json(RESULT, scored())
+    return scored()
 
 
 def strict(node: Any) -> Any:

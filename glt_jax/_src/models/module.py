@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from glt_jax._src.common import trees
 from glt_jax._src.common.calls import explained
 from glt_jax._src.models import jets
 from glt_jax._src.models.base import Weights
@@ -35,6 +36,7 @@ class UserModule:
                     f"it returns shape {shape} for {inputs} inputs, but must return one output "
                     f"for each field, shape ({fields},). End it with nn.Dense({fields})."
                 )
+        self._params = shapes["params"]
         # Such as fixed Fourier features. They are not trained, and all seeds share them.
         self._constants: dict[str, Any] = {}
         if shapes.keys() - {"params"}:
@@ -73,5 +75,7 @@ class UserModule:
         return dict(self._module.init(key, jnp.zeros(self._inputs)))
 
     def _apply(self, inputs: Float[Array, " inputs"], params: Any) -> Float[Array, " fields"]:
+        # A solution holds its parameters as a run folder does: as dicts, whatever they were.
+        params = trees.from_dicts(self._params, trees.to_dicts(params))
         output = self._module.apply(self._constants | {"params": params}, inputs)
         return jnp.asarray(output, inputs.dtype)

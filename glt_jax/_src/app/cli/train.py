@@ -7,7 +7,7 @@ from typing import Any
 from glt_jax._src.api import hosts
 from glt_jax._src.app import experiment
 from glt_jax._src.app.config import Choice, load
-from glt_jax._src.io.folder import RunFolder
+from glt_jax._src.io.folder import ReadOnlyError, RunFolder
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
 
@@ -35,10 +35,14 @@ def main(config: Choice, workdir: str) -> int:
     if hosts.is_first():
         result = unpacked.score(solution, workdir)
         figure = solution.plot(*[unpacked.reference()] if unpacked.reference else [])
-        with (folder := RunFolder(workdir)).writing():
-            figure.savefig(folder.path / "solution.png", dpi=110)
+        folder, where = RunFolder(workdir), f"The results and the picture are in {workdir}."
+        try:
+            with folder.writing():
+                figure.savefig(folder.path / "solution.png", dpi=110)
+        except ReadOnlyError:
+            where = f"The run was read from {workdir}, which is read-only."
         print(_summary(result["seeds"], solution.seeds))
-        print(f"{result['seconds']:.0f} s. The results and the picture are in {workdir}.")
+        print(f"{result['seconds']:.0f} s. {where}")
     return int(all(each.stopped_by == "failure" for each in solution.seeds))
 
 

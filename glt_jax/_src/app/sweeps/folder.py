@@ -43,19 +43,14 @@ class SweepFolder:
             raise ValueError(f"{self.name} holds something else: choose a new or empty folder.")
         for labels in cells:
             paths.check_room(self.cell(labels), LONGEST_INSIDE)
+        if (self.path / _MANIFEST).exists() and not self._unlisted(study, cells):
+            return  # The folder may be read-only.
         with explained(self.name):
             self.path.mkdir(parents=True, exist_ok=True)
             with locks.held(self.path, _PATIENCE_SECONDS):
-                before, listed = self.listing() if (self.path / _MANIFEST).exists() else (study, [])
-                if before != study:
-                    raise ValueError(
-                        f"{self.name} holds a study of {before}, not of {study}: choose another "
-                        "folder."
-                    )
-                self._listed_as = _namesakes(listed, cells)
-                new = [labels for labels in cells if folder_name(labels) not in self._listed_as]
-                joined = {folder_name(labels): labels for labels in (*listed, *new)}
-                manifest = {"format": _FORMAT, "study": study, "cells": list(joined.values())}
+                if (self.path / _MANIFEST).exists():
+                    cells = self.listing()[1] + self._unlisted(study, cells)
+                manifest = {"format": _FORMAT, "study": study, "cells": cells}
                 _write_json(self.path / _MANIFEST, manifest)
 
     def listing(self) -> tuple[str, list[Labels]]:
@@ -88,6 +83,16 @@ class SweepFolder:
         """Marks a cell as done."""
         with explained(self.name):
             _write_json(self.cell(labels) / _FIGURES, {"settings": fingerprint, "seeds": rows})
+
+    def _unlisted(self, study: str, cells: list[Labels]) -> list[Labels]:
+        before, listed = self.listing()
+        if before != study:
+            raise ValueError(
+                f"{self.name} holds a study of {before}, not of {study}: choose another folder."
+            )
+        self._listed_as = _namesakes(listed, cells)
+        known = {*map(folder_name, listed), *self._listed_as}
+        return [labels for labels in cells if folder_name(labels) not in known]
 
 
 def _namesakes(listed: list[Labels], cells: list[Labels]) -> dict[str, Labels]:
