@@ -6,7 +6,7 @@ import os
 import flax.linen as nn
 
 from glt_jax import equations
-from glt_jax._src.io import description, fingerprints, operator_records, records
+from glt_jax._src.io import description, eigen_records, fingerprints, operator_records, records
 from glt_jax._src.io.folder import RunFolder
 from glt_jax._src.models.ansatz import Ansatz
 from glt_jax._src.operators.setting import ansatz_of
@@ -19,11 +19,11 @@ from glt_jax._src.training.settings import parse
 
 def load(
     path: str | os.PathLike[str], problem: Problem | None = None, *, model: nn.Module | None = None
-) -> Solution | Operator:
-    """The solution or the operator in a run folder. Loading never runs code from the folder.
+) -> Solution | Operator | list[Solution]:
+    """The solution, the operator or the list of modes in a run folder. No code is run from it.
 
     Args:
-        path: A folder that `solve`, `learn_operator`, `save` or `glt train` wrote.
+        path: A folder that `solve`, `learn_operator`, `eigenmodes`, `save` or `glt train` wrote.
         problem: The problem that was solved, unless its equation is a built-in one.
         model: Your Flax module, if the run was trained with one.
 
@@ -77,8 +77,8 @@ def load(
 
 def open_as(
     path: str | os.PathLike[str], problem: Problem, model: nn.Module | None = None
-) -> Solution | Operator:
-    """The folder's solution or operator, for a problem that is known to fit it."""
+) -> Solution | Operator | list[Solution]:
+    """The folder's solution, operator or modes, for a problem that is known to fit it."""
     source = RunFolder(path)
     manifest = source.read_manifest()
     settings, plugins = parse(manifest["settings"]), manifest.get("plugins", {})
@@ -99,5 +99,8 @@ def open_as(
         outcomes, expansions = operator_records.to_outcomes(saved["seeds"])
         shared = Shared(ansatz_of(problem), settings, expansions, lambda: manifest)
         return Operator(shared, outcomes, saved["seconds"])
-    run = Run(ansatz, settings, lambda: manifest)
+    run = Run(ansatz, settings, lambda: eigen_records.plain_manifest(manifest))
+    if manifest.get("kind") == eigen_records.KIND:
+        modes = map(records.to_outcome, saved["seeds"][0]["modes"])
+        return [Solution(run, [mode], saved["seconds"]) for mode in modes]
     return Solution(run, [records.to_outcome(each) for each in saved["seeds"]], saved["seconds"])

@@ -1,14 +1,15 @@
-"""What the loop in `running` asks of whatever it trains: a solution, or an operator."""
+"""What the loop in `running` asks of whatever it trains: a solution, an operator, or modes."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from glt_jax._src.io.migration import Record
-from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.settings import Settings
 
 Seed: TypeAlias = Any
 """One seed's state. Its `run` has a `step`, and says what it was `stopped_by`."""
+Found: TypeAlias = Any
+"""What a seed has found: an `Outcome`, or one for each mode."""
 
 
 class Trainer(Protocol):
@@ -35,13 +36,13 @@ class Trainer(Protocol):
     def stop(self, seed: Seed, reason: str) -> Seed:
         """The seed, stopped where it is."""
 
-    def outcome(self, seed: Seed, unfinished: str = "interrupt") -> Outcome | None:
+    def outcome(self, seed: Seed, unfinished: str = "interrupt") -> Found | None:
         """What it has found, if it has taken a step."""
 
     def progress(self, seed: Seed, seconds: float) -> tuple[float, float]:
         """The share of the budget that is spent, and the last loss."""
 
-    def stored(self, found: Outcome) -> Record:
+    def stored(self, found: Found) -> Record:
         """An outcome as a record."""
 
     def result(self, found: Sequence[Record], seconds: float, /) -> Any:

@@ -2,145 +2,168 @@
 
 import math
 import time
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float
 
-from glt_jax._src.eigen import shift as shifts
-from glt_jax._src.eigen.pencil import Modes, Pencil
+from glt_jax._src.eigen import adjoint, estimate, refinement, shift
+from glt_jax._src.eigen.pencil import Pencil
+from glt_jax._src.eigen.run_state import EigenRun, Spectrum
 from glt_jax._src.patches import budget, policy
 from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.newton import Fit
-from glt_jax._src.patches.system import Point
 from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.run_state import WHOLE
 
 _SPARE_MODES, _SPARE_SHARE = 4, 0.5  # They speed the iteration, and hold the last mode's twins.
-_GUARDS, _GUARD_GOAL = 2, 1e-3  # The next modes are resolved too, as one of them might be lower.
+_GUARD_GOAL = 1e-3  # The error that will do for the next modes.
 _VALUE_GOAL = 0.1  # Of the tolerance.
-_REPEATED = 30.0  # Eigenvalues that are nearer than so many errors count as one.
-_COMPLEX = 100.0  # An imaginary part of so many residuals is no error of the mesh.
-_ROUNDING = 1e-11  # Of an eigenvalue: high derivatives lose that much.
 _WORK_PER_BLOCK = 0.1  # Of a factor.
-
-PerMode = Float[np.ndarray, " modes"]
-
-
-class Spectrum(NamedTuple):
-    """The modes, and their errors.
-
-    Attributes:
-        errors: Of the worst field, relative to its variation.
-        clusters: The same number for modes of one eigenvalue.
-        history: A row for each mesh: the step, the seconds, and each mode's loss and eigenvalue.
-    """
-
-    modes: Modes
-    errors: PerMode
-    value_errors: PerMode
-    clusters: np.ndarray
-    floating: np.ndarray
-    history: np.ndarray
-    stopped_by: str
+_REAL = 1e-8  # Of an eigenvalue: rounding may split a repeated one by so much.
+_COMPLEX = 3.0  # An imaginary part of so many error bounds is the problem's own.
+_STOPS = {"seconds": "seconds", "sensitive": "failure"}  # By the doubt of the search.
+_MOST_ROUNDS = 60  # After these, the balance stays.
 
 
-def find(shop: Workshop, count: int, began: float) -> Spectrum:
-    """The lowest `count` modes, and a few after them that are less accurate."""
-    settings, mesh = shop.setting.setup.settings, shop.first_mesh()
-    tolerance, wanted = max(settings.tolerance, policy.FINEST_GOAL), count + _GUARDS
-    modes, *near = shifts.lowest_modes(shop, mesh, wanted, count + _spare(count))
-    amplification, work, step, scores, history = policy.FIRST_AMPLIFICATION, 0.0, 0, [], []
+class Course:
+    """The rounds towards the lowest `count` modes. Its seconds count from `began`."""
 
-    def solved(mesh: Mesh, start: Modes) -> tuple[Pencil, Modes]:
-        nonlocal work, step
-        pencil = Pencil(shop, mesh, *near)
-        found = pencil.modes(pencil.carried_over(start), wanted)
-        _require_real(found, count, pencil.shift)
-        work += pencil.system.layout.cost[0] * (1 + _WORK_PER_BLOCK * found.steps)
-        losses, step = found.residuals**2 @ pencil.system.layout.shares, step + found.steps
-        history.append([step, time.monotonic() - began, *losses, *found.values.real])
-        return pencil, found
+    def __init__(self, shop: Workshop, count: int, began: float) -> None:
+        settings = shop.setting.setup.settings
+        self._shop, self._count, self._began = shop, count, began
+        self._tolerance = max(settings.tolerance, policy.FINEST_GOAL)
+        self._deadline = began + (settings.seconds or math.inf)
 
-    while True:
-        pencil, modes = solved(mesh, modes)
-        fit = _as_fit(pencil, modes, count, min(tolerance / _GUARD_GOAL, 1))
-        scores.append(float(np.linalg.norm(fit.scores)))
-        late = settings.seconds and time.monotonic() - began > settings.seconds / 2
-        early, recent = scores[: -policy.STALL_ROUNDS], scores[-policy.STALL_ROUNDS :]
-        obstacles = {
-            "seconds": late,
-            "budget": not settings.seconds and work > policy.WORK,
-            "stall": early and min(early) < policy.STALL_FALL * min(recent),
-        }
-        obstacle = next((name for name, applies in obstacles.items() if applies), "")
-        finer = _refined(shop, fit, tolerance / amplification)
-        obstacle = obstacle or ("" if budget.fits(shop.layout(finer, True)) else "memory")
-        if obstacle or scores[-1] * amplification <= tolerance:
-            wide, wider = solved(
-                mesh._replace(degrees=mesh.degrees + shop.setting.enrichment), modes
+    def advance(self, run: EigenRun) -> EigenRun:
+        """The search for the lowest modes, or a solve on one mesh and maybe its check."""
+        if run.doubt == "seconds":
+            run = shift.search(self._shop, run, self._wanted, _total(self._count), self._deadline)
+            return self._noted(replace(run, stopped_by=_STOPS.get(run.doubt, "")))
+        began = time.monotonic()
+        run, pencil = self._solved(run, run.mesh)
+        assert run.modes is not None
+        self._require_real(run, pencil)
+        fit = refinement.as_fit(pencil, run.modes, self._weights)
+        del pencil
+        pace = (time.monotonic() - began) / fit.system.layout.cost[0]
+        run = replace(run, scores=(*run.scores, float(np.linalg.norm(fit.scores))))
+        finer = self._refined(fit, run.amplification)
+        obstacle = self._obstacle(run, finer, pace)
+        if not obstacle and run.scores[-1] * run.amplification > self._tolerance:
+            return replace(run, mesh=finer)
+        if not self._affords(pace * fit.system.layout.cost[0] * self._check_cost(run.mesh)):
+            return replace(run, stopped_by="seconds")
+        run, error = self._checked(run)
+        if error <= self._tolerance:
+            return replace(run, stopped_by="tolerance")
+        if not run.scores:  # The balance has changed, so the same mesh is solved again.
+            return run
+        run = replace(run, amplification=error / run.scores[-1])
+        finer = self._refined(fit, run.amplification)
+        obstacle = obstacle or self._obstacle(run, finer, pace)
+        return replace(run, mesh=run.mesh if obstacle == "memory" else finer, stopped_by=obstacle)
+
+    @property
+    def _wanted(self) -> int:
+        return self._count + shift.GUARDS
+
+    def _solved(self, run: EigenRun, mesh: Mesh) -> tuple[EigenRun, Pencil]:
+        assert run.modes is not None
+        pencil = Pencil(self._shop, mesh, run.shift, run.unit, run.balance)
+        modes = pencil.modes(pencil.carried_over(run.modes), self._wanted, shift.GUARDS, self._deadline)
+        work = pencil.system.layout.cost[0] * (1 + _WORK_PER_BLOCK * modes.steps)
+        run = replace(run, modes=modes, step=run.step + modes.steps, work=run.work + work)
+        return self._noted(run), pencil
+
+    def _noted(self, run: EigenRun) -> EigenRun:
+        assert run.modes is not None
+        seconds = time.monotonic() - self._began
+        row = [run.step, seconds, *run.modes.losses, *run.modes.values.real]
+        return replace(run, history=np.vstack([run.history, row]))
+
+    def _checked(self, run: EigenRun) -> tuple[EigenRun, float]:
+        """The run after a solve with higher degrees, and the error that the tolerance bounds."""
+        before, mesh = run.modes, run.mesh
+        run, pencil = self._solved(run, mesh._replace(degrees=mesh.degrees + self._enrichment))
+        assert before is not None and run.modes is not None
+        modes = run.modes
+        left = adjoint.left(pencil, modes, self._wanted)
+        found = estimate.of(pencil, modes, before, left)
+        error = _worst(found, self._count)
+        run = replace(run, checked=found)
+        if error > self._tolerance and len(run.history) < _MOST_ROUNDS and not run.doubt:
+            balance = adjoint.better_balance(pencil, modes, left)
+            run = replace(run, balance=balance, scores=()) if balance else run
+        return run, error
+
+    def _require_real(self, run: EigenRun, pencil: Pencil) -> None:
+        """A real eigenvalue that is badly conditioned may come out complex, so proof is needed."""
+        assert run.modes is not None
+        values = run.modes.values[: self._count]
+        if run.doubt or not np.any(np.abs(values.imag) > _REAL * np.abs(values - run.shift)):
+            return
+        left = adjoint.left(pencil, run.modes, self._wanted)
+        if adjoint.better_balance(pencil, run.modes, left):
+            return
+        doubt = adjoint.bounds(pencil, run.modes, left).max()
+        for value in values[np.abs(values.imag) > _COMPLEX * doubt]:
+            raise ValueError(
+                f"The problem has the complex eigenvalues {value.real:.6g} ± "
+                f"{abs(value.imag):.6g}i, and eigenmodes finds only real ones. Ask for fewer "
+                "modes, or look for a term that is not symmetric."
             )
-            errors, value_errors, clusters = _errors(wide, wider, modes)
-            sizes = np.maximum(np.abs(wider.values), np.abs(wider.values - wide.shift) / 100)
-            error = np.maximum(errors, value_errors / sizes / _VALUE_GOAL)[:count].max()
-            if obstacle or error <= tolerance:
-                reason = "tolerance" if error <= tolerance else obstacle
-                found = errors, value_errors, clusters, wide.floating, np.array(history)
-                return Spectrum(wider, *found, reason)
-            amplification = error / scores[-1]
-            finer = _refined(shop, fit, tolerance / amplification)
-        mesh = finer
 
-
-def _spare(count: int) -> int:
-    return max(_SPARE_MODES, math.ceil(_SPARE_SHARE * count))
-
-
-def _as_fit(pencil: Pencil, modes: Modes, count: int, guard_weight: float) -> Fit:
-    """All modes as the fields of one solution, for refinement."""
-    numbers = np.arange(len(modes.values))
-    weights = np.where(numbers < count, 1, guard_weight * (numbers < count + _GUARDS))
-    scaled = np.outer(weights, 1 / pencil.scale).reshape(-1, 1) * modes.patchwork.weights
-    none, residuals = np.zeros(0), weights[:, None] * modes.residuals
-    point = Point(scaled, none, none, none, [])
-    return Fit(pencil.system, point, residuals.max(axis=0), 0.0, True, modes.steps, 1)
-
-
-def _refined(shop: Workshop, fit: Fit, score: float) -> Mesh:
-    each, ones = (
-        policy.PATCH_SAFETY * score / len(fit.scores) ** 0.5,
-        np.ones(len(fit.point.weights)),
-    )
-    return shop.cover.occupied(shop.refiner(WHOLE).refined(fit, ones, each, policy.MARKED[0]))
-
-
-def _errors(pencil: Pencil, modes: Modes, before: Modes) -> tuple[PerMode, PerMode, np.ndarray]:
-    """By the change from lower degrees. Modes of one eigenvalue may turn within their span."""
-    residuals = np.linalg.norm(modes.residuals, axis=1)
-    left = residuals / np.linalg.norm(before.residuals, axis=1).clip(1e-300)
-    share = np.clip(policy.LEAST_GAIN * left, policy.MOST_GAIN, 1)
-    values, distances = modes.values.real, np.abs(modes.values - pencil.shift)
-    moves = np.abs(modes.values - before.values) + (_ROUNDING + modes.pending) * distances
-    doubts = np.minimum(_REPEATED * (moves[1:] + moves[:-1]), 1e-3 * distances[1:])
-    clusters = np.r_[0, np.cumsum(np.abs(np.diff(values)) > doubts)]
-    new, old = pencil.samples(modes.vectors), pencil.samples(pencil.carried_over(before))
-    changes = np.empty((len(new), len(values)))
-    for own in clusters == np.unique(clusters)[:, None]:
-        span, flat = (np.concatenate(samples[..., own]) for samples in (old, new))
-        gaps = flat - span @ np.linalg.lstsq(span, flat)[0]
-        changes[:, own] = np.linalg.norm(gaps.reshape(*new.shape[:2], -1), axis=1)
-    local = policy.LOCAL_SHARE * np.sqrt(modes.residuals**2 @ pencil.system.layout.shares)
-    errors = np.hypot(share * changes, np.hypot(local, modes.pending))
-    variations = np.linalg.norm(new - pencil.levels(new), axis=1).clip(0.01)
-    return (errors / variations).max(axis=0), moves, clusters
-
-
-def _require_real(modes: Modes, count: int, shift: float) -> None:
-    doubts = np.linalg.norm(modes.residuals, axis=1) + modes.pending + 1e-8
-    values = modes.values[np.abs(modes.values.imag) > _COMPLEX * doubts * abs(modes.values - shift)]
-    if np.isin(values, modes.values[:count]).any():
-        raise ValueError(
-            f"The problem has the complex eigenvalues {values[0].real:.6g} ± "
-            f"{abs(values[0].imag):.6g}i, and eigenmodes finds only real ones. Ask for fewer "
-            "modes, or look for a term that is not symmetric."
+    def _obstacle(self, run: EigenRun, finer: Mesh, pace: float) -> str:
+        """Why there will be no round on the finer mesh. `pace` is the seconds of one operation."""
+        early, recent = run.scores[: -policy.STALL_ROUNDS], run.scores[-policy.STALL_ROUNDS :]
+        if early and min(early) < policy.STALL_FALL * min(recent):
+            return "stall"
+        if time.monotonic() > self._deadline:
+            return "seconds"
+        layout = self._shop.layout(finer, True)
+        if not budget.fits(layout):
+            return "memory"
+        if math.isinf(self._deadline):
+            return "budget" if run.work > policy.WORK else ""
+        return (
+            ""
+            if self._affords(pace * layout.cost[0] * (1 + self._check_cost(finer)))
+            else "seconds"
         )
+
+    def _affords(self, seconds: float) -> bool:
+        return time.monotonic() + seconds < self._deadline
+
+    def _check_cost(self, mesh: Mesh) -> float:
+        """Over that of a solve."""
+        growth = np.prod(1 + self._enrichment / (mesh.degrees.mean(axis=0) + 1))
+        return 1.3 * float(growth) ** 2
+
+    @property
+    def _enrichment(self) -> np.ndarray:
+        return self._shop.setting.enrichment
+
+    @property
+    def _weights(self) -> np.ndarray:
+        """By how much each mode counts in refinement."""
+        weights = np.zeros(_total(self._count))
+        weights[: self._wanted] = min(self._tolerance / _GUARD_GOAL, 1)
+        weights[: self._count] = 1
+        return weights
+
+    def _refined(self, fit: Fit, amplification: float) -> Mesh:
+        return refinement.refined(self._shop, fit, self._tolerance / amplification)
+
+
+def begin(shop: Workshop, count: int) -> EigenRun:
+    """A run before its first round."""
+    return EigenRun(shop.first_mesh(), np.zeros((0, 2 + 2 * _total(count))))
+
+
+def _total(count: int) -> int:
+    return count + max(_SPARE_MODES, math.ceil(_SPARE_SHARE * count))
+
+
+def _worst(found: Spectrum, count: int) -> float:
+    return float(
+        np.maximum(found.errors, found.value_errors / found.sizes / _VALUE_GOAL)[:count].max()
+    )

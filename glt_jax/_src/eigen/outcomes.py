@@ -1,66 +1,105 @@
 """Each mode as what a run has found: normalized, and judged."""
 
+import functools
 import math
 
 import numpy as np
 
-from glt_jax._src.eigen.course import Spectrum
+from glt_jax._src.eigen.pencil import Modes
+from glt_jax._src.eigen.run_state import EigenRun, Spectrum
+from glt_jax._src.geometry.shapes import description as shapes
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.patches import outcome
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.training import verdict
 from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.training.setup import Setup
 from glt_jax._src.training.verdict import Verdict
 
 _ORDERS = (400, 96, 30)  # Of the quadrature, by the number of axes.
 _MOST_POINTS = 300_000
+_DOUBTS = {
+    "seconds": "the search for lower ones was cut short by `seconds`",
+    "memory": "a mesh for all the wells of the coefficients would not fit in memory",
+    "sensitive": "they grow along the drift by more than float64 can hold",
+    "unsettled": "the search for the lowest eigenvalue did not settle",
+}
+_ALGEBRAIC = (
+    "That is mostly the error of the eigenvalue iteration and of rounding, not of the mesh: the "
+    "eigenvalue is very sensitive, or very near others"
+)
 
 
-def of(setting: Setting, spectrum: Spectrum, count: int) -> list[Outcome]:
-    """Those of the first `count` modes."""
-    setup, (name,), total = setting.setup, setting.setup.problem.unknowns, len(spectrum.errors)
-    outcomes, history = [], spectrum.history.T
-    for mode, patchwork in enumerate(_normalized(setting, spectrum)[:count]):
-        error = float(spectrum.errors[mode])
-        converged = error <= max(setup.settings.tolerance, setup.policy.trusted)
-        notes = verdict.of_levels(setup, spectrum.floating)
-        if not converged:
-            head = (
-                f"Mode {mode + 1} has not converged: its error may be {error:.1g} of its variation."
-            )
-            notes.insert(0, f"{head} {outcome.cause(spectrum.stopped_by)}.")
-        doubt = {name: float(spectrum.value_errors[mode]) if converged else math.inf}
-        losses, values = history[2 + mode], history[2 + total + mode]
-        outcomes.append(
-            Outcome(
-                0,
-                int(history[0, -1]),
-                float(losses[-1]),
-                spectrum.stopped_by,
-                [patchwork],
-                {name: float(values[-1])},
-                Verdict(error, converged, notes, doubt),
-                {
-                    "step": history[0],
-                    "seconds": history[1],
-                    "loss": losses,
-                    f"unknown {name}": values,
-                },
-                {"patches": len(patchwork.lower), "weights": patchwork.weights.size},
-            )
+def of(setting: Setting, run: EigenRun, count: int, unfinished: str) -> list[Outcome]:
+    """Those of the first `count` modes. `unfinished` stands for the reason if it goes on."""
+    assert run.modes is not None
+    (name,) = setting.setup.problem.unknowns
+    spectrum = run.checked or _unchecked(setting, run.modes)
+    history, total = run.history.T, len(spectrum.errors)
+    return [
+        Outcome(
+            0,
+            run.step,
+            float(spectrum.modes.losses[mode]),
+            run.stopped_by or unfinished,
+            [patchwork],
+            {name: float(spectrum.modes.values[mode].real)},
+            _judged(setting.setup, run, spectrum, mode),
+            {
+                "step": history[0],
+                "seconds": history[1],
+                "loss": history[2 + mode],
+                f"unknown {name}": history[2 + total + mode],
+            },
+            {"patches": len(patchwork.lower), "weights": patchwork.weights.size},
         )
-    return outcomes
+        for mode, patchwork in enumerate(_normalized(setting, spectrum)[:count])
+    ]
+
+
+def _unchecked(setting: Setting, modes: Modes) -> Spectrum:
+    unknown, alone = np.full(len(modes.values), np.inf), np.arange(len(modes.values))
+    floating = np.zeros(len(setting.frame.scale), bool)
+    return Spectrum(modes, unknown, unknown, 0 * alone, 1 + 0 * alone, alone, floating)
+
+
+def _judged(setup: Setup, run: EigenRun, spectrum: Spectrum, mode: int) -> Verdict:
+    if not run.stopped_by:
+        return outcome.unchecked(setup.problem)
+    (name,) = setup.problem.unknowns
+    error, value_error = float(spectrum.errors[mode]), float(spectrum.value_errors[mode])
+    trusted = max(setup.settings.tolerance, setup.policy.trusted)
+    accurate = error <= trusted and value_error <= trusted * spectrum.sizes[mode]
+    notes = []
+    if run.doubt:
+        notes.append(f"The modes may not be the lowest: {_DOUBTS[run.doubt]}.")
+    if run.checked is None:
+        notes.append(f"The modes are unchecked: no error was estimated. {_cause(run)}.")
+    elif not accurate:
+        why = _ALGEBRAIC if spectrum.algebraic[mode] > value_error / 2 else _cause(run)
+        notes.append(
+            f"Mode {mode + 1} has not converged: its error may be {error:.1g} of its variation, "
+            f"and that of its eigenvalue {value_error:.1g}. "
+            f"{_cause(run) if run.stopped_by in ('seconds', 'callback') else why}."
+        )
+    notes += verdict.of_levels(setup, spectrum.floating)
+    converged = bool(accurate and not run.doubt)
+    return Verdict(error, converged, notes, {name: value_error if converged else math.inf})
+
+
+def _cause(run: EigenRun) -> str:
+    if run.stopped_by == "callback":
+        return "The callback stopped the search"
+    if run.doubt == "sensitive":
+        return "Take the drift out of the equation, by writing u as an exponential times a new field"
+    return outcome.cause(run.stopped_by)
 
 
 def _normalized(setting: Setting, spectrum: Spectrum) -> list[Patchwork]:
     """With a mean square of one, orthogonal if they share an eigenvalue, and a positive peak."""
-    whole, total, order = spectrum.modes.patchwork, len(spectrum.errors), _ORDERS[setting.dim - 1]
-    while (
-        len((rule := setting.geometry.interior().quadrature(order)).x) > _MOST_POINTS and order > 4
-    ):
-        order = order * 2 // 3
-    shares, zero = np.asarray(rule.weights / rule.weights.sum()), np.zeros((1, setting.dim), int)
-    values = whole.jets(np.asarray(rule.x), np.asarray(rule.material), zero)[0]
+    whole, total = spectrum.modes.patchwork, len(spectrum.errors)
+    x, material, shares = _quadrature(setting, whole)
+    values = whole.jets(x, material, np.zeros((1, setting.dim), int))[0]
     levels = shares @ values * np.tile(spectrum.floating, total)
     values = (values - levels).reshape(len(values), total, -1)
     gram = np.einsum("n,naf,nbf->ab", shares, values, values, optimize=True) / values.shape[2]
@@ -70,3 +109,29 @@ def _normalized(setting: Setting, spectrum: Spectrum) -> list[Patchwork]:
     mixes *= np.sign(np.take_along_axis(values, np.abs(values).argmax(axis=1)[:, None], 1))
     weights = whole.shifted(-levels).weights.reshape(total, -1, whole.weights.shape[1])
     return [whole._replace(weights=own) for own in np.tensordot(mixes, weights, 1)]
+
+
+def _quadrature(setting: Setting, modes: Patchwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points, their materials and their shares of the volume.
+
+    A rule for the whole domain would miss a mode in a narrow well, so whole patches take Gauss's.
+    """
+    geometry, order = setting.geometry, _ORDERS[setting.dim - 1]
+    if shapes.is_plain(setting.setup.problem.domain) and setting.setup.ansatz.materials == 1:
+        points, volumes = [], []
+        for lower, upper, degrees in zip(modes.lower, modes.upper, modes.degrees, strict=True):
+            nodes, weights = zip(*map(np.polynomial.legendre.leggauss, degrees + 1), strict=True)
+            local = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, setting.dim)
+            points.append(lower + (local + 1) / 2 * (upper - lower))
+            volumes.append(functools.reduce(np.kron, weights) * np.prod(upper - lower))
+        x, shares = np.concatenate(points), np.concatenate(volumes)
+        return x, np.zeros(len(x), int), shares / shares.sum()
+    rule = geometry.interior().quadrature(order)
+    while len(rule.x) > _MOST_POINTS and order > 4:
+        order = order * 2 // 3
+        rule = geometry.interior().quadrature(order)
+    return (
+        np.asarray(rule.x),
+        np.asarray(rule.material),
+        np.asarray(rule.weights / rule.weights.sum()),
+    )

@@ -5,21 +5,27 @@ repeated one as often as it occurs. As F⁺ solves the equation with all its con
 a mesh cannot resolve comes out far from σ, and not as a spurious mode.
 """
 
-from typing import NamedTuple
+import time
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from jaxtyping import Complex, Float
 
+from glt_jax._src.linalg import frontal, transposed
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.patches import blocks, transfer
-from glt_jax._src.patches.jacobian import Linearized
+from glt_jax._src.patches.jacobian import Factors, Linearized
 from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.system import by_patch
 from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.training.run_state import WHOLE
 
 _MOST_BLOCKS = 24
+_SLOW, _NEAR_STEPS = 6, 4  # After so many blocks, a second shift adds so many steps to each.
+_CROWDED = 0.25  # It moves while the unsettled modes span less than this of their distance,
+_APPROACH = 0.8  # and by this share of it: a mode that it passes has had time to show.
 _NEW = 1e-12  # Of a vector: less than this beyond the basis is rounding.
 _SETTLED = 1e-3  # Of a mode's residual: the iteration is then far finer than the mesh.
 
@@ -32,36 +38,76 @@ class Modes(NamedTuple):
     Attributes:
         patchwork: With all fields of the first mode, then those of the second, and so on.
         residuals: Of each mode on each patch.
+        losses: Their mean squares.
         pending: How far each is from a mode of this mesh.
         steps: How many blocks it took.
     """
 
     values: Complex[np.ndarray, " modes"]
-    vectors: Vectors
     patchwork: Patchwork
     residuals: Float[np.ndarray, "modes patches"]
+    losses: Float[np.ndarray, " modes"]
     pending: Float[np.ndarray, " modes"]
     steps: int
 
+    @property
+    def vectors(self) -> Vectors:
+        """Each mode's weights."""
+        return self.patchwork.weights.reshape(len(self.values), -1).T
+
+
+class _Balancing(Factors):
+    """Multiplies the weights of a Jacobian's rows before it is factorized."""
+
+    def __init__(self, factors: Factors, by_row: Float[np.ndarray, " rows"]) -> None:
+        self._factors, self._by_row = factors, by_row
+
+    def of(self, linear: Linearized) -> frontal.SparseFactor:
+        linear.row_weights = linear.row_weights * self._by_row
+        return self._factors.of(linear)
+
+
+class _Shifted(NamedTuple):
+    """The factor of F, F and B, for one shift."""
+
+    linear: Linearized
+    f: Any
+    b: Any
+
+    def inverse_step(self, vectors: Vectors) -> Vectors:
+        sides = self.b @ vectors
+        images = self.linear.by_factor(-sides).reshape(vectors.shape)
+        return images + self.linear.by_factor(self.f @ images - sides).reshape(vectors.shape)
+
 
 class Pencil:
-    """`unit` is a change of the eigenvalue that matters, and points to the high modes."""
+    """`unit` is a change of the eigenvalue that matters, and points to the high modes.
 
-    def __init__(self, shop: Workshop, mesh: Mesh, shift: float, unit: float) -> None:
-        setting, self.shift, self._direction = shop.setting, shift, np.sign(unit)
+    Rows and norms are weighted by `balance`, which is constant on each of its own patches.
+    """
+
+    def __init__(
+        self, shop: Workshop, mesh: Mesh, shift: float, unit: float, balance: Patchwork | None
+    ) -> None:
+        setting, self.shift, self._unit = shop.setting, shift, unit
         self.system = system = shop.system(mesh, WHOLE, None)
-        layout, self.scale = system.layout, setting.frame.scale
-        here, below = (system.at(np.zeros(layout.shape), np.r_[x]) for x in (shift, shift - unit))
-        weighting = self.scale, setting.frame.gain, setting.fallback
-        self._linear = linear = Linearized(system, *weighting, shop.factors, here)
-        self.floating, weights = linear.floating, linear.row_weights
-        self._f = blocks.assembled(system, here.values, weights)
-        self._b = (blocks.assembled(system, below.values, weights) - self._f) / unit
+        layout, self.scale, self._shop = system.layout, setting.frame.scale, shop
+        self.balance = np.ones(len(layout.patches))
+        if balance is not None:
+            centres = system.lower + (layout.lower + layout.upper) / 2 * system.extent
+            self.balance = transfer.values_of(balance)(centres, layout.material)[:, 0]
+        widths = [columns.stop - columns.start for columns in layout.columns]
+        self.column_balance = np.repeat(self.balance, widths)
+        self._point_balance = self.balance[layout.sites[0].owners[:, :1]]
+        self._own = self._shifted(shift)
+        self._linear, self.f, self.b = self._own
+        self.floating, self.row_weights = self._linear.floating, self._linear.row_weights
         self._roots = np.sqrt(layout.volumes / layout.volumes.sum())
         tables = [groups[0].features.matrix() for groups in layout.groups]
         self._values = scipy.sparse.diags_array(self._roots) @ scipy.sparse.block_diag(
             tables, "csr"
         )
+        self._random_sizes = np.repeat(layout.shares**-0.5 / self.balance, widths)
 
     def carried_over(self, modes: Modes) -> Vectors:
         """Modes of another mesh, on this one."""
@@ -69,8 +115,9 @@ class Pencil:
         return weights.reshape(len(modes.values), -1).T
 
     def random(self, count: int, seed: int) -> Vectors:
-        """Vectors that have some of every mode."""
-        return np.random.default_rng(seed).normal(size=(self._f.shape[1], count))
+        """Vectors that have some of every mode, and as much on a small patch as on a large one."""
+        sizes = np.outer(self.scale, self._random_sizes).reshape(-1, 1)
+        return sizes * np.random.default_rng(seed).normal(size=(len(sizes), count))
 
     def samples(self, vectors: Vectors) -> Float[np.ndarray, "fields points modes"]:
         """Scaled values whose squares sum to their mean square, less any level that floats."""
@@ -82,9 +129,22 @@ class Pencil:
         """The constant part of such values."""
         return self._roots[:, None] * (self._roots @ samples)[:, None]
 
-    def modes(self, start: Vectors, wanted: int, most_blocks: int = _MOST_BLOCKS) -> Modes:
-        """The modes nearest to the shift, by block Arnoldi. The first `wanted` must settle."""
+    def modes(
+        self,
+        start: Vectors,
+        wanted: int,
+        guards: int,
+        deadline: float,
+        most_blocks: int = _MOST_BLOCKS,
+    ) -> Modes:
+        """The modes nearest to the shift, by block Arnoldi. The first `wanted` must settle.
+
+        Modes that crowd far above the shift, as those outside a deep well do, would hardly
+        separate. For those, a second shift beside them adds to the basis, unless they are only the
+        last `guards` of the wanted ones.
+        """
         count, new, steps = start.shape[1], start, 0
+        near, near_shift = None, self.shift
         basis = images = start[:, :0]
         sampled = sampled_images = self._flat(start)[:, :0]
         while True:
@@ -93,34 +153,86 @@ class Pencil:
                 _, sizes, turn = np.linalg.svd(self._flat(new), full_matrices=False)
                 new = new @ (turn.T / sizes.clip(_NEW))[:, sizes > _NEW]
             if new.size:
-                image = self._inverse_step(new)
+                image = self._own.inverse_step(new)
                 basis, images = np.c_[basis, new], np.c_[images, image]
                 sampled = np.c_[sampled, self._flat(new)]
                 sampled_images = np.c_[sampled_images, self._flat(image)]
             inverses, mixes = np.linalg.eig(sampled.T @ sampled_images)
             nearest = np.argsort(-np.abs(inverses), stable=True)[:count]
-            order = nearest[np.argsort(self._direction * (1 / inverses[nearest]).real, stable=True)]
+            order = nearest[
+                np.argsort(np.sign(self._unit) * (1 / inverses[nearest]).real, stable=True)
+            ]
             inverses, mixes, steps = inverses[order], mixes[:, order], steps + 1
             pending = np.linalg.norm(sampled_images @ mixes / inverses - sampled @ mixes, axis=0)
             vectors = images @ mixes / inverses
-            rows = np.abs(self._f @ vectors - self._b @ vectors / inverses)
+            rows = np.abs(self.f @ vectors - self.b @ vectors / inverses)
             settled = pending <= np.maximum(_SETTLED * np.linalg.norm(rows, axis=0), 10 * _NEW)
-            if settled[:wanted].all() or steps == most_blocks or not new.size:
+            ended = steps >= most_blocks * (2 if near else 1) or time.monotonic() > deadline
+            if settled[:wanted].all() or ended or not new.size:
                 break
             new = _real(vectors, inverses)[:, ~settled]
+            values = self.shift + (1 / inverses[settled.argmin() :]).real
+            crowded = abs(values[-1] - values[0]) < _CROWDED * abs(values[0] - near_shift)
+            slow = crowded and steps >= _SLOW and steps % 2 == 0 and wanted > guards
+            if slow and settled[: wanted - guards].all():
+                break
+            if slow:
+                near_shift += _APPROACH * (values[0] - near_shift)
+                near = self._shifted(near_shift)
+            if near:
+                new = self._krylov(near, new)
         vectors = _real(vectors, inverses)
         vectors /= np.linalg.norm(self._flat(vectors), axis=0)
         patchwork = self.system.patchwork(vectors.T.reshape(-1, self.system.layout.shape[1]))
         residuals = np.array([by_patch(self.system.layout, own) for own in rows.T])
-        return Modes(self.shift + 1 / inverses, vectors, patchwork, residuals, pending, steps)
+        losses = residuals**2 @ self.system.layout.shares
+        return Modes(self.shift + 1 / inverses, patchwork, residuals, losses, pending, steps)
+
+    def dual(self, vectors: Vectors) -> Vectors:
+        """What gives the inner product with these vectors, as a dot product with any weights."""
+        weighted = self.samples(vectors) * self._point_balance**2 / self.scale[:, None, None]
+        return np.concatenate([self._values.T @ own for own in weighted])
+
+    def transposed_step(self, sides: Vectors) -> Float[np.ndarray, "rows modes"]:
+        """(F⁺)ᵀ times the sides, with one correction."""
+        rows = self.f @ self._solve_normal(sides)
+        return rows + self.f @ self._solve_normal(sides - self.f.T @ rows)
+
+    def _krylov(self, near: _Shifted, start: Vectors) -> Vectors:
+        """The vectors, and what each of their next images adds to those before."""
+        basis = new = start
+        for _ in range(_NEAR_STEPS):
+            new = near.inverse_step(new)
+            new /= np.linalg.norm(self._flat(new), axis=0)
+            new -= basis @ np.linalg.lstsq(self._flat(basis), self._flat(new))[0]
+            new /= np.linalg.norm(self._flat(new), axis=0).clip(_NEW)
+            basis = np.c_[basis, new]
+        return basis
+
+    def _solve_normal(self, sides: Vectors) -> Vectors:
+        factor, layout, count = self._linear._factor, self.system.layout, sides.shape[1]
+        if isinstance(factor, frontal.Block):
+            return scipy.linalg.cho_solve((factor.r, False), sides)
+        by_field = sides.reshape(*layout.shape, count)
+        parts = [by_field[:, columns].reshape(-1, count) for columns in layout.columns]
+        solved = transposed.solve_normal(factor, parts)
+        return np.hstack([part.reshape(layout.fields, -1, count) for part in solved]).reshape(
+            sides.shape
+        )
+
+    def _shifted(self, shift: float) -> _Shifted:
+        system, setting = self.system, self._shop.setting
+        zero = np.zeros(system.layout.shape)
+        here, below = (system.at(zero, np.r_[x]) for x in (shift, shift - self._unit))
+        by_row = np.sqrt(self.balance[system.layout.owners].prod(axis=1))
+        weighting = self.scale, setting.frame.gain, setting.fallback
+        linear = Linearized(system, *weighting, _Balancing(self._shop.factors, by_row), here)
+        f = blocks.assembled(system, here.values, linear.row_weights)
+        b = (blocks.assembled(system, below.values, linear.row_weights) - f) / self._unit
+        return _Shifted(linear, f, b)
 
     def _flat(self, vectors: Vectors) -> Float[np.ndarray, "samples modes"]:
-        return np.concatenate(self.samples(vectors))
-
-    def _inverse_step(self, vectors: Vectors) -> Vectors:
-        sides = self._b @ vectors
-        images = self._linear.by_factor(-sides).reshape(vectors.shape)
-        return images + self._linear.by_factor(self._f @ images - sides).reshape(vectors.shape)
+        return np.concatenate(self.samples(vectors) * self._point_balance)
 
 
 def _real(vectors: Complex[np.ndarray, "weights modes"], values: np.ndarray) -> Vectors:

@@ -219,6 +219,7 @@ class RunFolder:
         settings = dataclasses.asdict(parse(saved["settings"]))
         settings |= {key: wanted["settings"][key] for key in free}
         found = [
+            *description.differences(_kind(saved), _kind(wanted)),
             *description.differences(settings, wanted["settings"]),
             *description.differences(saved.get("plugins", {}), wanted.get("plugins", {})),
             *description.differences(saved["seeds"], wanted["seeds"], "seeds"),
@@ -229,6 +230,10 @@ class RunFolder:
                 f"{self.name} holds another run: {'; '.join(found[:6])}. Choose another folder, or "
                 "repeat the earlier settings to resume it."
             )
+
+
+def _kind(manifest: dict[str, Any]) -> dict[str, Any]:
+    return {"kind": manifest.get("kind", "solution"), "count": manifest.get("count")}
 
 
 def _caps(settings: Settings) -> dict[str, float | None]:

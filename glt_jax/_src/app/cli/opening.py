@@ -40,6 +40,11 @@ def finished_run(
                 "start), and code is never read from a folder: add its --config."
             )
         solution = open_as(workdir, problem)
+    if isinstance(solution, list):
+        raise ValueError(
+            f"{workdir} holds {len(solution)} eigenmodes: save the one that you want, as in "
+            "glt.load(folder, problem)[0].save(path), and give that path."
+        )
     if not solution.converged:
         warnings.warn(" ".join(solution.notes), stacklevel=1)
     if isinstance(solution, Operator):
