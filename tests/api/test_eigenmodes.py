@@ -1,6 +1,7 @@
 """Eigenmodes against formulas: none skipped, none spurious, and repeated ones whole."""
 
 import dataclasses
+import warnings
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import optimize, special
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.eigen import adjoint
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -74,6 +76,84 @@ def test_a_mode_far_below_the_others_is_not_skipped():
     robin = glt.Condition("x", lambda u, p, c: d(u, "x")(p) - 60 * u(p), "upper")
     k = optimize.brentq(lambda k: np.tan(k) - k / 60, 3, 4, xtol=1e-14)
     eigenvalues([-3600, k**2], LINE, string, [glt.Dirichlet("x", side="lower"), robin])
+
+
+def well(x, levels):
+    """Pöschl and Teller's, with the eigenvalues -1, -4, ..., -levels²."""
+    return -levels * (levels + 1) * (1 - jnp.tanh(x) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("potential", "expected"),
+    [
+        (lambda x: well(x - 13, 3), [-9, -4, -1]),
+        (lambda x: well(x - 13, 3) + 400 * well(20 * (x + 77.7), 2), [-1600, -400, -9, -4]),
+    ],
+    ids=["one", "two"],
+)
+def test_the_modes_of_narrow_wells_are_not_skipped(potential, expected):
+    def equation(u, p, c):
+        return string(u, p, c) - potential(p.x) * u(p)
+
+    lowest, *_ = eigenvalues(expected, glt.Box(x=(-200, 200)), equation, [glt.Dirichlet("x")])
+    x = np.linspace(-200, 200, 100_001)
+    assert np.mean(lowest(x=x) ** 2) == pytest.approx(1, rel=1e-4)
+
+
+def test_a_mode_in_a_thin_boundary_layer_is_not_skipped():
+    robin = glt.Condition("x", lambda u, p, c: d(u, "x")(p) - 1e4 * u(p), "upper")
+    eigenvalues([-1e8], LINE, string, [glt.Dirichlet("x", side="lower"), robin])
+
+
+def drifting(b):
+    return lambda u, p, c: string(u, p, c) - b * d(u, "x")(p)
+
+
+@pytest.mark.parametrize("b", [60, 80, -300])
+def test_drift_leaves_eigenvalues_real_and_within_their_error_bars(b):
+    eigenvalues(b**2 / 4 + (np.pi * np.arange(1, 4)) ** 2, LINE, drifting(b), [glt.Dirichlet("x")])
+
+
+def test_the_left_modes_balance_a_drift_that_the_coefficients_do_not_show(monkeypatch):
+    monkeypatch.setattr(adjoint, "first_balance", lambda *_: None)
+    eigenvalues([900 + np.pi**2], LINE, drifting(60), [glt.Dirichlet("x")])
+
+
+def test_error_bars_hold_without_any_balance(monkeypatch):
+    for name in ("first_balance", "better_balance"):
+        monkeypatch.setattr(adjoint, name, lambda *_: None)
+    problem = dataclasses.replace(STRING, residual=drifting(50))
+    with warnings.catch_warnings(action="ignore"):
+        (mode,) = glt.eigenmodes(problem, "lam", tolerance=1e-3)
+    assert abs(mode.coefficients["lam"] - 625 - np.pi**2) < mode.uncertainty["lam"]
+
+
+def test_a_drift_beyond_float64_is_not_converged_and_not_called_complex():
+    with pytest.warns(UserWarning) as notes:
+        (mode,) = glt.eigenmodes(dataclasses.replace(STRING, residual=drifting(1000)), "lam")
+    assert "may not be the lowest" in str(notes[0].message)
+    assert (mode.converged, mode.uncertainty["lam"]) == (False, np.inf)
+
+
+def test_a_search_is_capped_stopped_resumed_and_loaded(tmp_path):
+    def find(count=2, **options):
+        with warnings.catch_warnings(action="ignore"):
+            return glt.eigenmodes(STRING, "lam", count, workdir=tmp_path / "run", **options)
+
+    capped = find(seconds=1e-3)[0]
+    assert (capped.stopped_by, capped.converged) == ("seconds", False)
+    assert "may not be the lowest" in capped.notes[0]
+    stopped = find(callback=lambda modes: len(modes) == 2)[0]
+    assert (stopped.stopped_by, stopped.converged) == ("callback", False)
+    resumed = find()[1]
+    assert resumed.converged
+    assert resumed.coefficients["lam"] == pytest.approx(4 * np.pi**2, rel=1e-9)
+    assert resumed.history["step"][1] == stopped.steps
+    loaded = glt.load(tmp_path / "run", STRING)[1]
+    loaded.save(tmp_path / "second")
+    assert glt.load(tmp_path / "second", STRING).coefficients == resumed.coefficients
+    with pytest.raises(ValueError, match="count was 2 and is now 3"):
+        find(3)
 
 
 def test_eigenvalues_that_fall_come_from_the_highest_down():

@@ -97,19 +97,17 @@ def better_balance(pencil: Pencil, modes: Modes, vectors: Left) -> Patchwork | N
     functions /= np.abs(functions).max(axis=(0, 1)).clip(1e-300)
     shares = layout.shares[:, None]
     lefts = np.sqrt(summed(np.sum(functions**2, axis=1)) * np.bincount(owners)[:, None]) / shares
-    rights = np.sqrt(
-        summed(np.sum(pencil.samples(modes.vectors[:, :count]) ** 2, axis=0)) / shares
-    )
+    rights = np.sqrt(summed(np.sum(pencil.samples(modes.vectors[:, :count]) ** 2, axis=0)) / shares)
+    rights /= np.sqrt(np.sum(shares * rights**2, axis=0))
     overlaps = np.sum(shares * lefts * rights, axis=0) * rights.max(axis=0)
     balance = (lefts / overlaps.clip(1e-300)).max(axis=1).clip(1, MOST_BALANCE)
     weighted = pencil.balance[:, None]
     right_norms = np.sqrt(np.sum(shares * (rights * weighted) ** 2, axis=0))
     left_norms = np.sqrt(np.sum(shares * (lefts / weighted) ** 2, axis=0))
     conditions = right_norms * left_norms / np.sum(shares * lefts * rights, axis=0)
-    # Where the weights are far below the rest, a mode must not be large.
-    neglect = right_norms / np.sqrt(np.sum(shares * rights**2, axis=0))
     same = np.abs(np.log(balance / pencil.balance)).max() < np.log(_IMBALANCE)
-    if same or max(conditions.max(), neglect.max() ** 0.5) < _IMBALANCE:
+    # A mode must also not be large where the weights are far below the rest.
+    if same or (conditions.max() < _IMBALANCE and right_norms.max() < _IMBALANCE**2):
         return None
     return _constants(pencil.system, balance)
 

@@ -69,7 +69,9 @@ class Course:
     def _solved(self, run: EigenRun, mesh: Mesh) -> tuple[EigenRun, Pencil]:
         assert run.modes is not None
         pencil = Pencil(self._shop, mesh, run.shift, run.unit, run.balance)
-        modes = pencil.modes(pencil.carried_over(run.modes), self._wanted, shift.GUARDS, self._deadline)
+        modes = pencil.modes(
+            pencil.carried_over(run.modes), self._wanted, shift.GUARDS, self._deadline
+        )
         work = pencil.system.layout.cost[0] * (1 + _WORK_PER_BLOCK * modes.steps)
         run = replace(run, modes=modes, step=run.step + modes.steps, work=run.work + work)
         return self._noted(run), pencil

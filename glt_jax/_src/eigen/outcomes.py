@@ -91,7 +91,9 @@ def _cause(run: EigenRun) -> str:
     if run.stopped_by == "callback":
         return "The callback stopped the search"
     if run.doubt == "sensitive":
-        return "Take the drift out of the equation, by writing u as an exponential times a new field"
+        return (
+            "Take the drift out of the equation, by writing u as an exponential times a new field"
+        )
     return outcome.cause(run.stopped_by)
 
 

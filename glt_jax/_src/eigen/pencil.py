@@ -166,7 +166,7 @@ class Pencil:
             pending = np.linalg.norm(sampled_images @ mixes / inverses - sampled @ mixes, axis=0)
             vectors = images @ mixes / inverses
             rows = np.abs(self.f @ vectors - self.b @ vectors / inverses)
-            settled = pending <= np.maximum(_SETTLED * np.linalg.norm(rows, axis=0), 10 * _NEW)
+            settled = pending <= (_SETTLED * np.linalg.norm(rows, axis=0)).clip(10 * _NEW, _SETTLED)
             ended = steps >= most_blocks * (2 if near else 1) or time.monotonic() > deadline
             if settled[:wanted].all() or ended or not new.size:
                 break

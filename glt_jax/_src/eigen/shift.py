@@ -25,60 +25,111 @@ _DEPTHS = (20.0, 400.0)  # Of trial shifts, times the span of the modes. Each se
 _LADDER = 5.0  # The ratio of further ones, from the lower bound up.
 _BLOCKS, _TRIAL_BLOCKS, _TRIAL_VECTORS = 12, 6, 3
 _RESOLVED = 0.05
-_MOST_MOVES = 30
+_SHARES = (0.45, 1.0)  # Of the depth of the wells. Modes at their bottom need fewer small cells.
+_MOST_MOVES = 16
 
 
 def search(shop: Workshop, run: EigenRun, wanted: int, count: int, deadline: float) -> EigenRun:
     """The run with a mesh that can hold the lowest `count` modes, those, and a shift for them."""
     system = shop.system(shop.first_mesh(), WHOLE, None)
     shift, unit = _by_symbol(shop, system)
-    undirected = not unit
-    wells = None if undirected else Wells(shop, system, np.sign(unit))
-    if undirected:
-        shift = unit = -_ODD * (abs(shop.setting.unknowns[0]) or 1)
-    run = replace(run, mesh=system.layout.mesh, shift=shift, unit=unit)
-    run = replace(run, balance=adjoint.first_balance(shop.setting, system))
-    doubt, uncut = "", wells is not None
-    for move in range(_MOST_MOVES):
-        began = time.monotonic()
-        pencil = Pencil(shop, run.mesh, run.shift, run.unit, run.balance)
-        modes = pencil.modes(pencil.random(count, move), wanted, GUARDS, deadline, _BLOCKS)
-        run = replace(run, modes=modes, step=run.step + modes.steps)
-        values, latest = modes.values.real, deadline - 1.5 * (time.monotonic() - began)
-        if time.monotonic() > latest:
-            return replace(run, doubt="seconds")
-        if undirected:  # The high modes are then on the side that has most of them.
-            run, undirected = replace(run, unit=np.sign(np.mean(values)) * np.ptp(values)), False
-            continue
-        unit = np.sign(run.unit) * max(np.ptp(values), 1e-6 * abs(values[0] - run.shift))
-        if wells is not None and uncut:
-            finer, uncut = wells.resolved(run.mesh, values[wanted - 1]), False
-            doubt = "memory" if finer is None else ""
-            if finer is not None and finer is not run.mesh:
-                balance = adjoint.first_balance(shop.setting, shop.system(finer, WHOLE, None))
-                run = replace(run, mesh=finer, balance=balance)
-                continue
-        if pencil.balance.max() > adjoint.MOST_BALANCE / 2:
-            return replace(run, doubt="sensitive")
-        near = 0.01 < (values[0] - run.shift) / unit < 1  # From afar, left modes hardly settle.
-        balance = near and adjoint.better_balance(pencil, modes, adjoint.left(pencil, modes, wanted))
-        if balance:
-            run = replace(run, balance=balance)
-            continue
-        del pencil
-        run, floor = replace(run, unit=unit), wells.floor if wells else np.inf
-        lowest = values[0]
-        for depth, blocks in _trials(run, lowest, floor):
-            if time.monotonic() > latest:
-                return replace(run, doubt="seconds")
-            run, lower = _below(shop, run, values[0], depth, blocks, floor)
-            if lower is not None:
-                lowest = lower
+    wells = Wells(shop, system, np.sign(unit)) if unit else None
+    balance = adjoint.first_balance(shop.setting, system)
+    run = replace(run, mesh=system.layout.mesh, shift=shift, unit=unit, balance=balance, doubt="")
+    moves = _Moves(shop, wanted, count, deadline, wells.floor if wells else np.inf)
+    if wells is None:
+        return moves.settled(moves.directed(run))
+    run, _ = moves.solved(run)
+    assert run.modes is not None
+    highest = np.sign(unit) * run.modes.values[wanted - 1].real
+    for share in _SHARES:
+        level = highest - (1 - share) * max(highest - wells.floor, 0)
+        if run.doubt:
+            break
+        finer = wells.resolved(run.mesh, np.sign(unit) * level)
+        if finer is None:
+            return replace(moves.settled(run), doubt="memory")
+        if finer is not run.mesh:
+            balance = adjoint.first_balance(shop.setting, shop.system(finer, WHOLE, None))
+            run = moves.settled(replace(run, mesh=finer, balance=balance))
+            assert run.modes is not None
+            if np.sign(unit) * run.modes.values[wanted - GUARDS - 1].real < level:
                 break
-        if lowest == values[0] and near:
-            return replace(run, doubt=doubt)
-        run = replace(run, shift=lowest - _ODD * max(unit, (values[0] - lowest), key=abs))
-    return replace(run, doubt="unsettled")
+    return run if run.doubt or moves.has_settled else moves.settled(run)
+
+
+class _Moves:
+    """Moves the shift down to the lowest mode of a mesh. `floor` is as in `Wells`."""
+
+    def __init__(
+        self, shop: Workshop, wanted: int, count: int, deadline: float, floor: float
+    ) -> None:
+        self._shop, self._wanted, self._count, self._floor = shop, wanted, count, floor
+        self._deadline = self._latest = deadline
+        self._last: tuple[EigenRun, Pencil] | None = None
+        self.has_settled = False
+
+    def solved(self, run: EigenRun) -> tuple[EigenRun, Pencil]:
+        """With the modes nearest to its shift."""
+        if self._last and self._last[0] is run:
+            return self._last
+        self._last, began = None, time.monotonic()
+        pencil = Pencil(self._shop, run.mesh, run.shift, run.unit, run.balance)
+        start = pencil.random(self._count, run.step)
+        modes = pencil.modes(start, self._wanted, GUARDS, self._deadline, _BLOCKS)
+        run = replace(run, modes=modes, step=run.step + modes.steps)
+        self._latest = self._deadline - (time.monotonic() - began)
+        if time.monotonic() > self._latest:
+            run = replace(run, doubt="seconds")
+        elif pencil.balance.max() > adjoint.MOST_BALANCE / 2:
+            run = replace(run, doubt="sensitive")
+        self._last = run, pencil
+        return self._last
+
+    def directed(self, run: EigenRun) -> EigenRun:
+        """If plane waves do not tell, the high modes are on the side that has most of them."""
+        guess = -_ODD * (abs(self._shop.setting.unknowns[0]) or 1)
+        run, _ = self.solved(replace(run, shift=guess, unit=guess))
+        assert run.modes is not None
+        values = run.modes.values.real
+        return replace(run, unit=np.sign(np.mean(values)) * np.ptp(values))
+
+    def settled(self, run: EigenRun) -> EigenRun:
+        """With a shift just below the lowest mode, and in balance, or else with a doubt."""
+        for _ in range(_MOST_MOVES):
+            if run.doubt:
+                return run
+            run, pencil = self.solved(run)
+            modes, self._last = run.modes, None
+            assert modes is not None
+            if run.doubt:
+                return run
+            known = modes.values[0].real
+            span = max(np.ptp(modes.values.real), 1e-6 * abs(known - run.shift))
+            run = replace(run, unit=np.sign(run.unit) * span)
+            near = 0.01 < (known - run.shift) / run.unit < 1
+            # From afar, the left modes hardly settle. But out of balance, no shift is ever near.
+            if near or modes.values[: self._wanted].imag.any():
+                left = adjoint.left(pencil, modes, self._wanted)
+                if balance := adjoint.better_balance(pencil, modes, left):
+                    run = replace(run, balance=balance)
+                    continue
+            del pencil
+            run, lowest = self._lowest(run, known)
+            if lowest == known and near:
+                self.has_settled = True
+                return run
+            run = replace(run, shift=lowest - _ODD * max(run.unit, known - lowest, key=abs))
+        return replace(run, doubt="unsettled")
+
+    def _lowest(self, run: EigenRun, known: float) -> tuple[EigenRun, float]:
+        for depth, blocks in _trials(run, known, self._floor):
+            if time.monotonic() > self._latest:
+                return replace(run, doubt="seconds"), known
+            run, lower = _below(self._shop, run, known, depth, blocks, self._floor)
+            if lower is not None:
+                return run, lower
+        return run, known
 
 
 def _trials(run: EigenRun, known: float, floor: float) -> list[tuple[float, int]]:

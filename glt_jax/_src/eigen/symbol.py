@@ -46,16 +46,21 @@ class Symbol(NamedTuple):
         return np.fmin.reduce(direction * self._eigenvalues(wave).real, axis=1, initial=np.inf)
 
     def drift(self) -> Float[np.ndarray, "n dim"]:
-        """The rate b / 2a at which modes of a scalar a u″ + b u′ decay along each axis."""
+        """The rate b / 2a at which modes of a u″ + b u′ decay along each axis.
+
+        Of a system, it is the mean over the equations.
+        """
         rates = np.zeros((len(self.slopes), self.orders.shape[1]))
-        if self.orders.max() != 2 or self.slopes.shape[1::2] != (1, 1):
+        if self.orders.sum(axis=1).max() != 2:
             return rates
         for axis, unit in enumerate(np.eye(rates.shape[1], dtype=int)):
             first, second = (
-                self.slopes[:, 0, :, 0] @ (self.orders == order * unit).all(axis=1)
+                self.slopes[:, :, (self.orders == order * unit).all(axis=1)].sum(axis=2)
                 for order in (1, 2)
             )
-            rates[:, axis] = first / np.where(second, 2 * second, np.inf)
+            squares = np.sum(second**2, axis=2)
+            each = np.sum(first * second, axis=2) / np.where(squares, 2 * squares, np.inf)
+            rates[:, axis] = each.mean(axis=1)
         return rates
 
     def _eigenvalues(self, wave: np.ndarray) -> np.ndarray:

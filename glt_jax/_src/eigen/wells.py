@@ -55,7 +55,9 @@ class Wells:
         levels = np.minimum(usual, self._direction * highest)
         lows = np.min([self._symbol.lowest(wave, self._direction) for wave in waves], axis=0)
         slow = np.min([self._symbol.lowest(wave / 1e3, self._direction) for wave in waves], axis=0)
-        in_well = (lows < (1 - 1e-9 * np.sign(min(usual))) * min(usual)) & (slow < self._direction * highest)
+        in_well = (lows < (1 - 1e-9 * np.sign(min(usual))) * min(usual)) & (
+            slow < self._direction * highest
+        )
         waiting = [(cell, np.arange(len(self._z))) for cell in mesh.cells()]
         cells = []
         while waiting:
