@@ -11,6 +11,11 @@ from scipy import optimize, special
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.eigen import adjoint
+from glt_jax._src.eigen.pencil import Pencil
+from glt_jax._src.patches.setting import Setting
+from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.training.settings import parse
+from glt_jax._src.training.setup import Setup
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -114,18 +119,19 @@ def test_drift_leaves_eigenvalues_real_and_within_their_error_bars(b):
     eigenvalues(b**2 / 4 + (np.pi * np.arange(1, 4)) ** 2, LINE, drifting(b), [glt.Dirichlet("x")])
 
 
-def test_the_left_modes_balance_a_drift_that_the_coefficients_do_not_show(monkeypatch):
-    monkeypatch.setattr(adjoint, "first_balance", lambda *_: None)
-    eigenvalues([900 + np.pi**2], LINE, drifting(60), [glt.Dirichlet("x")])
-
-
-def test_error_bars_hold_without_any_balance(monkeypatch):
-    for name in ("first_balance", "better_balance"):
-        monkeypatch.setattr(adjoint, name, lambda *_: None)
+def test_the_left_modes_give_the_error_of_rounding_and_a_balance_that_removes_it():
     problem = dataclasses.replace(STRING, residual=drifting(50))
-    with warnings.catch_warnings(action="ignore"):
-        (mode,) = glt.eigenmodes(problem, "lam", tolerance=1e-3)
-    assert abs(mode.coefficients["lam"] - 625 - np.pi**2) < mode.uncertainty["lam"]
+    shop = Workshop(Setting(Setup(problem, parse({"method": "patches"}))), 0)
+    balance, errors = None, []
+    for _ in range(3):
+        pencil = Pencil(shop, shop.first_mesh(), 600.0, 100.0, balance)
+        modes = pencil.modes(pencil.random(5, 0), 1, 1, np.inf)
+        left = adjoint.left(pencil, modes, 1)
+        errors.append(abs(modes.values[0] - 625 - np.pi**2))
+        bound = adjoint.value_errors(pencil, modes, left) + adjoint.bounds(pencil, modes, left)
+        assert errors[-1] < bound[0]
+        balance = adjoint.better_balance(pencil, modes, left) or balance
+    assert errors[-1] < 1e-8 < errors[0]
 
 
 def test_a_drift_beyond_float64_is_not_converged_and_not_called_complex():

@@ -38,6 +38,7 @@ class Wells:
     def __init__(self, shop: Workshop, system: System, direction: float) -> None:
         self._shop, self._direction, self._extent = shop, direction, system.extent
         self._lower = system.lower
+        self._first_waves = np.median(self._shortest(system.layout.mesh), axis=0)
         x, self._material, self._symbol = _scan(shop, system)
         self._z = (x - system.lower) / system.extent
         self._layers, self._rates, of_layers = self._boundary_layers(system)
@@ -48,9 +49,9 @@ class Wells:
 
     def resolved(self, mesh: Mesh, highest: float) -> Mesh | None:
         """A mesh for the modes up to `highest`, unless it would not fit in memory."""
-        # What the mesh resolves in most of the domain is left to refinement by the residuals.
+        # What the first mesh resolves in most of the domain is left to refinement by the residuals.
         sample = self._symbol.at(np.arange(0, len(self._z), len(self._z) // 1000 + 1))
-        waves = np.diag(np.median(self._shortest(mesh), axis=0) / 2)
+        waves = np.diag(self._first_waves / 2)
         usual = [np.median(sample.lowest(wave, self._direction)) for wave in waves]
         levels = np.minimum(usual, self._direction * highest)
         lows = np.min([self._symbol.lowest(wave, self._direction) for wave in waves], axis=0)
