@@ -107,7 +107,8 @@ def test_the_modes_of_narrow_wells_are_not_skipped(potential, expected):
 
 def test_a_mode_in_a_thin_boundary_layer_is_not_skipped():
     robin = glt.Condition("x", lambda u, p, c: d(u, "x")(p) - 1e4 * u(p), "upper")
-    eigenvalues([-1e8], LINE, string, [glt.Dirichlet("x", side="lower"), robin])
+    k = optimize.brentq(lambda k: np.tan(k) - k / 1e4, 3, 4, xtol=1e-14)
+    eigenvalues([-1e8, k**2], LINE, string, [glt.Dirichlet("x", side="lower"), robin])
 
 
 def drifting(b):

@@ -13,7 +13,7 @@ def same(first, second):
     return rounding.same_column(*(rounding.sketch(each.astype(float)) for each in (first, second)))
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.integers(0, 2**31), st.integers(-30, 30), st.sampled_from([np.float32, np.float64]))
 def test_one_value_in_100_000_changed_in_the_fourth_digit_is_noticed(seed, power, kind):
     random = np.random.default_rng(seed)

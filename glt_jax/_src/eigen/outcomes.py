@@ -7,7 +7,6 @@ import numpy as np
 
 from glt_jax._src.eigen.pencil import Modes
 from glt_jax._src.eigen.run_state import EigenRun, Spectrum
-from glt_jax._src.geometry.shapes import description as shapes
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.patches import outcome
 from glt_jax._src.patches.setting import Setting
@@ -18,6 +17,8 @@ from glt_jax._src.training.verdict import Verdict
 
 _ORDERS = (400, 96, 30)  # Of the quadrature, by the number of axes.
 _MOST_POINTS = 300_000
+_CUT_ERROR = 0.3  # Of the integral over the patches that are cut, at most.
+_AGREEMENT = 1e-6
 _DOUBTS = {
     "seconds": "the search for lower ones was cut short by `seconds`",
     "memory": "a mesh for all the wells of the coefficients would not fit in memory",
@@ -116,24 +117,34 @@ def _normalized(setting: Setting, spectrum: Spectrum) -> list[Patchwork]:
 def _quadrature(setting: Setting, modes: Patchwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points, their materials and their shares of the volume.
 
-    A rule for the whole domain would miss a mode in a narrow well, so whole patches take Gauss's.
+    The domain's own rule follows its boundary, but may miss a mode in a narrow well. Gauss's rule
+    on each patch is exact, except on those that are cut. It is taken if it shows the other wrong.
     """
     geometry, order = setting.geometry, _ORDERS[setting.dim - 1]
-    if shapes.is_plain(setting.setup.problem.domain) and setting.setup.ansatz.materials == 1:
-        points, volumes = [], []
-        for lower, upper, degrees in zip(modes.lower, modes.upper, modes.degrees, strict=True):
-            nodes, weights = zip(*map(np.polynomial.legendre.leggauss, degrees + 1), strict=True)
-            local = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, setting.dim)
-            points.append(lower + (local + 1) / 2 * (upper - lower))
-            volumes.append(functools.reduce(np.kron, weights) * np.prod(upper - lower))
-        x, shares = np.concatenate(points), np.concatenate(volumes)
-        return x, np.zeros(len(x), int), shares / shares.sum()
     rule = geometry.interior().quadrature(order)
     while len(rule.x) > _MOST_POINTS and order > 4:
         order = order * 2 // 3
         rule = geometry.interior().quadrature(order)
-    return (
-        np.asarray(rule.x),
-        np.asarray(rule.material),
-        np.asarray(rule.weights / rule.weights.sum()),
-    )
+    volume, zero = float(rule.weights.sum()), np.zeros((1, setting.dim), int)
+    whole = np.asarray(rule.x), np.asarray(rule.material), np.asarray(rule.weights) / volume
+    x, owners, volumes = _gauss_points(modes)
+    material = modes.material[owners]
+    inside = geometry.materials_at(x) == material
+    squares = (inside * volumes / volume)[:, None] * modes.jets(x, material, zero)[0] ** 2
+    doubt = _CUT_ERROR * squares[np.isin(owners, owners[~inside])].sum(axis=0)
+    gap = np.abs(whole[2] @ modes.jets(*whole[:2], zero)[0] ** 2 - squares.sum(axis=0))
+    if np.any(gap > doubt + _AGREEMENT * squares.sum(axis=0).max()):
+        return x[inside], material[inside], volumes[inside] / volume
+    return whole
+
+
+def _gauss_points(modes: Patchwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In the patches' boxes: the points, their patches, and their weights."""
+    points, volumes = [], []
+    for lower, upper, degrees in zip(modes.lower, modes.upper, modes.degrees, strict=True):
+        nodes, weights = zip(*map(np.polynomial.legendre.leggauss, degrees + 1), strict=True)
+        local = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, len(degrees))
+        points.append(lower + (local + 1) / 2 * (upper - lower))
+        volumes.append(functools.reduce(np.kron, weights) * np.prod((upper - lower) / 2))
+    owners = np.repeat(np.arange(len(points)), list(map(len, points)))
+    return np.concatenate(points), owners, np.concatenate(volumes)
