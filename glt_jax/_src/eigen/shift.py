@@ -1,72 +1,177 @@
 """Finds a shift just below the lowest eigenvalue, whatever the user's first guess."""
 
-import numpy as np
-from jaxtyping import Float
+import time
+from dataclasses import replace
 
+import numpy as np
+
+from glt_jax._src.eigen import adjoint, refinement
 from glt_jax._src.eigen.pencil import Modes, Pencil
-from glt_jax._src.patches.mesh import Mesh
+from glt_jax._src.eigen.run_state import EigenRun
+from glt_jax._src.eigen.symbol import Symbol
+from glt_jax._src.eigen.wells import Wells
+from glt_jax._src.patches import budget
 from glt_jax._src.patches.system import System
 from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.training.run_state import WHOLE
 
+GUARDS = 2
+"""So many modes after those asked for are resolved too, as one of them might be lower."""
+
 _ODD = 0.3719  # So that a shift is no eigenvalue.
 _DEEPEST = 0.01  # The share of the points that may lie in a well below the first shift.
 _SHORT_WAVE = 1e4
-_SOUNDINGS = (20.0, 400.0)  # Times the span of the modes: each sees twice as far below as it is.
-_SOUNDING_BLOCKS, _SOUNDING_VECTORS = 6, 3
+_DEPTHS = (20.0, 400.0)  # Of trial shifts, times the span of the modes. Each sees twice as far.
+_LADDER = 5.0  # The ratio of further ones, from the lower bound up.
+_BLOCKS, _TRIAL_BLOCKS, _TRIAL_VECTORS = 12, 6, 3
 _RESOLVED = 0.05
-_MOST_MOVES = 8
+_SHARES = (0.45, 1.0)  # Of the depth of the wells. Modes at their bottom need fewer small cells.
+_MOST_MOVES = 16
 
 
-def lowest_modes(shop: Workshop, mesh: Mesh, wanted: int, count: int) -> tuple[Modes, float, float]:
-    """The lowest `count` modes of a mesh, a shift for them, and a unit as `Pencil` takes it."""
-    shift, unit = _by_symbol(shop.system(mesh, WHOLE, None), shop.setting.unknowns[0])
-    if undirected := not unit:
-        shift = unit = -_ODD * (abs(shop.setting.unknowns[0]) or 1)
-    for move in range(_MOST_MOVES):
-        pencil = Pencil(shop, mesh, shift, unit)
-        modes = pencil.modes(pencil.random(count, move), wanted, 2 * _SOUNDING_BLOCKS)
-        values = modes.values.real
-        if undirected:  # The high modes are then on the side that has most of them.
-            unit, undirected = np.sign(np.mean(values)) * np.ptp(values), False
-            continue
-        unit = np.sign(unit) * max(np.ptp(values), 1e-6 * abs(values[0] - shift))
-        lowest = _sounded(shop, mesh, values[0], unit)
-        if lowest == values[0] and 0.01 < (lowest - shift) / unit < 1:
+def search(shop: Workshop, run: EigenRun, wanted: int, count: int, deadline: float) -> EigenRun:
+    """The run with a mesh that can hold the lowest `count` modes, those, and a shift for them."""
+    system = shop.system(shop.first_mesh(), WHOLE, None)
+    shift, unit = _by_symbol(shop, system)
+    wells = Wells(shop, system, np.sign(unit)) if unit else None
+    balance = adjoint.first_balance(shop.setting, system)
+    run = replace(run, mesh=system.layout.mesh, shift=shift, unit=unit, balance=balance, doubt="")
+    moves = _Moves(shop, wanted, count, deadline, wells.floor if wells else np.inf)
+    if wells is None:
+        return moves.settled(moves.directed(run))
+    run, _ = moves.solved(run)
+    assert run.modes is not None
+    highest = np.sign(unit) * run.modes.values[wanted - 1].real
+    for share in _SHARES:
+        level = highest - (1 - share) * max(highest - wells.floor, 0)
+        if run.doubt:
             break
-        shift = lowest - _ODD * unit
-    return modes, shift, unit
+        finer = wells.resolved(run.mesh, np.sign(unit) * level)
+        if finer is None:
+            return replace(moves.settled(run), doubt="memory")
+        if finer is not run.mesh:
+            balance = adjoint.first_balance(shop.setting, shop.system(finer, WHOLE, None))
+            run = moves.settled(replace(run, mesh=finer, balance=balance))
+            assert run.modes is not None
+            if np.sign(unit) * run.modes.values[wanted - GUARDS - 1].real < level:
+                break
+    return run if run.doubt or moves.has_settled else moves.settled(run)
 
 
-def _sounded(shop: Workshop, mesh: Mesh, lowest: float, unit: float) -> float:
-    """The lowest eigenvalue, as a narrow well or a Robin law can put one far below the others."""
-    found = lowest
-    for depth in _SOUNDINGS:
-        pencil = Pencil(shop, mesh, lowest - depth * unit, unit)
-        modes = pencil.modes(pencil.random(_SOUNDING_VECTORS, 0), 1, _SOUNDING_BLOCKS)
-        true = np.hypot(np.linalg.norm(modes.residuals, axis=1), modes.pending) < _RESOLVED
-        for value in modes.values.real[true]:
-            found = value if (value - found) / unit < -_ODD else found
-    return found
+class _Moves:
+    """Moves the shift down to the lowest mode of a mesh. `floor` is as in `Wells`."""
+
+    def __init__(
+        self, shop: Workshop, wanted: int, count: int, deadline: float, floor: float
+    ) -> None:
+        self._shop, self._wanted, self._count, self._floor = shop, wanted, count, floor
+        self._deadline = self._latest = deadline
+        self._last: tuple[EigenRun, Pencil] | None = None
+        self.has_settled = False
+
+    def solved(self, run: EigenRun) -> tuple[EigenRun, Pencil]:
+        """With the modes nearest to its shift."""
+        if self._last and self._last[0] is run:
+            return self._last
+        self._last, began = None, time.monotonic()
+        pencil = Pencil(self._shop, run.mesh, run.shift, run.unit, run.balance)
+        start = pencil.random(self._count, run.step)
+        modes = pencil.modes(start, self._wanted, GUARDS, self._deadline, _BLOCKS)
+        run = replace(run, modes=modes, step=run.step + modes.steps)
+        self._latest = self._deadline - (time.monotonic() - began)
+        if time.monotonic() > self._latest:
+            run = replace(run, doubt="seconds")
+        elif pencil.balance.max() > adjoint.MOST_BALANCE / 2:
+            run = replace(run, doubt="sensitive")
+        self._last = run, pencil
+        return self._last
+
+    def directed(self, run: EigenRun) -> EigenRun:
+        """If plane waves do not tell, the high modes are on the side that has most of them."""
+        guess = -_ODD * (abs(self._shop.setting.unknowns[0]) or 1)
+        run, _ = self.solved(replace(run, shift=guess, unit=guess))
+        assert run.modes is not None
+        values = run.modes.values.real
+        return replace(run, unit=np.sign(np.mean(values)) * np.ptp(values))
+
+    def settled(self, run: EigenRun) -> EigenRun:
+        """With a shift just below the lowest mode, and in balance, or else with a doubt."""
+        for _ in range(_MOST_MOVES):
+            if run.doubt:
+                return run
+            run, pencil = self.solved(run)
+            modes, self._last = run.modes, None
+            assert modes is not None
+            if run.doubt:
+                return run
+            known = modes.values[0].real
+            span = max(np.ptp(modes.values.real), 1e-6 * abs(known - run.shift))
+            run = replace(run, unit=np.sign(run.unit) * span)
+            near = 0.01 < (known - run.shift) / run.unit < 1
+            # From afar, the left modes hardly settle. But out of balance, no shift is ever near.
+            if near or modes.values[: self._wanted].imag.any():
+                left = adjoint.left(pencil, modes, self._wanted)
+                if balance := adjoint.better_balance(pencil, modes, left):
+                    run = replace(run, balance=balance)
+                    continue
+            del pencil
+            run, lowest = self._lowest(run, known)
+            if lowest == known and near:
+                self.has_settled = True
+                return run
+            run = replace(run, shift=lowest - _ODD * max(run.unit, known - lowest, key=abs))
+        return replace(run, doubt="unsettled")
+
+    def _lowest(self, run: EigenRun, known: float) -> tuple[EigenRun, float]:
+        for depth, blocks in _trials(run, known, self._floor):
+            if time.monotonic() > self._latest:
+                return replace(run, doubt="seconds"), known
+            run, lower = _below(self._shop, run, known, depth, blocks, self._floor)
+            if lower is not None:
+                return run, lower
+        return run, known
 
 
-def _by_symbol(system: System, guess: float) -> tuple[float, float]:
+def _trials(run: EigenRun, known: float, floor: float) -> list[tuple[float, int]]:
+    """Depths below the known eigenvalue from which to look for lower ones, and for how long."""
+    deepest = (np.sign(run.unit) * known - floor) / abs(run.unit)
+    rungs = np.arange(np.log(max(deepest, 1)) / np.log(_LADDER))
+    trials = [(depth, _BLOCKS) for depth in deepest / _LADDER**rungs]
+    return trials + [(depth, _TRIAL_BLOCKS) for depth in _DEPTHS if depth > deepest]
+
+
+def _below(
+    shop: Workshop, run: EigenRun, known: float, depth: float, blocks: int, floor: float
+) -> tuple[EigenRun, float | None]:
+    """The lowest eigenvalue that a trial shift finds below the known one, and a mesh for it."""
+    pencil = Pencil(shop, run.mesh, known - (depth + _ODD) * run.unit, run.unit, run.balance)
+    modes = pencil.modes(pencil.random(_TRIAL_VECTORS, 0), 1, 1, np.inf, blocks)
+    values = modes.values.real
+    resolved = np.hypot(np.linalg.norm(modes.residuals, axis=1), modes.pending) < _RESOLVED
+    lower = (values - known) / run.unit < -_ODD
+    lower &= resolved | (np.sign(run.unit) * values > floor)
+    if not lower.any():
+        return run, None
+    return _resolving(shop, run, pencil, modes, lower), values[lower][0]
+
+
+def _resolving(
+    shop: Workshop, run: EigenRun, pencil: Pencil, modes: Modes, chosen: np.ndarray
+) -> EigenRun:
+    """With a finer mesh, if the chosen modes are too rough to be sure of."""
+    if np.linalg.norm(modes.residuals[chosen]) < _RESOLVED:
+        return run
+    finer = refinement.refined(shop, refinement.as_fit(pencil, modes, 1.0 * chosen), _RESOLVED**3)
+    return replace(run, mesh=finer) if budget.fits(shop.layout(finer, True)) else run
+
+
+def _by_symbol(shop: Workshop, system: System) -> tuple[float, float]:
     """A shift and a unit from plane waves at each point. The unit is zero if they do not tell."""
-    law, guess = system.layout.laws[0], guess + _ODD * (abs(guess) or 1)
-    zero, step = np.zeros(system.layout.shape), abs(guess)
-    here, below = (system.at(zero, np.r_[x]).values[0].slopes for x in (guess, guess - step))
-    here, by_value = np.nan_to_num(here[:, :, 0]), np.nan_to_num((below - here)[:, :, 0] / step)
-
-    def eigenvalues(wavenumber: float) -> Float[np.ndarray, " n"]:
-        factors = np.prod((1j * wavenumber / system.extent) ** law.orders, axis=1)
-        f, b = (np.einsum("neif,i->nef", slopes, factors) for slopes in (here, by_value))
-        inverses = np.linalg.eigvals(np.linalg.pinv(f, rcond=1e-300) @ b)
-        largest = np.take_along_axis(inverses, np.abs(inverses).argmax(axis=1)[:, None], 1)[:, 0]
-        return guess + (1 / largest[largest != 0]).real
-
-    long, shorter, short = map(eigenvalues, (1.0, 2.0, _SHORT_WAVE))
-    if not len(long) == len(shorter) == len(short) > 0:
-        return guess, 0.0
+    symbol = Symbol.of(shop.setting, system.layout.laws[0], system.places[0])
+    waves = np.array([symbol.nearest(k / system.extent) for k in (1.0, 2.0, _SHORT_WAVE)])
+    long, shorter, short = waves[:, np.isfinite(waves).all(axis=0)]
+    if not len(long):
+        return symbol.centre, 0.0
     direction = np.sign(np.median(short - long))
     unit = direction * np.median(np.abs(shorter - long))
     return direction * np.quantile(direction * long, _DEEPEST) - unit, unit

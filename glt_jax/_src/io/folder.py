@@ -2,12 +2,13 @@
 
 import contextlib
 import dataclasses
+import errno
 import json
 import os
 import shutil
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,22 @@ _HARMLESS = {f"{_MANIFEST}.new", ".DS_Store", "Thumbs.db", "desktop.ini", ".ipyn
 LONGEST_INSIDE = 130
 """The characters that the deepest file of a checkpoint adds to the folder's path."""
 
+SameData = Callable[[], bool]
+"""Asked if an older folder differs in nothing but the exact hash of its observations."""
+
 
 def contents(folder: Path) -> list[str]:
     """The names in a folder, without what locks and file browsers leave there."""
     names = {path.name for path in folder.glob("*")} - _HARMLESS
     return sorted(name for name in names if not name.startswith(locks.PREFIX))
+
+
+class WriteError(ValueError):
+    """A folder cannot be written to."""
+
+
+class ReadOnlyError(WriteError):
+    """A folder may not be written to."""
 
 
 @contextlib.contextmanager
@@ -37,10 +49,14 @@ def explained(name: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise ValueError(
-            f"Cannot write to {name}: {error.strerror or error}. What was saved before is kept. "
-            "Free some space or choose another folder, and run again."
-        ) from error
+        cause = f"Cannot write to {name}: {error.strerror or error}. What was saved before is kept."
+        if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+            raise ReadOnlyError(
+                f"{cause} Make the folder writable, or copy it to a place that is, and run again."
+            ) from error
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        fix = "Free some space or choose" if full else "Choose"
+        raise WriteError(f"{cause} {fix} another folder, and run again.") from error
 
 
 class RunFolder:
@@ -73,28 +89,28 @@ class RunFolder:
         return saved
 
     @contextlib.contextmanager
-    def claimed(self, wanted: dict[str, Any], free: Sequence[str] = ()) -> Iterator[None]:
+    def claimed(
+        self, wanted: dict[str, Any], free: Sequence[str] = (), same_data: SameData = lambda: False
+    ) -> Iterator[None]:
         """Holds the folder for this run: new, empty, or the same but for the settings `free`."""
-        self._refuse_other(wanted, free)
-        with self.writing():
-            self._refuse_other(wanted, free)  # Again, now that nobody else can change it.
+        self._refuse_other(wanted, free, same_data)
+        with self._locked():
+            self._refuse_other(wanted, free, same_data)  # Again, now that nobody can change it.
             self.write_json(_MANIFEST, wanted)
             yield
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
         """Keeps other processes out, and explains a failure to write."""
-        paths.check_room(self.path, LONGEST_INSIDE)
-        with explained(self.name):
-            self.path.mkdir(parents=True, exist_ok=True)
-            with locks.held(self.path):
-                yield
+        with self._locked(), explained(self.name):
+            yield
 
     def write_json(self, name: str, tree: Any) -> None:
         """Writes strict JSON, whole or not at all."""
         staged = self.path / f"{name}.new"
-        staged.write_text(json.dumps(tree, indent=2, allow_nan=False) + "\n", "utf-8")
-        staged.replace(self.path / name)
+        with explained(self.name):
+            staged.write_text(json.dumps(tree, indent=2, allow_nan=False) + "\n", "utf-8")
+            staged.replace(self.path / name)
 
     def write_checkpoint(self, seeds: Sequence[Record], seconds: float) -> float:
         """Adds a checkpoint, and drops all but the newest few. Returns the seconds that it took."""
@@ -131,14 +147,20 @@ class RunFolder:
                 "or repeat the training command to rebuild it from a checkpoint."
             ) from error
 
-    def read_newest(self, settings: Settings) -> Record | None:
-        """The solution if it is `finished` under these caps, or else the newest checkpoint."""
-        checkpoints = self._checkpoints()
-        if self.finished and not checkpoints:  # A saved solution has nothing to resume from.
-            return self.read_solution() | {"finished": True}
+    def read_finished(self, settings: Settings) -> Record | None:
+        """The solution, if there is one that these caps would not extend."""
+        if (
+            self.finished and not self._checkpoints()
+        ):  # A saved solution has nothing to resume from.
+            return self.read_solution()
         with contextlib.suppress(ValueError):
             if (saved := self.read_solution())["caps"] == _caps(settings):
-                return saved | {"finished": True}
+                return saved
+        return None
+
+    def read_checkpoint(self) -> Record | None:
+        """The newest one that is whole, if there are any."""
+        checkpoints = self._checkpoints()
         for newer, path in enumerate(checkpoints):
             try:
                 saved = store.read(path)
@@ -148,7 +170,7 @@ class RunFolder:
             for damaged in checkpoints[:newer]:  # Or they would outlast the one that is whole.
                 warnings.warn(f"{damaged} is damaged: resuming from the one before.", stacklevel=2)
                 shutil.rmtree(damaged, ignore_errors=True)
-            return saved | {"finished": False}
+            return saved
         if checkpoints:
             raise ValueError(
                 f"No checkpoint in {self.name} can be read ({cause!s:.200}). Restore it from a "
@@ -166,11 +188,23 @@ class RunFolder:
         """Whether it holds that solution's `result.json`."""
         return (self.path / RESULT).exists()
 
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        """An error of the body, which may run the user's code, is left as it is."""
+        paths.check_room(self.path, LONGEST_INSIDE)
+        with contextlib.ExitStack() as held:
+            with explained(self.name):
+                self.path.mkdir(parents=True, exist_ok=True)
+                held.enter_context(locks.held(self.path))
+            yield
+
     def _checkpoints(self) -> list[Path]:
         found = (path for path in self.path.glob("checkpoints/*") if path.name.isdecimal())
         return sorted(found, key=lambda path: int(path.name), reverse=True)
 
-    def _refuse_other(self, wanted: dict[str, Any], free: Sequence[str]) -> None:
+    def _refuse_other(
+        self, wanted: dict[str, Any], free: Sequence[str], same_data: SameData
+    ) -> None:
         if self.path.is_file():
             raise ValueError(f"{self.name} is a file: give the path of a new or empty folder.")
         if not (names := contents(self.path)):
@@ -185,16 +219,21 @@ class RunFolder:
         settings = dataclasses.asdict(parse(saved["settings"]))
         settings |= {key: wanted["settings"][key] for key in free}
         found = [
+            *description.differences(_kind(saved), _kind(wanted)),
             *description.differences(settings, wanted["settings"]),
             *description.differences(saved.get("plugins", {}), wanted.get("plugins", {})),
             *description.differences(saved["seeds"], wanted["seeds"], "seeds"),
             *description.differences(saved["problem"], wanted["problem"]),
         ]
-        if found:
+        if found and not (found == [description.OTHER_HASH] and same_data()):
             raise ValueError(
                 f"{self.name} holds another run: {'; '.join(found[:6])}. Choose another folder, or "
                 "repeat the earlier settings to resume it."
             )
+
+
+def _kind(manifest: dict[str, Any]) -> dict[str, Any]:
+    return {"kind": manifest.get("kind", "solution"), "count": manifest.get("count")}
 
 
 def _caps(settings: Settings) -> dict[str, float | None]:
