@@ -7,15 +7,15 @@ import numpy as np
 from glt_jax._src.models import patchwork
 from glt_jax._src.models.patchwork import Patchwork
 from glt_jax._src.objective import counting
+from glt_jax._src.objective.terms import EQUATION
 from glt_jax._src.patches import estimate, policy
 from glt_jax._src.patches.run_state import Attempt, PatchRun
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.problems import probes
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training import verdict
+from glt_jax._src.training import causes, verdict
 from glt_jax._src.training.budget import CAPS
 from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.run_state import WHOLE
 from glt_jax._src.training.verdict import Verdict
 
 _CAUSES = {
@@ -119,10 +119,9 @@ def _why_not(setting: Setting, run: PatchRun, stopped_by: str) -> str:
     setup = setting.setup
     slabs = run.best.slabs
     if max(slab.loose for slab in slabs) > setup.policy.trusted:
-        return (
-            "The residuals do not hold the solution in place: a smooth change of it moves them by "
-            "no more than rounding."
-        )
+        missing = causes.of_looseness(setup.problem, setup.terms[EQUATION])
+        why = missing or "a smooth change of it moves them by no more than rounding"
+        return f"The residuals do not hold the solution in place: {why}."
     if estimate.amplified(slabs).any():
         seen = "The equation amplifies its early errors"
     else:
@@ -131,14 +130,9 @@ def _why_not(setting: Setting, run: PatchRun, stopped_by: str) -> str:
         seen = f"The residual is largest in {slab.worst}, near {place}"
     if run.best.unsettled:
         stopped_by = "failure"
-    elif stopped_by in CAPS and _has_stalled(run):
+    elif stopped_by in CAPS and not causes.is_improving(np.array(run.scores), _RECENT):
         stopped_by = "stall"
     return f"{seen}. {cause(stopped_by)}."
-
-
-def _has_stalled(run: PatchRun) -> bool:
-    earlier, recent = run.scores[:-_RECENT], run.scores[-_RECENT:]
-    return run.window == WHOLE and bool(earlier) and min(earlier) < policy.STALL_FALL * min(recent)
 
 
 def cause(stopped_by: str) -> str:

@@ -22,6 +22,7 @@ from glt_jax._src.problems import check_coverage, parameters, probes
 from glt_jax._src.problems.conditions import At
 from glt_jax._src.problems.problem import field_bounds
 from glt_jax._src.solution.evaluation import Evaluator
+from glt_jax._src.training import causes
 from glt_jax._src.training.outcome import Outcome
 from glt_jax._src.training.setup import Setup
 
@@ -82,7 +83,7 @@ class Doubts:
 
     def _missing_conditions(self, found: Outcome) -> Iterator[Doubt]:
         if self._bare_parts:
-            note = f"A condition is missing on {self._bare_parts[0]}, so this is one of many."
+            note = f"It is one of many: {causes.of_bare(self._bare_parts)}."
             yield Doubt(note, math.inf, True)
         elif place := self._inflow(found):
             note = (

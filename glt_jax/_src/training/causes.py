@@ -16,8 +16,11 @@ def of_looseness(problem: Problem, equation: Term) -> str:
     Empty if none is, as far as counting shows.
     """
     parts = bare_parts(problem) or _bare_axes(problem, equation)
-    if not parts:
-        return ""
+    return of_bare(parts) if parts else ""
+
+
+def of_bare(parts: list[str]) -> str:
+    """For these parts of the boundary, which have no condition."""
     return f"a condition may be missing, as there is none on {'; '.join(parts[:6])}"
 
 
