@@ -127,6 +127,15 @@ def test_smooth_and_singular_data_need_no_tiles():
     assert not survey(lambda x, y: jnp.exp(x * y) / x + jnp.hypot(x - 0.3, y - 0.3) ** 0.5).loads
 
 
+def test_a_switch_that_bounds_never_decide_is_dropped_and_hides_no_pulse():
+    def source(x, y):
+        return jnp.abs(2 * x - x - x) + jnp.where(abs(x - 0.37) < 1e-6, 1.0, 0.0)
+
+    (load,) = survey(source).loads
+    np.testing.assert_allclose(load.planes[0].places, [0.369999, 0.370001], rtol=0, atol=1e-12)
+    assert load.tiles.complete
+
+
 def test_a_curve_too_thin_to_follow_is_not_passed_over_in_silence():
     (load,) = survey(lambda x, y: jnp.where(abs(x - 0.9 * y) < 1e-9, 1e9, 0.0)).loads
     assert not load.tiles.complete

@@ -133,3 +133,17 @@ def test_a_network_says_that_it_has_missed_a_load():
         solution = glt.solve(problem, method="network", tolerance=1e-3)
     assert not solution.converged
     assert solution.error_estimate > 0.05
+
+
+def test_a_run_folder_knows_its_dose_and_its_bounds(tmp_path):
+    def dosed(moment, height, **options):
+        return accumulating(lambda t: jnp.where(abs(t - moment) < 1e-4, height, 0.0), **options)
+
+    first = glt.solve(dosed(0.37, 1e3), workdir=tmp_path)
+    again = glt.solve(dosed(np.nextafter(0.37, 1), 1e3), workdir=tmp_path)
+    assert again(t=1.0) == first(t=1.0) == pytest.approx(1.2)
+    for other in (dosed(0.38, 1e3), dosed(0.37, 2e3)):
+        with pytest.raises(ValueError, match="the data of equation changed"):
+            glt.solve(other, workdir=tmp_path)
+    with pytest.raises(ValueError, match="bounds was None"):
+        glt.solve(dosed(0.37, 1e3, bounds={"u": (0, None)}), workdir=tmp_path)

@@ -27,14 +27,21 @@ OTHER_HASH = "the observations are not the same"
 """The difference from an older description, which knows the data only by an exact hash."""
 
 _DOUBLE, _SINGLE = 1e-9, 1e-5  # By how much functions may differ, after many roundings.
+_LOADS = 1e-5  # The same for integrals of narrow loads, whose ends are rounded too.
+# Their sums depend on how they are searched for. Raise the number when that changes.
+_SEARCH = f"1, JAX {jax.__version__}"
 _ROUGH = ("functions.model", "functions.guess")  # In float32 perhaps, or the end of another solve.
 
 
 def describe(problem: Problem) -> dict[str, Any]:
     """Everything that defines the problem. Its functions appear as their values at a few points."""
     problem, regions = complex_fields.as_real(problem), geometry(problem)
-    functions, errors = fingerprints.of_problem(inputs.with_examples(problem))
-    return {
+    functions, errors, loads = fingerprints.of_problem(inputs.with_examples(problem))
+    stated = {
+        "breakpoints": {axis: places.tolist() for axis, places in problem.breakpoints.items()},
+        "bounds": {name: list(ends) for name, ends in problem.bounds.items()},
+    }
+    return {key: part for key, part in stated.items() if part} | {
         "axes": list(problem.domain.axes),
         "lower": regions.lower.tolist(),
         "upper": regions.upper.tolist(),
@@ -47,6 +54,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "data": _sketches(problem),
         "functions": functions | _draws(problem),
         "rounding": errors,
+        "loads": {"search": _SEARCH, "sums": loads},
     }
 
 
@@ -56,7 +64,7 @@ def fingerprint(problem: Problem) -> str:
     Where its last digits differ, the cell's run folder is opened, and that allows for rounding.
     """
     described = describe(problem)
-    del described["data"], described["rounding"]
+    del described["data"], described["rounding"], described["loads"]
     if described["shape"] is None:  # Sweeps of format 1 know their cells by a text without it.
         del described["shape"]
     else:  # The shape settles its box, whose last digits are computed.
@@ -133,6 +141,8 @@ def _of_problems(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
             yield from _of_data(saved, given)
         elif key == "functions":
             yield from _of_functions(saved, given)
+        elif key == "loads":
+            yield from _of_loads(saved.get(key, {}), given.get(key, {}))
         elif key not in ("data", "rounding"):
             yield from differences(saved.get(key), given.get(key), key)
 
@@ -147,6 +157,14 @@ def _of_functions(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]
         error = np.array(given["rounding"].get(name, 0.0))
         if not agree(before, now, _SINGLE if single else _DOUBLE, error):
             yield f"{name} gives other values"
+
+
+def _of_loads(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
+    if saved.get("search") != given.get("search"):
+        return
+    for name in {**saved["sums"], **given["sums"]}:
+        if not agree(saved["sums"].get(name), given["sums"].get(name), _LOADS):
+            yield f"the data of {name} changed"
 
 
 def _of_data(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:

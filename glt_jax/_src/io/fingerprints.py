@@ -16,6 +16,7 @@ from jax.flatten_util import ravel_pytree
 from glt_jax._src.common import compiling
 from glt_jax._src.geometry import boxes
 from glt_jax._src.geometry.regions import Collocation
+from glt_jax._src.loads.survey import Load, Surveyor
 from glt_jax._src.models.ansatz import Ansatz, ModelOptions
 from glt_jax._src.objective.assembly import terms_of
 from glt_jax._src.objective.terms import Points, Role, Term, law
@@ -33,11 +34,12 @@ _NUDGE = 1 - 2**-48
 Sums = list[list[float]]
 
 
-def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]]]:
+def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]], dict[str, Sums]]:
     """Each term's values for fixed smooth functions, at points of the box around the domain.
 
     Also how far each sum moves with the last bits of the points: a value that cancels to zero on a
-    wall is all rounding, and can be told in no other way from one that is small.
+    wall is all rounding, and can be told in no other way from one that is small. And last, the
+    moments of the narrow loads, which those points miss.
     """
     plain = dataclasses.replace(problem, observations=None)
     ansatz = Ansatz(plain, ModelOptions(boundary_factor=False))
@@ -86,7 +88,9 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
         return [jax.vmap(values, (None, None, 0))(t, points[t], levels).ravel() for t in terms]
 
     with jax.enable_x64(True):
-        terms = [term for term in terms_of(ansatz).values() if term.role is not Role.INTERFACE]
+        every = terms_of(ansatz)
+        loads = Surveyor(plain, every)(parameters.initial(plain)).loads
+        terms = [term for term in every.values() if term.role is not Role.INTERFACE]
         terms += [
             law(plain, f"{QUANTITY}{column.label}", Role.DATA, with_normal(column.quantity), ())
             for column in columns_of(problem.observations, problem.field_names)
@@ -105,7 +109,10 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
         sums.setdefault(name, []).extend(own)
         most = 1e-12 * max((size for _, size in own), default=0)  # More is a jump, not rounding.
         errors.setdefault(name, []).extend(min(size, most) for _, size in _sums(nudged - exact))
-    return sums, errors
+    moments: dict[str, Sums] = {}
+    for load in loads:
+        moments.setdefault(load.term.name, []).extend(_moments(load))
+    return sums, errors, moments
 
 
 def of_model(ansatz: Ansatz) -> Sums:
@@ -150,6 +157,20 @@ def of_guess(problem: Problem, guess: Any) -> Sums:
     region = geometry_of(problem).interior()
     unit = np.outer(np.arange(1, _PROBES + 1), np.sqrt(np.arange(len(region.axes)) + 1.3)) % 1
     return _sums(guess(probes.place(region, unit).x))
+
+
+def _moments(load: Load) -> Sums:
+    """Of its data, by the midpoint rule on its tiles, with a weight that rises along each axis."""
+    lower, upper = load.tiles[:2]
+    footprint = load.footprint
+    extent = np.where(footprint.flat, np.inf, footprint.upper - footprint.lower)
+    shares = np.where(footprint.flat, 1, (upper - lower) / extent).prod(axis=1)
+    middles = (lower + upper) / 2
+    weights = shares * (1 + (middles - footprint.lower) / extent).prod(axis=1)
+    values = load.data.at(middles)
+    # Less its commonest value, or a small load would be lost beside a large background.
+    values -= values[:, [shares.argmax()]]
+    return np.stack([values @ weights, np.abs(values) @ weights], axis=1).tolist()
 
 
 def _steps(count: int) -> np.ndarray:

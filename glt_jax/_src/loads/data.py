@@ -21,6 +21,8 @@ from glt_jax._src.problems import jaxprs, switches
 _MOST_ENTRIES = 1024  # Of an array that varies. Larger ones are not followed.
 _MOST_IN_INTEGRAL = 16  # The nodes of a quadrature are no features of the data.
 _ENTRIES_IN_CHUNK = 2**17
+_TRIALS = 128
+_TINY, _SMALL = 1e-13, 2e-7  # Of each axis. No true switch is in any such box, or in most.
 _CALLS = {"jit": "jaxpr", "remat2": "jaxpr", "checkpoint": "jaxpr", "closed_call": "call_jaxpr"}
 _CALLS |= dict.fromkeys(("custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
 
@@ -88,6 +90,7 @@ class Data:
         self._chunk = max(_ENTRIES_IN_CHUNK // max(widest, len(varying) // 8, 8), 16)
         if self.size:
             self.over(lower[None], upper[None])
+            self._drop_false_switches(lower, upper)
 
     def over(self, lower: Boxes, upper: Boxes) -> Interval:
         """Their bounds over physical boxes."""
@@ -111,6 +114,23 @@ class Data:
             return np.concatenate([part.reshape(-1, *part.shape[-3:]) for part in whole])
 
         return Interval(*map(stacked, *(values[number] for number in self._outputs)))
+
+    def _drop_false_switches(self, lower: Boxes, upper: Boxes) -> None:
+        """Bounds never tell 2x from x + x. Such a switch is undecided in tiny boxes at random."""
+        fractions = np.random.default_rng(0).uniform(size=(2 * _TRIALS, self._dim))
+        first = lower + fractions * (upper - lower)
+        sides = np.repeat([_TINY, _SMALL], _TRIALS)[:, None] * (upper - lower)
+        last = np.maximum(first + sides, np.nextafter(first, np.inf))
+        values = {0: intervals.coordinates(first, last)}
+        with np.errstate(all="ignore"):
+            for number in self._order:
+                inputs = [values.get(k) for k in self._nodes[number].inputs]
+                values[number] = self._steps[number](*inputs)
+                marks = values[number].amplitudes[..., intervals.PLANE :, :, :]
+                undecided = marks.reshape(-1, marks.shape[-1]).any(axis=0)
+                if undecided[:_TRIALS].any() or undecided[_TRIALS:].sum() > _TRIALS / 2:
+                    self._steps[number] = functools.partial(_unmarked, self._steps[number])
+                    values[number] = self._steps[number](*inputs)
 
     def _step(self, node: _Node) -> Callable[..., Interval]:
         if node.operand.value is not None:
@@ -166,7 +186,8 @@ class _Graph:
             branches = [self._call(branch, inputs[1:]) for branch in parameters["branches"]]
             each = zip(types, *branches, strict=True)
             return [self._add("select_n", [inputs[0], *cases], *own) for own, *cases in each]
-        if name == "div" and inputs[0] is None:  # In u / cosh², the peak is the reciprocal's.
+        if name == "div" and inputs[0] is None and self._varies(inputs[1]):
+            # In u / cosh², the peak is the reciprocal's.
             self._hand_over([self._add("reciprocal", inputs[1:], *self._type(inputs[1]))])
             return [None]
         if name in ("lt", "le") and (sides := self._arguments_of("max", inputs[0])):
@@ -206,6 +227,8 @@ class _Graph:
             return len(self.nodes) - 1
         if not 0 < math.prod(shape) <= self._most_entries or not rules.has_rule(operation):
             return self._hand_over(inputs)
+        if rules.is_identity(operation) or (name in ("max", "min") and len(set(numbers)) == 1):
+            return numbers[0]  # So that a value less itself is seen to be zero.
         key = name, numbers, kind, result, repr(parameters)
         if key not in self._known:
             sharp = rules.is_sharp(operation) or any(source.sharp for source in sources)
@@ -229,6 +252,9 @@ class _Graph:
         self.outputs.update(slot for slot in slots if slot is not None)
         return None
 
+    def _varies(self, slot: Slot) -> bool:
+        return slot is not None and self.nodes[slot].operand.value is None
+
     def _type(self, slot: Slot) -> tuple[tuple[int, ...], str]:
         return ((), "f") if slot is None else self.nodes[slot].operand[:2]
 
@@ -236,6 +262,12 @@ class _Graph:
         if slot is None or (operation := self.nodes[slot].operation) is None:
             return ()
         return self.nodes[slot].inputs if operation.name == name else ()
+
+
+def _unmarked(rule: Callable[..., Interval], *inputs: Interval) -> Interval:
+    result = rule(*inputs)
+    spread = (np.arange(3) == intervals.SPREAD)[:, None, None]
+    return result._replace(amplitudes=result.amplitudes * spread)
 
 
 def _type_of(aval: Any) -> tuple[tuple[int, ...], str]:

@@ -126,7 +126,7 @@ def negative(a: Interval) -> Interval:
 
 def subtract(a: Interval, b: Interval) -> Interval:
     """a − b."""
-    return add(a, negative(b))
+    return a.map(np.zeros_like) if a is b else add(a, negative(b))
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
@@ -245,8 +245,6 @@ _not_negative = _stepping(lambda gap: gap >= 0)
 def _equal(a: Interval, b: Interval) -> Interval:
     """No switch in itself: smooth values are equal only on a set of no volume."""
     gap = subtract(a, b)
-    if a is b:
-        return constant(np.ones(a.low.shape[:-3]), a.amplitudes.shape[-2])
     return image(gap, 1.0 * (gap.largest == 0), 1.0 * (gap.least == 0))
 
 

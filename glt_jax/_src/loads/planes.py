@@ -14,7 +14,7 @@ CLOSEST = 1e-9  # Of the axis. Planes that are nearer to each other, or to an en
 _FINEST = 2.0**-53
 _VANISHED = 1e-7  # In so short a stretch, a kink may be lost in rounding.
 _BATCH = 2048  # Stretches at a time, to which few are split more finely.
-_CROWD, _MOST = 4096, 2**16
+_CROWD, _MOST = 4096, 2**15
 _FEW = 64
 _LARGE = 0.05  # Of the data's range.
 _NEGLIGIBLE = 1e-8
@@ -39,17 +39,17 @@ class Planes(NamedTuple):
 NONE = Planes(np.zeros(0), np.zeros(0, bool))
 
 
-def find(data: Data, lower: Corner, upper: Corner, axis: int) -> Planes:
-    """Those within a physical box."""
+def find(data: Data, lower: Corner, upper: Corner, axis: int) -> tuple[Planes, bool]:
+    """Those within a physical box, and whether the search was complete."""
     search = _Search(data, lower, upper, axis)
     fractions = search.bisected()
     fractions = fractions[(fractions > CLOSEST) & (fractions < 1 - CLOSEST)]
     fractions = fractions[np.diff(fractions, prepend=-1) > CLOSEST]
     if not len(fractions):
-        return NONE
+        return NONE, search.complete
     sizes = search.sizes(fractions)
-    sharp = (sizes > _NEGLIGIBLE) & ((len(sizes) <= _FEW) | _prominent(sizes))
-    return Planes(lower[axis] + fractions * (upper - lower)[axis], sharp)
+    sharp = (sizes > _NEGLIGIBLE) & ((len(sizes) <= _FEW) | (sizes > _LARGE) | _stand_out(sizes))
+    return Planes(lower[axis] + fractions * (upper - lower)[axis], sharp), search.complete
 
 
 def merged(parts: list[Planes], extent: float) -> Planes:
@@ -62,11 +62,11 @@ def merged(parts: list[Planes], extent: float) -> Planes:
     return Planes(places[order][first], np.logical_or.reduceat(sharp[order], first))
 
 
-def _prominent(sizes: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
-    """Which are large, or far larger than those around them."""
+def _stand_out(sizes: Float[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    """Which are far larger than those around them."""
     padded = np.pad(sizes, _NEIGHBOURS, "reflect" if len(sizes) > 1 else "edge")
     windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
-    return (sizes > _LARGE) | (sizes > _STANDS_OUT * np.median(windows, axis=1))
+    return sizes > _STANDS_OUT * np.median(windows, axis=1)
 
 
 class _Search:
@@ -77,6 +77,7 @@ class _Search:
         self._lower = lower
         self._upper = upper
         self._axis = axis
+        self.complete = True
         self._along = np.arange(len(lower)) == axis
 
     def bisected(self) -> Fractions:
@@ -121,8 +122,9 @@ class _Search:
         values = self._data.at((lower + upper) / 2)
         ranges = np.maximum(np.ptp(values, axis=1), amplitudes.max(axis=1)).clip(1e-300)
         sizes = (amplitudes / ranges[:, None]).max(axis=0)
-        kept = np.flatnonzero(_prominent(sizes))
-        return starts[np.sort(kept[np.argsort(-sizes[kept])[:_MOST]])]
+        kept = (sizes > _LARGE) | _stand_out(sizes)
+        self.complete &= kept.sum() <= _MOST
+        return starts[kept][: _MOST * self.complete]
 
     def _profiles(self, places: Fractions) -> Float[np.ndarray, "profiles size n"]:
         """The data's bounds over each cross-section, and their values along a few lines."""

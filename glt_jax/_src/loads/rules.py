@@ -16,7 +16,7 @@ _SAME_ORDER = ("reshape", "squeeze", "expand_dims", "broadcast_in_dim")
 _REARRANGING = (*_SAME_ORDER, "concatenate", "stack", "slice", "transpose", "rev", "tile", "pad")
 _SPLITTING = ("split", "unstack")
 _LOOK_UPS = ("gather", "dynamic_slice")
-_UNCHANGED = ("copy", "copy_p", "stop_gradient", "reduce_precision", "optimization_barrier")
+_UNCHANGED = ("copy", "copy_p", "stop_gradient", "reduce_precision")
 _REDUCTIONS = {
     "reduce_sum": "add",
     "reduce_prod": "mul",
@@ -75,6 +75,12 @@ def has_rule(operation: Operation) -> bool:
     return any(name in group for group in groups)
 
 
+def is_identity(operation: Operation) -> bool:
+    """Whether its result is its argument, but for the precision."""
+    same = operation.operands[0][:2] == (operation.shape, operation.kind)
+    return same and operation.name in (*_UNCHANGED, *_SAME_ORDER, "convert_element_type")
+
+
 def is_sharp(operation: Operation) -> bool:
     """Whether it can turn gentle arguments into a jump, a kink or a narrow peak."""
     name = operation.name
@@ -98,8 +104,6 @@ def rule_of(operation: Operation) -> Rule:
         return intervals.ELEMENTWISE[name]
     if name == "convert_element_type":
         return _conversion(operands[0].kind, operation.kind)
-    if name in _UNCHANGED:
-        return lambda a: a
     if name in _EXPONENTS or name == "integer_pow":
         return _power(parameters["y"] if name == "integer_pow" else _EXPONENTS[name])
     if name == "log":

@@ -134,20 +134,22 @@ class Surveyor:
             for region in term.regions if data.size else ():
                 footprint = Footprint(self._geometry, region)
                 load = _searched(term, footprint, data, footprint.lower, footprint.upper)
-                if len(load.tiles.lower) > 1 or data.of_unknowns or _has_planes(load):
+                if data.of_unknowns or not _is_gentle(load):
                     loads.append(load)
         return loads
 
 
 def _searched(term: Term, footprint: Footprint, data: Data, lower: Corner, upper: Corner) -> Load:
-    found = [
-        planes.NONE if flat else planes.find(data, lower, upper, axis)
-        for axis, flat in enumerate(footprint.flat)
-    ]
-    return Load(
-        term, footprint, data, found, tiles.find(data, lower, upper, found, footprint.meets)
-    )
+    found = []
+    complete = True
+    for axis, flat in enumerate(footprint.flat):
+        own, searched = (planes.NONE, True) if flat else planes.find(data, lower, upper, axis)
+        found.append(own)
+        complete &= searched
+    boxes = tiles.find(data, lower, upper, found, footprint.meets)
+    return Load(term, footprint, data, found, boxes._replace(complete=complete and boxes.complete))
 
 
-def _has_planes(load: Load) -> bool:
-    return any(len(each.places) for each in load.planes)
+def _is_gentle(load: Load) -> bool:
+    has_planes = any(len(each.places) for each in load.planes)
+    return len(load.tiles.lower) == 1 and load.tiles.complete and not has_planes

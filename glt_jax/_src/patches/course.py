@@ -145,7 +145,7 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
         if not obstacle:
             return finer
     if run.window[1] < 1:
-        errors = setting.memory([*filter(None, [run.inherited]), inherited])
+        errors = estimate.remembered(setting, run.inherited, inherited)
         run = replace(run, marched=slabs, inherited=errors)
         late = bool(budget.forbids(run, fit.system.layout))
         afforded = 0.0 if met else own * policy.AMBITION[late]

@@ -73,14 +73,16 @@ def assess(
 ) -> tuple[Assessed, Patchwork]:
     """For the fit that began at `before`, which had these residuals by patch.
 
-    `missed` are the residuals that only its audit saw. Also returns the error as a function, for
-    the next slab.
+    `missed` are the residuals that only its audit saw. Also returns two samples of the error as
+    functions, one set of fields after the other, for the next slab.
     """
     system, floating = fit.system, linear.floating
     size = Norm(system, floating, fit.point.fields)
     residual = float(np.sqrt(system.layout.shares @ fit.residuals**2))
     unseen = np.hypot(policy.LOCAL_SHARE * residual, fit.pending) * scale
-    unseen = np.hypot(unseen, policy.SCATTER_SHARE * _scatter(fit, linear, size))
+    scatters = _scatters(fit, linear)
+    scatter = np.sqrt(np.mean([size(each) ** 2 for each in scatters], axis=0))
+    unseen = np.hypot(unseen, policy.SCATTER_SHARE * scatter)
     # The change is the error before it. What is left depends on the patches that gained least.
     ratios = (fit.residuals / residuals.clip(1e-300)).clip(max=1)
     left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.scores, fit.residuals))
@@ -91,12 +93,16 @@ def assess(
         change += overlooked
     own = error = np.hypot(size(change), unseen)
     poles = Norm(system, floating)(change) > 2 * own
-    change += _ROUNDING * fit.point.weights
+    # Either may happen to vanish at the slab's end, or to cancel what came before.
+    carried = [change + _ROUNDING * fit.point.weights, policy.CARRIED_SCATTER * scatters[0]]
     if inherited is None:
         loose = float((size(_unnoticed(linear, scale)) / scale).max())
     else:
-        change, loose = change + _handed_down(linear, inherited), 0.0
-        error = np.hypot(size(change), unseen)
+        loose = 0.0
+        earlier = inherited.weights.reshape(-1, len(scale), inherited.weights.shape[1])
+        for own_change, weights in zip(carried, earlier, strict=False):
+            own_change += _handed_down(linear, inherited._replace(weights=weights))
+        error = np.hypot(np.maximum(*map(size, carried)), unseen)
     mean, varies = spread(system, fit.point.fields)
     found = Assessed(
         system.patchwork(fit.point.weights),
@@ -114,7 +120,16 @@ def assess(
         residual,
         *_peak(fit, linear),
     )
-    return found, system.patchwork(change)
+    return found, system.patchwork(np.vstack(carried))
+
+
+def remembered(setting: Setting, earlier: Patchwork | None, new: Patchwork) -> Patchwork | None:
+    """What the next slab needs of the errors so far. Older runs kept only the first sample."""
+    if earlier is None:
+        return new
+    lacking = len(new.weights) - len(earlier.weights)
+    padded = earlier._replace(weights=np.pad(earlier.weights, ((0, lacking), (0, 0))))
+    return setting.memory([padded, new])
 
 
 def overall(setting: Setting, slabs: Sequence[Assessed]) -> float:
@@ -133,6 +148,12 @@ def amplified(slabs: Sequence[Assessed]) -> Bool[np.ndarray, " fields"]:
     errors = np.array([slab.error for slab in slabs])
     matters = errors >= errors.max(axis=0) / policy.AMPLIFIED
     return (matters & (errors > policy.AMPLIFIED * added)).any(axis=0)
+
+
+def rounding(setting: Setting, slabs: Sequence[Assessed]) -> float:
+    """No estimate is lower, as two solves can share their rounding. It grows with an offset."""
+    sizes = np.hypot(variation(slabs), _mean(slabs, [slab.mean for slab in slabs]))
+    return max(relative(setting, slabs, policy.ROUNDING * sizes), policy.ROUNDING)
 
 
 def unmet(slabs: Sequence[Assessed]) -> float:
@@ -210,12 +231,11 @@ def _integrals(setting: Setting, fit: Fit) -> dict[str, Float[np.ndarray, "patch
     return integrals
 
 
-def _scatter(fit: Fit, linear: Linearized, size: Norm) -> PerField:
-    """How far the solution would move if its residuals had other signs."""
+def _scatters(fit: Fit, linear: Linearized) -> list[Weights]:
+    """How the solution would move if its residuals had other signs."""
     rows = linear.row_weights * fit.point.rows
     signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(rows)))
-    sizes = [size(linear.solve(each * rows)) for each in signs]
-    return np.sqrt(np.mean(np.square(sizes), axis=0))
+    return [linear.solve(each * rows) for each in signs]
 
 
 def _handed_down(linear: Linearized, inherited: Patchwork) -> Weights:

@@ -89,7 +89,7 @@ def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
         uncertainty = dict.fromkeys(uncertainty, math.inf)
         why = contradiction(setting, run) or _why_not(setting, run, stopped_by)
         notes.insert(0, verdict.not_converged(setup, best.error, why))
-    error = max(best.error, policy.ROUNDING, setting.cutter.rounding)
+    error = max(best.error, estimate.rounding(setting, best.slabs), setting.cutter.rounding)
     return Verdict(error, converged and determined, notes, uncertainty, correlation)
 
 

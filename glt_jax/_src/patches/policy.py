@@ -111,11 +111,12 @@ MOST_GAIN = 0.15  # and is taken to be at least this share of the change.
 FIRST_AMPLIFICATION = 0.05  # The error over the score, until it has been measured.
 LOCAL_SHARE = 0.05  # Of the residual, which counts as error whatever the solutions agree on.
 SCATTER_SHARE = 2.0  # Times the move that those residuals would cause if they were noise.
+CARRIED_SCATTER = 0.5  # Of that move, which later slabs inherit.
 POLE_CELL, POLE_HEIGHT = 1e-3, 10.0  # In so small a cell, so many variations off: a pole.
 FIRST_GOAL = 1e-6  # Without a tolerance. Each goal that is met makes way for a finer one.
 NEXT_GOAL = 1e-3  # Times the last.
 FINEST_GOAL = 1e-13
-ROUNDING = 1e-14  # No estimate is lower: two solves can share their rounding.
+ROUNDING = 1e-14  # Of a field's size.
 
 # The budget, in operations: counting them keeps results off the clock.
 WORK = 6e12
