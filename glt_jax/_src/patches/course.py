@@ -179,9 +179,19 @@ def _refined(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget) -> tuple[P
             finer = goals.rescaled(shop.setting, finer, variation)
         elif finer.mesh.layered(time) > policy.LAYERED and run.share > policy.SHORTEST_SLAB:
             finer = _shortened(shop, run, 2, finer.mesh.first_half(time))
+        if _below_rounding(shop, finer):
+            return run, "stall"
         if not (obstacle := budget.forbids(finer, shop.layout(finer.mesh, not run.marched))):
             return finer, ""
     return run, obstacle
+
+
+def _below_rounding(shop: Workshop, run: PatchRun) -> bool:
+    """Whether some cell is so thin that its points could not be told apart."""
+    lower, upper = shop.setting.box(run.window)
+    sides = (run.mesh.upper - run.mesh.lower) * (upper - lower)
+    last_bits = np.spacing(np.abs(lower + run.mesh.lower * (upper - lower)))
+    return bool((sides < policy.FEWEST_BITS * last_bits).any())
 
 
 def _shortened(shop: Workshop, run: PatchRun, parts: int, mesh: Mesh) -> PatchRun:
@@ -204,6 +214,7 @@ def _next_slab(shop: Workshop, run: PatchRun, fit: Fit, late: bool) -> PatchRun:
     if setting.cutter.is_sudden(end):  # A short pulse says nothing of the time after it.
         length = max(length, *(np.ptp(slab.window) for slab in run.marched[-2:]))
         mesh = mesh._replace(degrees=np.maximum(mesh.degrees, refiner.first))
+        run = replace(run, onset=len(run.marched), onsets=run.onsets + 1)
     slack = max(goals.slack(setting, run), run.slack / policy.RECOVERY)
     window = setting.cutter.window(end, length)
     run = replace(run, mesh=mesh, window=window, slack=slack, current=None, scores=())

@@ -98,7 +98,7 @@ class Cutter:
         gaps = [np.diff(places[sharp]).min(initial=np.inf) for places, sharp in self._survey.planes]
         narrowest = np.minimum(gaps, self._lengths.min(axis=0, initial=np.inf))
         count = sum(sharp.sum() for _, sharp in self._survey.planes)
-        return float((last_bit / narrowest).max() * math.sqrt(1 + count))
+        return float(4 * (last_bit / narrowest).max() * math.sqrt(1 + count))
 
     def vertices(self) -> Vertices:
         """Where planes meet each other or a boundary. The solution is singular there."""

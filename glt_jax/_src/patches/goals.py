@@ -16,9 +16,12 @@ from glt_jax._src.training.run_state import WHOLE
 def target(run: PatchRun) -> float:
     """The error that the slab in hand may add. Those of many add up as their squares do.
 
-    The first few get more, however short: detail of the start that they drop is lost only once.
+    The first few after a sudden change get more, however short: detail of it that they drop is
+    lost only once.
     """
-    part = max(math.sqrt(run.share), (1 + len(run.marched)) ** -policy.HEAD_START)
+    since = len(run.marched) - run.onset
+    head_start = (1 + since) ** -policy.HEAD_START / math.sqrt(1 + run.onsets)
+    part = max(math.sqrt(run.share), head_start)
     return run.goal * (1 if run.window == WHOLE else policy.SLAB_SAFETY * part * run.slack)
 
 

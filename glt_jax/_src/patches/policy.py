@@ -14,6 +14,7 @@ FIRST_DEGREE = (14, 10, 6)
 HIGHEST_DEGREE = (28, 18, 13)  # Beyond it, two patches are cheaper than one.
 LOWEST_DEGREE = 2  # Above the equation's order along the axis.
 MOST_ASPECT = 8.0  # Of the first cells, however anisotropic the equation is.
+FEWEST_BITS = 256.0  # The least side of a cell, in the last bit of its coordinate.
 SMALLEST_CELL = 1e-10  # Of the domain: places are known only to rounding.
 
 # Loads. A tile is a box in which the data are gentle.

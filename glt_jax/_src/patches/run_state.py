@@ -74,6 +74,7 @@ class PatchRun:
         marched, inherited: The slabs before this one, and the last one's error as a function.
         best: The best pass so far.
         floor: Once errors have regrown, they count relative to a field's size, down to this.
+        onset, onsets: The slabs before the last sudden change of the data, and the count of those.
         pass_began: The share of the budget that was spent before this pass.
         work, timed_from: Operations spent so far, and before this process took over.
     """
@@ -101,6 +102,8 @@ class PatchRun:
     timed_from: float = 0.0
     stopped_by: str = ""
     floor: Float[np.ndarray, " fields"] | None = None
+    onset: int = 0
+    onsets: int = 0
 
     @property
     def share(self) -> float:
