@@ -67,6 +67,7 @@ class _Moves:
         self._shop, self._wanted, self._count, self._floor = shop, wanted, count, floor
         self._deadline = self._latest = deadline
         self._last: tuple[EigenRun, Pencil] | None = None
+        self._candidates: list[tuple[bytes, float]] = []
         self.has_settled = False
 
     def solved(self, run: EigenRun) -> tuple[EigenRun, Pencil]:
@@ -127,9 +128,17 @@ class _Moves:
             if time.monotonic() > self._latest:
                 return replace(run, doubt="seconds"), known
             run, lower = _below(self._shop, run, known, depth, blocks, self._floor)
-            if lower is not None:
+            if lower is not None and not self._is_refuted(run, lower):
+                self._candidates.append((run.mesh.key(), lower))
                 return run, lower
         return run, known
+
+    def _is_refuted(self, run: EigenRun, value: float) -> bool:
+        """Whether a full solve on this mesh, from just below the value, has found nothing there."""
+        return any(
+            mesh == run.mesh.key() and abs(value - earlier) < _ODD * abs(run.unit)
+            for mesh, earlier in self._candidates
+        )
 
 
 def _trials(run: EigenRun, known: float, floor: float) -> list[tuple[float, int]]:

@@ -31,7 +31,7 @@ def next_slab(
     each = zip(Mesh(lower, upper, degrees.clip(max=highest)).cells(), crowded, strict=True)
     mesh = Mesh.of(part for cell, cut in each for part in (cell.cut(time, 0.5) if cut else [cell]))
     for axis in np.flatnonzero(refiner.straight).tolist():
-        mesh = mesh if axis == time else _joined(mesh, axis, highest)
+        mesh = mesh if axis == time else _joined(mesh, axis, refiner.lowest[axis], highest)
     return mesh, ratio
 
 
@@ -59,14 +59,17 @@ def _stretched(degrees: Int[np.ndarray, " n"], ratio: np.ndarray | float) -> Int
     return np.ceil(degrees * ratio ** np.log2(policy.JOINED_WIDTH)).astype(int)
 
 
-def _joined(mesh: Mesh, axis: int, highest: int) -> Mesh:
+def _joined(mesh: Mesh, axis: int, lowest: int, highest: int) -> Mesh:
     """Pairs of cells as one, wherever that leaves room for more degrees."""
     cells, size = mesh.cells(), mesh.upper - mesh.lower
     free, others = set(range(len(cells))), np.arange(size.shape[1]) != axis
     joined = []
     for pair in np.transpose(meshes.neighbours(mesh.lower, mesh.upper, axis, False)):
         length, degrees = size[pair, axis].sum(), mesh.degrees[pair].max(axis=0)
-        degrees[axis] = _stretched(mesh.degrees[pair, axis], length / size[pair, axis]).max()
+        # A sliver that holds next to nothing is left from a feature that has gone.
+        ratios = length / size[pair, axis]
+        ratios = np.where(mesh.degrees[pair, axis] <= lowest + 1, ratios.clip(max=3), ratios)
+        degrees[axis] = _stretched(mesh.degrees[pair, axis], ratios).max()
         offsets = np.ptp(mesh.lower[pair], axis=0) + np.ptp(mesh.upper[pair], axis=0)
         small = length < policy.LONGEST_JOINED and degrees[axis] <= 0.8 * highest
         if small and not offsets[others].any() and free >= {*pair}:

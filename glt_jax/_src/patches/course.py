@@ -35,7 +35,7 @@ def begin(shop: Workshop, number: int) -> PatchRun:
     window = WHOLE
     goal = setting.tolerance or policy.FIRST_GOAL
     if setting.time is not None:
-        window = setting.cutter.window(0.0, policy.FIRST_SLAB[setting.dim - 1])
+        window = setting.cutter.window(0.0, growth.first_slab(shop))
         goal = max(goal, policy.ROUGH_GOAL) if setting.dim == 3 else goal
     history, scale = np.zeros((0, 3 + len(setting.unknowns))), goals.rounded(setting.frame.scale)
     return PatchRun(number, shop.mesh_for_guess, window, goal, scale, setting.unknowns, history)

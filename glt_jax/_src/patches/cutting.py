@@ -14,6 +14,7 @@ from glt_jax._src.loads import tiles
 from glt_jax._src.loads.data import Boxes
 from glt_jax._src.loads.planes import CLOSEST
 from glt_jax._src.loads.survey import Load, Survey
+from glt_jax._src.objective.terms import Role
 from glt_jax._src.patches import policy
 from glt_jax._src.patches.mesh import Cell, Mesh, Vertices
 from glt_jax._src.training.run_state import Window
@@ -99,6 +100,16 @@ class Cutter:
         narrowest = np.minimum(gaps, self._lengths.min(axis=0, initial=np.inf))
         count = sum(sharp.sum() for _, sharp in self._survey.planes)
         return float(4 * (last_bit / narrowest).max() * math.sqrt(1 + count))
+
+    def narrowest_start(self) -> Float[np.ndarray, " dim"]:
+        """The physical width of the narrowest feature of the initial values, or else the extent."""
+        widths = self._extent
+        for load in self._survey.loads:
+            if load.term.role is Role.INITIAL:
+                lower, upper, halved = load.tiles[:3]
+                gaps = [np.diff(places[sharp]).min(initial=np.inf) for places, sharp in load.planes]
+                widths = np.min([widths, gaps, *np.where(halved, upper - lower, np.inf)], axis=0)
+        return np.where(widths < policy.NARROW * self._extent, widths, self._extent)
 
     def vertices(self) -> Vertices:
         """Where planes meet each other or a boundary. The solution is singular there."""

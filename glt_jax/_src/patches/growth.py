@@ -11,11 +11,13 @@ import scipy.linalg
 from jaxtyping import Float, Int
 
 from glt_jax._src.models.chebyshev import Orders
-from glt_jax._src.patches import blocks, estimate, policy
+from glt_jax._src.patches import blocks, estimate, policy, transfer
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.norms import PerField
 from glt_jax._src.patches.run_state import Attempt
 from glt_jax._src.patches.setting import Setting
+from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.training.run_state import WHOLE
 
 _SAMPLES = 64
 
@@ -78,6 +80,27 @@ def amplification(
             covariance = step @ (covariance + np.eye(size) / len(matrices)) @ step.T
             total += covariance.diagonal()[values].max() / len(matrices)
     return math.sqrt(total) if total < math.inf else math.inf
+
+
+def first_slab(shop: Workshop) -> float:
+    """Its share of the time. It is short if the start has a narrow feature, which changes fast."""
+    setting = shop.setting
+    assert setting.time is not None
+    usual = policy.FIRST_SLAB[setting.dim - 1]
+    widths = setting.cutter.narrowest_start()
+    extent = setting.geometry.upper - setting.geometry.lower
+    if (widths == extent).all() or setting.laws[0].reads:
+        return usual
+    system = shop.system(shop.mesh_for_guess, WHOLE, None)
+    law = system.layout.laws[0]
+    jets = system.jets(transfer.onto(system, setting.first_guess))[0][0]
+    slopes = law(system.places[0], jets, np.r_[setting.unknowns, setting.held]).slopes[:, :, 0]
+    matrices = dynamics(slopes, law.orders, setting.orders[:, setting.time], setting.time, widths)
+    rate = np.median(np.abs(np.linalg.eigvals(matrices)).max(axis=1))
+    last_bit = np.spacing(abs(setting.geometry.lower[setting.time])) / extent[setting.time]
+    shortest = max(policy.SHORTEST_SLAB, policy.FEWEST_BITS**2 * last_bit)
+    share = max(policy.LIFETIMES / max(rate, 1.0), shortest)
+    return min(2.0 ** math.ceil(math.log2(share)), usual)
 
 
 def least_degree(growth: float) -> int:

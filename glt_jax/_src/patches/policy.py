@@ -83,6 +83,8 @@ LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 
 # Slabs of time.
 FIRST_SLAB = (2**-3, 2**-3, 2**-5)
+NARROW = 1e-2  # Of an axis. A narrower feature of the start sets the length of the first slab:
+LIFETIMES = 30.0  # so many times what it lasts.
 LONGEST_SLAB, SHORTEST_SLAB = 2**-2, 2**-44
 LAYERED = 0.3  # If more of its cells are cut in time, a slab is halved: one layer is far cheaper.
 SLAB_SAFETY = 0.5  # Of its part of the tolerance, as later slabs may amplify its error.
