@@ -121,7 +121,7 @@ def test_a_hard_problem_is_told_what_was_seen_and_where():
     with pytest.warns(UserWarning, match=r"largest in equation, near x=0\.7") as caught:
         glt.solve(glt.Problem(LINE, residual), model={"width": 3, "depth": 1})
     assert "contradict" not in str(caught[0].message)
-    assert "more `seconds`" in str(caught[0].message)
+    assert "seconds" not in str(caught[0].message)  # No time would help so small a network.
 
 
 def test_an_unknown_has_no_standard_error_until_the_run_has_converged(tmp_path):

@@ -42,7 +42,7 @@ def batched(function: Callable[[Any], Any], size: int = 4096) -> Callable[[Numbe
         padded = np.zeros((max(1, -(-len(points) // size)) * size, points.shape[1]))
         padded[: len(points)] = points
         with jax.enable_x64(True):
-            parts = [compiled(batch) for batch in padded.reshape(-1, size, points.shape[1])]
+            parts = [compiled(batch) for batch in np.split(padded, len(padded) // size)]
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(points)], *parts)
 
     return apply

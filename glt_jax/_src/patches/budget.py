@@ -55,7 +55,8 @@ class Budget(NamedTuple):
         """The cap that does not allow this layout and its check on the slabs to come, if any."""
         if not fits(layout):
             return "memory"
-        slabs = min((1 - run.window[0]) / run.share, policy.SLABS_AHEAD + 2 * len(run.marched))
+        ahead = policy.SLABS_AHEAD + 2 * (len(run.marched) - run.onset)
+        slabs = min((1 - run.window[0]) / run.share, ahead)
         # A run that is cut short before its first check has no estimate at all.
         unchecked = self.end is not None and run.best is None and run.window == WHOLE
         work = slabs * layout.cost[0] * (1 + _growth(layout) ** 2.5)

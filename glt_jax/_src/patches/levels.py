@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from glt_jax._src.objective.terms import Role
+from glt_jax._src.objective.terms import EQUATION, Role
 from glt_jax._src.patches import blocks
 from glt_jax._src.patches.laws import Values
 from glt_jax._src.patches.norms import PerField
@@ -32,7 +32,10 @@ def open_fields(setup: Setup) -> list[int]:
     problem = setup.problem
     evolves = any(isinstance(condition, Initial) for condition in problem.conditions)
     local = all(term.indices is not None for term in setup.terms.values())
-    if evolves or not local or setup.plugins.guess or not setup.settings.model.rescale:
+    diffuses = any(len(index) == 2 for index in setup.terms[EQUATION].indices or ())
+    if evolves or not local or not diffuses:
+        return []
+    if setup.plugins.guess or not setup.settings.model.rescale:
         return []
     pinned = {each.field for each in problem.conditions if isinstance(each, Dirichlet)}
     return [k for k, name in enumerate(problem.field_names) if not {None, name} & pinned]
