@@ -122,6 +122,23 @@ def test_a_conflict_of_half_a_per_cent_is_named(tolerance):
     refused(overdetermined(1.005), "too many conditions", tolerance=tolerance)
 
 
+def test_a_conflict_in_time_is_named():
+    def heat(u, p, c):
+        return d(u, "t")(p) - curvature(u, p)
+
+    conditions = [glt.Initial(lambda p: p.x), *overdetermined(1.005).conditions]
+    refused(glt.Problem(glt.Box(x=(0, 1), t=(0, 1)), heat, conditions), "too many conditions")
+
+
+def test_a_wave_needs_its_velocity():
+    def wave(u, p, c):
+        return d(u, "t", "t")(p) - curvature(u, p)
+
+    conditions = [glt.Initial(lambda p: p.x), glt.Dirichlet("x", lambda p: p.x)]
+    problem = glt.Problem(glt.Box(x=(0, 1), t=(0, 0.5)), wave, conditions)
+    refused(problem, "of order 2 along t, but has 1")
+
+
 def test_a_surplus_condition_that_agrees_does_no_harm():
     assert glt.solve(overdetermined(1.0)).error_estimate < 1e-10
 

@@ -150,7 +150,7 @@ def test_with_auto_the_network_takes_over_from_patches_that_fail(tmp_path, monke
     np.testing.assert_allclose(glt.load(tmp_path, problem)(x=X), 5 * X, atol=1e-3)
 
 
-def test_a_timed_march_in_three_axes_has_a_rough_answer_for_all_time_before_a_fine_one():
+def test_a_march_in_three_axes_has_a_rough_answer_for_all_time_before_a_fine_one():
     def mode(x, y, t, xp=np):
         return xp.exp(-t) * xp.sin(x) * xp.cos(y)
 
@@ -167,7 +167,7 @@ def test_a_timed_march_in_three_axes_has_a_rough_answer_for_all_time_before_a_fi
     def watch(so_far):
         gaps.append(np.abs(so_far(x=3 * X, y=1.0, t=4.0) - mode(3 * X, 1.0, 4.0)).max())
 
-    solution = glt.solve(problem, tolerance=1e-5, seconds=3600, callback=watch)
+    solution = glt.solve(problem, tolerance=1e-5, callback=watch)
     assert solution.stopped_by == "tolerance"
     assert np.abs(solution(x=3 * X, y=1.0, t=4.0) - mode(3 * X, 1.0, 4.0)).max() < 1e-5
     assert np.mean(np.less(gaps, 1e-2)) > 0.3

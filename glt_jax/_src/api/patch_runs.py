@@ -8,7 +8,7 @@ from glt_jax._src.inverse import course as fit_course
 from glt_jax._src.inverse import outcome as fit_outcome
 from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.inverse.run_state import FitRun
-from glt_jax._src.patches import budget, course, outcome
+from glt_jax._src.patches import budget, conflicts, course, outcome
 from glt_jax._src.patches.budget import Budget
 from glt_jax._src.patches.run_state import PatchRun
 from glt_jax._src.patches.setting import Setting
@@ -46,7 +46,7 @@ class Forward:
     def succeeded(self, run: PatchRun) -> bool:
         """Whether the network could do no better."""
         converged = outcome.of(self._setting, run).verdict.converged
-        return converged or bool(outcome.contradiction(self._setting, run))
+        return converged or bool(conflicts.note(self._setting, run))
 
 
 class Fitting:

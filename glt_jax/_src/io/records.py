@@ -86,6 +86,7 @@ def _to_forward(record: Record) -> PatchRun:
         name: record[name] and Patchwork(**record[name]) for name in ("current", "inherited")
     }
     rebuilt |= {"mesh": Mesh(**record["mesh"]), "marched": tuple(map(slab, record["marched"]))}
+    rebuilt["conflicts"] = tuple(record.get("conflicts", ()))
     if path := record["path"]:
         rebuilt["path"] = Path(**(path | {"anchor": Patchwork(**path["anchor"])}))
     if best := record["best"]:

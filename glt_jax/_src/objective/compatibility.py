@@ -24,7 +24,9 @@ _WAVES = 4
 _ROUNDING = 1e-9
 
 
-def defect(ansatz: Ansatz, scales: Scales, unknowns: Any) -> tuple[float, list[str]]:
+def defect(
+    ansatz: Ansatz, scales: Scales, unknowns: Any, more_points: int = 0
+) -> tuple[float, list[str]]:
     """A floor under the root of the loss that holds for every function, and the terms behind it."""
     dim = len(ansatz.problem.domain.axes)
     if dim >= len(_ORDERS):
@@ -35,7 +37,7 @@ def defect(ansatz: Ansatz, scales: Scales, unknowns: Any) -> tuple[float, list[s
         terms = [term for term in every if term.physical]
         count = 16 + 4 * sum(term.size * len(term.regions) * term.groups for term in terms)
         trials = _trials(ansatz, count, np.asarray(unknowns, float))
-        means = [_means(term, scales, trials, _ORDERS[dim]) for term in terms]
+        means = [_means(term, scales, trials, _ORDERS[dim] + more_points) for term in terms]
     owners = np.repeat([term.name for term in terms], [part.shape[1] for part in means])
     table = np.hstack(means)
     if not np.isfinite(table).all():

@@ -55,6 +55,6 @@ def entering(
 def too_many(names: list[str]) -> str:
     """The note for surplus conditions that have left a residual."""
     return (
-        f"There are too many conditions: {' and '.join(names)} are more than the equation takes, "
+        f"There are too many conditions: the equation takes fewer than {' and '.join(names)}, "
         "and they contradict each other. Drop one, or make them agree."
     )

@@ -44,7 +44,8 @@ class Budget(NamedTuple):
     def exhausted(self, run: PatchRun) -> str:
         """The cap that allows no further round, if any."""
         used, cap = self.spent(run)
-        if run.best is None and cap != "steps":  # A part of the domain would be left unsolved.
+        if (run.best is None and cap != "steps") or _allowed(run, cap) > 1:
+            # A part of the domain would be left unsolved, or only roughly solved.
             late = (
                 used > policy.OVERTIME if self.end is None else self.now > self.end + policy.GRACE
             )
@@ -104,7 +105,8 @@ def hard_limits(settings: Settings, began: float) -> tuple[float, float]:
 
 
 def _allowed(run: PatchRun, cap: str) -> float:
-    unfinished = cap == "budget" and run.window != WHOLE and run.best is None
+    rough = run.best is None or run.best.goal >= policy.ROUGH_GOAL > run.goal
+    unfinished = cap == "budget" and run.window != WHOLE and rough
     return policy.FIRST_PASS if unfinished else 1.0
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from glt_jax._src.patches import (
     audit,
     coarsening,
+    conflicts,
     continuation,
     estimate,
     fitting,
@@ -36,7 +37,8 @@ def begin(shop: Workshop, number: int) -> PatchRun:
     goal = setting.tolerance or policy.FIRST_GOAL
     if setting.time is not None:
         window = setting.cutter.window(0.0, growth.first_slab(shop))
-        goal = max(goal, policy.ROUGH_GOAL) if setting.dim == 3 else goal
+        if setting.dim == 3 or (setting.dim == 2 and setting.laws[0].reads):
+            goal = max(goal, policy.ROUGH_GOAL)
     history, scale = np.zeros((0, 3 + len(setting.unknowns))), goals.rounded(setting.frame.scale)
     return PatchRun(number, shop.mesh_for_guess, window, goal, scale, setting.unknowns, history)
 
@@ -80,7 +82,7 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         unsettled=0 if fit.settled else run.unsettled + 1,
     )
     obstacle = "stall" if goals.stalled(setting, run, fit) else ""
-    suspect = bool(setting.surplus) and len(run.scores) == policy.CONFLICT_ROUNDS
+    suspect = conflicts.is_suspected(setting, run, fit)
     if not obstacle and not suspect and run.scores[-1] * run.amplification > goals.target(run):
         finer, obstacle = _refined(shop, run, fit, budget)
         if not obstacle:
@@ -117,7 +119,8 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     missed = audit.of(setting, wider, run.scale, run.share, previous)
     on_slab = run.scale, run.window, run.inherited, missed.rows
     slab, inherited = estimate.assess(setting, wider, linear, before, fit.residuals, *on_slab)
-    unmet = estimate.persistent(setting, fit, wider, linear.floating)
+    unmet = conflicts.persistent(setting, fit, wider)
+    run = replace(run, conflicts=(*run.conflicts, unmet)[-policy.CONFLICT_ROUNDS :])
     slab = slab._replace(unmet=max(unmet, goals.hidden(setting, run, policy.CONFLICT_ROUNDS)))
     # The check's own points may have hit a load that the fit's did not.
     hit = wider.residuals > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
@@ -131,13 +134,13 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     own = estimate.relative(setting, slabs, slab.own, to_come * (run.window != WHOLE))
     if run.floor is not None:
         own = max(own, (slab.own / growth.size_of(setting, wider, run.floor)).max())
-    met = own <= goals.target(run) and slab.unmet <= min(goals.target(run), policy.CONFLICT)
+    met = max(own, slab.unmet) <= goals.target(run) and unmet <= conflicts.least(setting)
     measured = min(max(own / (run.scores[-1] or 1), 1e-6), 1e9)
     run = replace(run, amplification=math.sqrt(measured * run.amplification) if met else measured)
     judged = run if run.window[1] < 1 else _with_attempt(shop, run, slabs, wider, linear)
     if slab.loose > setting.setup.policy.trusted or not math.isfinite(own):
         return replace(judged, stopped_by="stall")
-    if goals.is_futile(run, earlier, slab):
+    if conflicts.is_established(setting, run):
         obstacle = obstacle or "stall"
     if not met and not obstacle:
         # A pass in slabs counts once it is done, so that it is not compared with itself.
@@ -245,16 +248,18 @@ def _next_pass(
         floor = growth.floor_for(setting, run.best)
     in_vain = earlier is not None and error > earlier.error / 2 and missed
     in_vain = (in_vain and floor is run.floor) or estimate.unmet(run.best.slabs) >= error
+    in_vain |= conflicts.is_established(setting, run)
     if obstacle or in_vain or run.goal <= policy.FINEST_GOAL:
         run = replace(run, stopped_by=obstacle or "stall")
     finer = min(tolerance / error / 3, 0.3) if tolerance else policy.NEXT_GOAL
     goal = max(run.goal * finer, policy.FINEST_GOAL) if floor is run.floor else run.goal
     if rough:
-        cost = (used - run.pass_began) / max(1 - used, 1e-9) if cap != "steps" else 0.0
+        left = (policy.FIRST_PASS if cap == "budget" else 1) - used
+        cost = (used - run.pass_began) / max(left, 1e-9) if cap != "steps" else 0.0
         goal = max(wanted, min(run.goal, policy.ROUGH_MARGIN * error) * cost**policy.FALL_FOR_COST)
     if not marching:
         return run if obstacle else replace(run, goal=goal)
-    kept = "history", "best", "step", "work", "timed_from", "stopped_by"
+    kept = "conflicts", "history", "best", "step", "work", "timed_from", "stopped_by"
     fresh = replace(begin(shop, run.number), **{name: getattr(run, name) for name in kept})
     fresh = replace(fresh, goal=goal, pass_began=used, floor=floor)
     if floor is not None:

@@ -11,7 +11,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective.terms import EQUATION
 from glt_jax._src.patches import policy, transfer
 from glt_jax._src.patches.jacobian import Linearized
 from glt_jax._src.patches.laws import Handover
@@ -190,33 +189,11 @@ def defect(setting: Setting, fit: Fit) -> float:
 
     What oscillates within a patch is the mesh's error, and has next to no effect beyond it.
     """
-    means = [np.abs(own).sum(axis=0).max() for own in _integrals(setting, fit).values()]
+    means = [np.abs(own).sum(axis=0).max() for own in integrals(setting, fit).values()]
     return float(max(means, default=0.0)) if not fit.system.layout.missed else np.inf
 
 
-def persistent(setting: Setting, fit: Fit, wider: Fit, floating: np.ndarray) -> float:
-    """The signed mean residual that higher degrees do not lower, where a conflict is possible.
-
-    That is in any term if there are too many conditions, and in the balance of a floating field.
-    """
-    if not setting.surplus and not floating.any():
-        return 0.0
-    before, after = (
-        {name: own.sum(axis=0) for name, own in _integrals(setting, each).items()}
-        for each in (fit, wider)
-    )
-    if setting.surplus:
-        both = [name for name in after if name in before]
-        first, second = (np.concatenate([means[n] for n in both]) for means in (before, after))
-    elif len(after[EQUATION]) == len(floating):
-        first, second = before[EQUATION][floating], after[EQUATION][floating]
-    else:
-        return 0.0
-    stays = np.abs(second - first) < (1 - policy.PERSISTS) * np.abs(first)
-    return float(np.abs(second).max(initial=0, where=stays))
-
-
-def _integrals(setting: Setting, fit: Fit) -> dict[str, Float[np.ndarray, "patches size"]]:
+def integrals(setting: Setting, fit: Fit) -> dict[str, Float[np.ndarray, "patches size"]]:
     """What each patch adds to the mean of each term's residual."""
     layout = fit.system.layout
     integrals = {}

@@ -8,7 +8,7 @@ import numpy as np
 from glt_jax._src.patches import estimate, policy
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.norms import PerField
-from glt_jax._src.patches.run_state import Attempt, PatchRun
+from glt_jax._src.patches.run_state import PatchRun
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.training.run_state import WHOLE
 
@@ -66,14 +66,6 @@ def stalled(setting: Setting, run: PatchRun, fit: Fit) -> bool:
         return True
     patient = min(late) > policy.UNRESOLVED and len(early) <= rounds
     return bool(early) and not patient and min(early) < fall * min(late)
-
-
-def is_futile(run: PatchRun, earlier: Attempt | None, slab: estimate.Assessed) -> bool:
-    """Whether a conflict that one mesh has shown is still there on finer ones."""
-    if slab.unmet <= policy.LEAST_CONFLICT or len(run.scores) < policy.CONFLICT_ROUNDS:
-        return False
-    before = run.marched[-1:] or (earlier.slabs if earlier else ())
-    return not before or 0 < estimate.unmet(before) < policy.STALL_FALL * slab.unmet
 
 
 def hidden(setting: Setting, run: PatchRun, rounds: int) -> float:

@@ -6,9 +6,8 @@ import numpy as np
 
 from glt_jax._src.models import patchwork
 from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective import counting
 from glt_jax._src.objective.terms import EQUATION
-from glt_jax._src.patches import estimate, policy
+from glt_jax._src.patches import conflicts, estimate
 from glt_jax._src.patches.run_state import Attempt, PatchRun
 from glt_jax._src.patches.setting import Setting
 from glt_jax._src.problems import probes
@@ -70,7 +69,7 @@ def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
     best = run.best
     last = best.slabs[-1]
     converged = best.error <= max(setup.settings.tolerance, setup.policy.trusted)
-    converged = converged and not best.unsettled and not contradiction(setting, run)
+    converged = converged and not best.unsettled and not conflicts.note(setting, run)
     uncertainty: dict[str, float] = {}
     notes: list[str] = []
     determined = True
@@ -87,31 +86,10 @@ def _judged(setting: Setting, run: PatchRun, stopped_by: str) -> Verdict:
     ]
     if not converged:
         uncertainty = dict.fromkeys(uncertainty, math.inf)
-        why = contradiction(setting, run) or _why_not(setting, run, stopped_by)
+        why = conflicts.note(setting, run) or _why_not(setting, run, stopped_by)
         notes.insert(0, verdict.not_converged(setup, best.error, why))
     error = max(best.error, estimate.rounding(setting, best.slabs), setting.cutter.rounding)
     return Verdict(error, converged and determined, notes, uncertainty, correlation)
-
-
-def contradiction(setting: Setting, run: PatchRun) -> str:
-    """The evidence that the problem has no solution, if there is any."""
-    if run.best is None:
-        return ""
-    slabs = run.best.slabs
-    unmet = estimate.unmet(slabs)
-    least = np.clip(setting.tolerance, policy.LEAST_CONFLICT, policy.CONFLICT)
-    if unmet <= least:
-        return ""
-    if setting.surplus:
-        return counting.too_many(setting.surplus)
-    if slabs[-1].floating.any():
-        names = np.array(setting.setup.problem.field_names)[slabs[-1].floating]
-        return (
-            "The sources and the fluxes through the boundary contradict each other: "
-            f"nothing fixes the level of {names[0].item()!r}, so they have to balance. Correct "
-            "them, or give a part of the boundary a value or a Robin condition."
-        )
-    return ""
 
 
 def _why_not(setting: Setting, run: PatchRun, stopped_by: str) -> str:
@@ -150,7 +128,8 @@ def _unjudged(setting: Setting, run: PatchRun) -> Verdict:
     setup = setting.setup
     if not run.stopped_by:
         return unchecked(setup.problem)
-    note = f"The solution has not converged. {cause(run.stopped_by)}."
+    why = conflicts.note(setting, run) or f"{cause(run.stopped_by)}."
+    note = f"The solution has not converged. {why}"
     if (time := setting.time) is not None:
         lower, upper = setup.ansatz.geometry.lower[time], setup.ansatz.geometry.upper[time]
         reached = lower + run.window[0] * (upper - lower)

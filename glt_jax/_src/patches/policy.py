@@ -77,7 +77,8 @@ UNRESOLVED = 1e-5  # Above this, a score gets twice as many: the mesh may not ha
 PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one round is enough.
 HIDDEN = 100.0  # A defect this many times the score has only been hidden in smaller patches.
 PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
-CONFLICT_ROUNDS = 3  # For which it must have stayed.
+CONFLICT_ROUNDS = 3  # Checks over which it must have stayed,
+CONFLICT_FALL = 5.0  # and fallen by less than this, as ties take their part of it.
 CONFLICT = 1e-5  # Above this, such a residual is a contradiction whatever the tolerance,
 LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 
@@ -96,7 +97,7 @@ NEXT_PASS = 1.5  # What a finer pass over time costs, at least, over the one bef
 MOST_E_FOLDS = 8.0  # Of growth within one slab.
 AMPLIFIED = 10.0  # An error this many times the sum of its sources has grown.
 DIP = 0.1  # Of its variation. A field that was so small before that is followed in relative terms.
-# In three axes, a fine first pass could spend the whole budget on a sudden start.
+# In three axes, or two with a dense factor, a fine first pass could spend all on a sudden start.
 ROUGH_GOAL = 1e-2
 ROUGH_MARGIN = 10.0  # A goal further than this above the error that it gave did not bind.
 FALL_FOR_COST = 2.0  # A pass that may cost ten times more aims this many digits finer, at most.

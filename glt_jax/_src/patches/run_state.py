@@ -75,6 +75,7 @@ class PatchRun:
         best: The best pass so far.
         floor: Once errors have regrown, they count relative to a field's size, down to this.
         onset, onsets: The slabs before the last sudden change of the data, and the count of those.
+        conflicts: The mean residual that each of the last checks could not lower.
         pass_began: The share of the budget that was spent before this pass.
         work, timed_from: Operations spent so far, and before this process took over.
     """
@@ -104,6 +105,7 @@ class PatchRun:
     floor: Float[np.ndarray, " fields"] | None = None
     onset: int = 0
     onsets: int = 0
+    conflicts: tuple[float, ...] = ()
 
     @property
     def share(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from glt_jax._src.models import patchwork
 from glt_jax._src.models.ansatz import ModelOptions
 from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective import counting
+from glt_jax._src.objective import compatibility, counting
 from glt_jax._src.objective.residuals import Scales
 from glt_jax._src.objective.terms import Role
 from glt_jax._src.patches import policy, remote
@@ -73,6 +73,17 @@ class Setting:
     def surplus(self) -> list[str]:
         """The conditions that are more than the equation takes."""
         return [] if self.laws[0].reads else counting.surplus(self.setup.problem, self.orders)
+
+    @functools.cached_property
+    def imbalance(self) -> float:
+        """What the terms' means leave for any function, if two rules of quadrature agree on it."""
+        setup = self.setup
+        if len(self.held) or setup.survey(self.unknowns).loads:
+            return 0.0
+        first, second = (
+            compatibility.defect(setup.ansatz, *setup.whole_domain, more)[0] for more in (0, 3)
+        )
+        return first if abs(first - second) < 1e-2 * first else 0.0
 
     def start_from(self, levels: np.ndarray) -> None:
         """Takes these as the fields' offsets, where they are not NaN."""

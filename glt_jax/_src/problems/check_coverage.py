@@ -19,6 +19,7 @@ from glt_jax._src.problems.conditions import (
     Condition,
     Initial,
     OnBoundary,
+    Periodic,
     faces,
     with_normal,
 )
@@ -57,6 +58,28 @@ def bare_parts(problem: Problem) -> list[str]:
         elif piece.end is None or _given_along(problem, piece.end[0]) <= order - 1:
             bare.append(piece.label)
     return list(dict.fromkeys(bare))
+
+
+def scarce_axis(problem: Problem, indices: Sequence[tracing.Index]) -> str:
+    """In words, an axis with fewer conditions than one field's order along it, if there is one."""
+    if len(problem.field_names) > 1 or problem.unknowns or geometry(problem).mapped:
+        return ""
+    if any(isinstance(condition, At) for condition in problem.conditions):
+        return ""
+    for axis in geometry(problem).straight:
+        name = problem.domain.axes[axis]
+        ends = {own.end: own for own in pieces(problem) if own.end and own.end[0] == name}.values()
+        given = [condition for piece in ends for condition in covering(problem, piece)]
+        if any(isinstance(condition, Periodic) for condition in given):
+            continue
+        order = max(len(index) for index in indices if set(index) <= {axis})
+        count = sum(size_of(problem, condition) for condition in given)
+        if order < 2 or count >= order:
+            continue
+        order_at = _Order(problem)  # A singular end, as r = 0 is, takes fewer.
+        if all((order_at(probes.points(piece.region)) >= order).all() for piece in ends):
+            return f"the equation is of order {order} along {name}, but has {count} there"
+    return ""
 
 
 def pieces(problem: Problem) -> tuple[Piece, ...]:

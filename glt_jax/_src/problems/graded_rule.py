@@ -31,6 +31,8 @@ def integrate(
     traced = jax.make_jaxpr(integrand)(jax.ShapeDtypeStruct((), lower.dtype))
     moving = jaxprs.descendants(traced.jaxpr.eqns, traced.jaxpr.invars)
     singular = _may_have_pole(traced.jaxpr, traced.jaxpr.invars)
+    # The search for loads stops at a barrier, and so takes none of the rule's own guards for one.
+    lower, upper, own = map(jax.lax.optimization_barrier, (lower, upper, own))
     halves = _Halves(lower, upper, own, count, singular)
     name = object()
 

@@ -85,6 +85,8 @@ class Doubts:
         if self._bare_parts:
             note = f"It is one of many: {causes.of_bare(self._bare_parts)}."
             yield Doubt(note, math.inf, True)
+        elif self._scarce_axis:
+            yield Doubt(f"A condition is missing: {self._scarce_axis}.", math.inf, True)
         elif place := self._inflow(found):
             note = (
                 f"A condition is missing on {place}: the equation carries values in there, and "
@@ -95,6 +97,11 @@ class Doubts:
     @functools.cached_property
     def _bare_parts(self) -> list[str]:
         return check_coverage.bare_parts(self._problem)
+
+    @functools.cached_property
+    def _scarce_axis(self) -> str:
+        indices = self._setup.terms[EQUATION].indices or [()]
+        return check_coverage.scarce_axis(self._problem, indices)
 
     @functools.cached_property
     def _inside(self) -> Float[np.ndarray, "n dim"]:
