@@ -8,6 +8,7 @@ from jax.scipy.ndimage import map_coordinates
 from jax.scipy.special import erf
 
 import glt_jax as glt
+from glt_jax._src.loads import quadrature
 from glt_jax._src.loads.data import Data, Trace
 from glt_jax._src.loads.survey import Surveyor
 from glt_jax._src.objective.terms import Role, law
@@ -55,6 +56,9 @@ FUNCTIONS = {
     "image": lambda x, y: map_coordinates(GRID, [8 * x, 6 * y], order=1, mode="nearest"),
     "many": lambda x, y: VALUES[:5] @ jnp.exp(-50 * ((jnp.array([x, y]) - CENTRES) ** 2).sum(1)),
     "select": lambda x, y: jnp.select([x < 0.2, y < 0.5], [y, x], 3.0),
+    "slope": lambda x, y: jax.jvp(
+        lambda x: jnp.hypot(x, y) * jnp.interp(x, KNOTS, VALUES), [x], [1.0]
+    )[0],
     "cond": lambda x, y: jax.lax.cond(x > y, jnp.exp, jnp.negative, x),
 }
 
@@ -125,6 +129,20 @@ def test_tiles_close_in_on_a_spot_beside_a_larger_smooth_source(source):
 
 def test_smooth_and_singular_data_need_no_tiles():
     assert not survey(lambda x, y: jnp.exp(x * y) / x + jnp.hypot(x - 0.3, y - 0.3) ** 0.5).loads
+
+
+@pytest.mark.parametrize("width", [0.3, 1e-2])
+def test_a_bump_in_six_axes_is_integrated(width):
+    def residual(u, p, c, n):
+        return u(p) - jnp.exp(-sum((x - 0.4) ** 2 for x in p) / width**2)
+
+    problem = glt.Problem(glt.Box(**dict.fromkeys("abcdef", (0, 1))), lambda u, p, c: u(p))
+    term = law(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
+    (load,) = Surveyor(problem, {"it": term})(np.zeros(0)).loads
+    rule = quadrature.rule_of(load)
+    found = rule.weights @ load.data.at(rule.at.x)[0]
+    assert load.tiles.complete
+    assert 0.3 < found / (np.pi**0.5 * width) ** 6 < 3
 
 
 def test_a_switch_that_bounds_never_decide_is_dropped_and_hides_no_pulse():

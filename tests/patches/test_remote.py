@@ -112,6 +112,17 @@ def test_subdiffusion_in_volterras_form():
     assert_right_and_honest(problem, exact, x=X[:, None], t=TIMES)
 
 
+@pytest.mark.thorough
+def test_subdiffusion_in_caputos_form():
+    def caputo(u, p, c):
+        return fractional_integral(d(u, "t"), 0.3, p) - 0.1 * d(u, "x", "x")(p)
+
+    conditions = [glt.Initial(lambda p: jnp.sin(np.pi * p.x)), glt.Dirichlet("x")]
+    problem = glt.Problem(glt.Box(x=(0, 1), t=(0, 1)), caputo, conditions)
+    exact = np.sin(np.pi * X)[:, None] * mittag_leffler(0.7, -0.1 * np.pi**2 * TIMES**0.7)
+    assert_right_and_honest(problem, exact, x=X[:, None], t=TIMES)
+
+
 def test_an_eigenvalue_counts_all_of_a_strong_pole():
     def balance(u, p, c):
         kernel = glt.integral(lambda q: jnp.abs(p.x - q.x) ** -0.9 * u(q), x=(0, 1))

@@ -173,7 +173,10 @@ class _Graph:
         name, parameters = switches.name_of(equation), equation.params
         types = [_type_of(variable.aval) for variable in equation.outvars]
         called = parameters.get("name") if name == "jit" else name
-        if called == "_interp" and len(inputs) != 4:  # A fourth argument may be a period.
+        ranks = tuple(len(_type_of(variable.aval)[0]) for variable in equation.invars)
+        if len(types) != 1 or not _is_plain_call(called, ranks):
+            called = None
+        if called == "_interp":
             return [self._add("interp", inputs, *types[0])]
         if called in ("searchsorted", "SearchSorted", "softplus"):
             return [self._add(called.lower(), inputs, *types[0])]
@@ -262,6 +265,15 @@ class _Graph:
         if slot is None or (operation := self.nodes[slot].operation) is None:
             return ()
         return self.nodes[slot].inputs if operation.name == name else ()
+
+
+def _is_plain_call(name: Any, ranks: tuple[int, ...]) -> bool:
+    """Whether it has its usual arguments. Its derivative keeps its name, and has others."""
+    if name == "_interp":  # With one more, that may be a period.
+        return ranks[1:] in ((1, 1), (1, 1, 0, 0))
+    if name in ("searchsorted", "SearchSorted"):
+        return ranks[:1] == (1,) and len(ranks) == 2
+    return len(ranks) == {"softplus": 1, "hypot": 2}.get(name)
 
 
 def _unmarked(rule: Callable[..., Interval], *inputs: Interval) -> Interval:

@@ -1,13 +1,14 @@
 """The planes and tiles of all a problem's terms."""
 
 import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from glt_jax._src.geometry.clipping import Clipper
-from glt_jax._src.geometry.regions import Geometry, Region
+from glt_jax._src.geometry.regions import Collocation, Geometry, Region
 from glt_jax._src.loads import planes, tiles
 from glt_jax._src.loads.data import Boxes, Data, Trace
 from glt_jax._src.loads.intervals import PLANE
@@ -19,6 +20,8 @@ from glt_jax._src.problems.conditions import Periodic
 from glt_jax._src.problems.problem import Problem, geometry
 
 _POINTS_ALONG_SIDE = 3
+_MOST_CLIPPED = 3  # Axes.
+_RANDOM_POINTS = 8
 
 
 class Footprint:
@@ -38,16 +41,29 @@ class Footprint:
         """Which physical boxes hold some of the region."""
         margin = CLOSEST * self._extent
         meets = ((lower <= self.upper + margin) & (upper >= self.lower - margin)).all(axis=1)
-        if self.curved and meets.any():
+        if self.curved and len(self._extent) <= _MOST_CLIPPED and meets.any():
             meets &= np.isin(np.arange(len(lower)), self.points_in(lower, upper)[1])
         return meets
 
     def points_in(self, lower: Boxes, upper: Boxes) -> tuple:
         """A few of the region's points in each physical box, and the box of each."""
+        if len(self._extent) > _MOST_CLIPPED:
+            return self._random_points(lower, upper)
         first = np.where(self.flat, 0, (lower - self._domain.lower) / self._extent)
         last = np.where(self.flat, 1, (upper - self._domain.lower) / self._extent)
         placed, _, box = self._clipper(first, last, np.full(lower.shape, _POINTS_ALONG_SIDE))
         return placed, box
+
+    def _random_points(self, lower: Boxes, upper: Boxes) -> tuple:
+        """In many axes a grid is too large. A curved region gets no points."""
+        box = np.repeat(np.arange(len(lower) * (not self.curved)), _RANDOM_POINTS)
+        fractions = np.random.default_rng(0).uniform(size=(len(box), len(self._extent)))
+        x = lower[box] + fractions * (upper - lower)[box]
+        inside = ~self._domain.outside(x)
+        x, box = x[inside], box[inside]
+        normal = self.region.sweep(np.full((1, len(self.region.axes)), 0.5)).normals
+        material = self._domain.materials_at(x).clip(0).astype(np.int32)
+        return Collocation(x, np.ones(len(x)), normal.repeat(len(x), 0), x, material), box
 
     @functools.cached_property
     def _clipper(self) -> Clipper:
@@ -130,13 +146,22 @@ class Surveyor:
     def _loads(self, unknowns: np.ndarray | None) -> list[Load]:
         loads = []
         for term, trace in self._traces:
-            data = Data(trace, unknowns, self._geometry.lower, self._geometry.upper)
-            for region in term.regions if data.size else ():
-                footprint = Footprint(self._geometry, region)
-                load = _searched(term, footprint, data, footprint.lower, footprint.upper)
-                if data.of_unknowns or not _is_gentle(load):
-                    loads.append(load)
+            try:
+                loads += self._loads_of(term, trace, unknowns)
+            except (ValueError, TypeError, IndexError, KeyError, NotImplementedError) as error:
+                # A trace may hold anything, also of later releases of JAX. The audit remains.
+                warnings.warn(
+                    f"The data of {term.name} could not be searched for narrow loads ({error}). "
+                    "If it has any, give their places as `breakpoints`.",
+                    stacklevel=2,
+                )
         return loads
+
+    def _loads_of(self, term: Term, trace: Trace, unknowns: np.ndarray | None) -> list[Load]:
+        data = Data(trace, unknowns, self._geometry.lower, self._geometry.upper)
+        footprints = (Footprint(self._geometry, region) for region in term.regions if data.size)
+        loads = (_searched(term, each, data, each.lower, each.upper) for each in footprints)
+        return [load for load in loads if data.of_unknowns or not _is_gentle(load)]
 
 
 def _searched(term: Term, footprint: Footprint, data: Data, lower: Corner, upper: Corner) -> Load:

@@ -15,6 +15,8 @@ _NEGLIGIBLE = 1e-11  # Of the data's largest magnitude.
 _SMALLEST = 1e-8  # Of an axis.
 _ALONG_A_CURVE = 256  # With more boxes than this, those that have seen their curve are done.
 _MOST = 2**15
+_MOST_IN_MANY_AXES = 2**11
+_WIDE = 0.03  # Of each axis. In many axes, even a wide bump fills the search with such boxes.
 _SAMPLES = 16
 
 
@@ -67,9 +69,10 @@ def find(
             steep[curved[_on_seen_curve(data, low[curved], high[curved], own)]] = False
         on_plane = np.isfinite(cuts).any(axis=1)
         split = on_plane | steep.any(axis=1)
-        if split.sum() > _MOST:
-            own = bounds.in_boxes(split)
-            complete = bool(_seen(data, low[split], high[split], own).mean() > 0.5)
+        if split.sum() > (_MOST if len(extent) <= 3 else _MOST_IN_MANY_AXES):
+            wide = np.median(np.where(extent > 0, sizes, 1)[split].min(axis=1)) > _WIDE
+            seen = _seen(data, low[split], high[split], bounds.in_boxes(split))
+            complete = bool(wide or seen.mean() > 0.5)
             split[:] = False
         done.append([part[~split] for part in pending])
         axis = np.where(on_plane[:, None], np.isfinite(cuts), steep) * sizes

@@ -6,7 +6,8 @@ each field and unknown.
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import operator
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from jaxtyping import Array, Float
 
 from glt_jax._src.common import compiling
 from glt_jax._src.models.ansatz import Ansatz, Frame
+from glt_jax._src.models.jets import Index, Jet
 from glt_jax._src.objective.terms import Points, Term, Terms
 from glt_jax._src.problems import parameters
 
@@ -88,14 +90,27 @@ class Prober:
         phases = random.uniform(0, 2 * np.pi, shape)
 
         def respond(at: Points, wavenumber: Array, phase: Array) -> tuple:
-            def residual(wave: Array, level: Array, leading: Array) -> Array:
-                def fields(x: Array, material: Any) -> Array:
-                    scaled = 2 * (x - frame.lower) / (frame.upper - frame.lower)
-                    base, extra = 2**0.5 * jnp.sin(wavenumber @ scaled + phase)
-                    values = frame.offset + frame.scale * base + wave * extra + level
-                    return self.ansatz.select({(): values}, x, material)[()]
+            rates = 2 * wavenumber / (frame.upper - frame.lower)
 
-                return term.on(fields, at, jnp.asarray(unknowns).at[first].set(leading))
+            def residual(wave: Array, level: Array, leading: Array) -> Array:
+                def jet(x: Array, material: Any, indices: Sequence[Index]) -> Jet:
+                    """In closed form, which is far quicker to trace than nested derivatives."""
+                    angle = rates @ (x - frame.lower) + phase
+                    sine, cosine = 2**0.5 * jnp.sin(angle), 2**0.5 * jnp.cos(angle)
+                    found = {}
+                    for index in indices:
+                        factors = (rates[..., axis] for axis in index)
+                        turned = (sine, cosine, -sine, -cosine)[len(index) % 4]
+                        base, extra = functools.reduce(operator.mul, factors, turned)
+                        found[index] = frame.scale * base + wave * extra
+                    found[()] += frame.offset + level
+                    return self.ansatz.select(found, x, material)
+
+                def derivatives(x: Array, material: Any = None) -> Jet:
+                    own = at.material if material is None else material
+                    return jet(x, own, term.indices or [()])
+
+                return term.residual(derivatives, at, jnp.asarray(unknowns).at[first].set(leading))
 
             arguments = jnp.zeros(outputs), jnp.zeros(outputs), unknowns[first]
             group = jnp.where(at.share > 0, at.group, -1)

@@ -32,7 +32,7 @@ def of(
     system = fit.system
     layout = system.layout
     missed = Missed(np.zeros(len(layout.patches)), np.zeros(len(fit.point.rows)))
-    count = len(layout.sites[0].z) * (1 + layout.laws[0].reads)
+    count = len(layout.sites[0].z) * (1 + policy.COST_OF_READ * layout.laws[0].reads)
     times = min(share * policy.AUDIT_POINTS / count, policy.MOST_AUDIT)
     times = max(times, min(policy.LEAST_AUDIT, policy.MOST_AUDIT_POINTS / count))
     if times < 0.5:

@@ -24,6 +24,7 @@ GRADED_REACH = 0.25  # Of its size: a cell so near a tile counts as holding it.
 MOST_CELLS_FOR_LOADS = 20_000
 AUDIT_POINTS, MOST_AUDIT_POINTS = 2**16, 2**19  # Over the whole domain, and on one slab.
 LEAST_AUDIT, MOST_AUDIT = 4.0, 512.0  # Times the collocation points.
+COST_OF_READ = 4.0  # In points, of each place that an integral reads.
 MISSED = 5.0  # Times a patch's residual: a larger mean on other points is no mere scatter.
 
 # Points for each weight. A cut patch loses the cosine's crowding at its rim, and needs more.

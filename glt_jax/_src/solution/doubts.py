@@ -246,7 +246,8 @@ class Doubts:
         residuals = quadrature.residuals_of(term, lambda _, x: u(self._problem.domain.point(x)))
         rows = residuals(at, None, parameters.flat(found.unknowns))
         weights = np.reshape(scales.weights[term.name], (term.groups, -1))[at.material]
-        parts = shares[small] * np.abs(weights * rows).max(axis=1)
+        sizes = np.abs(weights * rows).max(axis=1)
+        parts = shares[small] * sizes * (sizes > _FAR_ABOVE * math.sqrt(found.loss))
         variation = self._evaluator.derivative(found.pieces, self._inside, ()).std(axis=0)
         error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()
         if error > max(found.verdict.error_estimate, self._setup.settings.tolerance):
