@@ -127,7 +127,7 @@ class Data:
                 inputs = [values.get(k) for k in self._nodes[number].inputs]
                 values[number] = self._steps[number](*inputs)
                 marks = values[number].amplitudes[..., intervals.PLANE :, :, :]
-                undecided = marks.reshape(-1, marks.shape[-1]).any(axis=0)
+                undecided = marks.reshape(-1, marks.shape[-1]).max(axis=0) > 0
                 if undecided[:_TRIALS].any() or undecided[_TRIALS:].sum() > _TRIALS / 2:
                     self._steps[number] = functools.partial(_unmarked, self._steps[number])
                     values[number] = self._steps[number](*inputs)

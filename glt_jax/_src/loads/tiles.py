@@ -15,8 +15,8 @@ _NEGLIGIBLE = 1e-11  # Of the data's largest magnitude.
 _SMALLEST = 1e-8  # Of an axis.
 _ALONG_A_CURVE = 256  # With more boxes than this, those that have seen their curve are done.
 _MOST = 2**15
-_MOST_IN_MANY_AXES = 2**11
-_WIDE = 0.03  # Of each axis. In many axes, even a wide bump fills the search with such boxes.
+_MOST_IN_MANY_AXES = 128
+_MOST_LEVELS = 200
 _SAMPLES = 16
 
 
@@ -69,10 +69,14 @@ def find(
             steep[curved[_on_seen_curve(data, low[curved], high[curved], own)]] = False
         on_plane = np.isfinite(cuts).any(axis=1)
         split = on_plane | steep.any(axis=1)
-        if split.sum() > (_MOST if len(extent) <= 3 else _MOST_IN_MANY_AXES):
-            wide = np.median(np.where(extent > 0, sizes, 1)[split].min(axis=1)) > _WIDE
+        if len(extent) > 3 and split.sum() > _MOST_IN_MANY_AXES:
+            # Even a wide bump has too many tiles there, so only its highest are followed.
+            heights = bounds.amplitudes[:, PLANE:].max(axis=(1, 2)) * split
+            heights = (heights / heights.max(axis=1, keepdims=True).clip(1e-300)).max(axis=0)
+            split[np.argsort(-heights)[_MOST_IN_MANY_AXES:]] = False
+        if split.sum() > _MOST or (len(done) > _MOST_LEVELS and split.any()):
             seen = _seen(data, low[split], high[split], bounds.in_boxes(split))
-            complete = bool(wide or seen.mean() > 0.5)
+            complete = bool(len(extent) > 3 or seen.mean() > 0.5)
             split[:] = False
         done.append([part[~split] for part in pending])
         axis = np.where(on_plane[:, None], np.isfinite(cuts), steep) * sizes

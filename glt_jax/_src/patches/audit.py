@@ -61,3 +61,9 @@ def of(
             np.maximum(missed.residuals, means, out=missed.residuals)
             own_rows[component :: law.size] = means[own_sites.owners[:, 0]] * own_sites.share**0.5
     return missed
+
+
+def overlooked(fit: Fit, wider: Fit, missed: Missed) -> Float[np.ndarray, " patches"]:
+    """The residuals that a fit did not see, but its check's points or the audit's did."""
+    hit = wider.residuals > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
+    return np.maximum(missed.residuals, hit * wider.residuals)

@@ -73,7 +73,7 @@ def _unanchored(setting: Setting, fit: Fit) -> Bool[np.ndarray, " fields"]:
     laws = fit.system.layout.laws
     if laws[0].size != len(setting.orders) or any(law.reads for law in laws):
         return np.zeros(len(setting.orders), bool)
-    anchored = ~setting.orders.any(axis=1)
+    anchored = setting.orders.max(axis=1) == 0
     for law, values in zip(laws, fit.point.values, strict=True):
         if law.role not in (Role.CONSTRAINT, Role.INTERFACE):
             anchored |= values.slopes[:, :, :, 0].any(axis=(0, 1, 2))

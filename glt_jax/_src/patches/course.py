@@ -1,6 +1,5 @@
 """One seed's course, a round at a time: solve on a mesh, then refine, check, or move on."""
 
-import functools
 import math
 from dataclasses import replace
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from glt_jax._src.patches import (
     audit,
-    coarsening,
     conflicts,
     continuation,
     estimate,
@@ -17,13 +15,13 @@ from glt_jax._src.patches import (
     growth,
     norms,
     policy,
+    slabs,
     transfer,
     uncertainty,
 )
-from glt_jax._src.patches.budget import Budget, fits
+from glt_jax._src.patches.budget import Budget
 from glt_jax._src.patches.estimate import Assessed
 from glt_jax._src.patches.jacobian import Linearized
-from glt_jax._src.patches.mesh import Mesh
 from glt_jax._src.patches.newton import Fit
 from glt_jax._src.patches.run_state import Attempt, PatchRun
 from glt_jax._src.patches.workshop import Workshop
@@ -68,8 +66,8 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
         if not marching or run.share <= policy.SHORTEST_SLAB:
             return replace(run, stopped_by="failure")
         parts = 2 if fit and fit.pending < 0.1 else 4
-        return replace(_shortened(shop, run, parts, run.mesh), current=None)
-    if marching and (finer := _for_growth(shop, run, fit)):
+        return replace(slabs.shortened(shop, run, parts, run.mesh), current=None)
+    if marching and (finer := slabs.for_growth(shop, run, fit)):
         return finer
     row = [run.step, budget.now, system.layout.shares @ fit.residuals**2, *fit.point.unknowns]
     run = replace(
@@ -90,20 +88,6 @@ def advance(shop: Workshop, run: PatchRun, budget: Budget) -> PatchRun:
     return _checked(shop, run, fit, budget, obstacle)
 
 
-def _for_growth(shop: Workshop, run: PatchRun, fit: Fit) -> PatchRun | None:
-    """The run with a slab that can follow the growth of errors, unless it has one."""
-    time = shop.setting.time
-    e_folds = growth.e_folds(shop.setting, fit)
-    if e_folds > policy.MOST_E_FOLDS and run.share > policy.SHORTEST_SLAB:
-        return replace(_shortened(shop, run, 2, run.mesh), current=None)
-    degrees = run.mesh.degrees.copy()
-    least = growth.least_degree(min(e_folds, policy.MOST_E_FOLDS))
-    if degrees[:, time].min() >= least:
-        return None
-    degrees[:, time] = degrees[:, time].clip(least)
-    return replace(run, mesh=run.mesh._replace(degrees=degrees))
-
-
 def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: str) -> PatchRun:
     """Solves again with higher degrees, and goes on by the error that this shows."""
     assert run.current is not None
@@ -122,22 +106,23 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
     unmet = conflicts.persistent(setting, fit, wider)
     run = replace(run, conflicts=(*run.conflicts, unmet)[-policy.CONFLICT_ROUNDS :])
     slab = slab._replace(unmet=max(unmet, goals.hidden(setting, run, policy.CONFLICT_ROUNDS)))
-    # The check's own points may have hit a load that the fit's did not.
-    hit = wider.residuals > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
-    if missed.residuals.any() or hit.any():
-        seen = np.maximum(missed.residuals, hit * wider.residuals)
-        fit = fit._replace(residuals=np.maximum(fit.residuals, seen))
+    overlooked = audit.overlooked(fit, wider, missed)
+    if overlooked.any():
+        fit = fit._replace(residuals=np.maximum(fit.residuals, overlooked))
         run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
         if obstacle == "stall" and not goals.stalled(setting, run, fit):
             obstacle = ""
-    slabs, to_come = (*run.marched, slab), goals.variation_to_come(setting, run)
-    own = estimate.relative(setting, slabs, slab.own, to_come * (run.window != WHOLE))
+    solved, to_come = (*run.marched, slab), goals.variation_to_come(setting, run)
+    own = estimate.relative(setting, solved, slab.own, to_come * (run.window != WHOLE))
+    if overlooked.any() and earlier and own * run.share > policy.AMPLIFIED * earlier.error:
+        run = replace(run, best=None)  # Its estimate knew nothing of this load.
+        earlier = None
     if run.floor is not None:
         own = max(own, (slab.own / growth.size_of(setting, wider, run.floor)).max())
     met = max(own, slab.unmet) <= goals.target(run) and unmet <= conflicts.least(setting)
     measured = min(max(own / (run.scores[-1] or 1), 1e-6), 1e9)
     run = replace(run, amplification=math.sqrt(measured * run.amplification) if met else measured)
-    judged = run if run.window[1] < 1 else _with_attempt(shop, run, slabs, wider, linear)
+    judged = run if run.window[1] < 1 else _with_attempt(shop, run, solved, wider, linear)
     if slab.loose > setting.setup.policy.trusted or not math.isfinite(own):
         return replace(judged, stopped_by="stall")
     if conflicts.is_established(setting, run):
@@ -149,24 +134,24 @@ def _checked(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget, obstacle: 
             return finer
     if run.window[1] < 1:
         errors = estimate.remembered(setting, run.inherited, inherited)
-        run = replace(run, marched=slabs, inherited=errors)
+        run = replace(run, marched=solved, inherited=errors)
         late = bool(budget.forbids(run, fit.system.layout))
         afforded = 0.0 if met else own * policy.AMBITION[late]
         run = goals.loosened(run, afforded, budget.lag(run, setting.cutter.progress(run.window[1])))
-        return _next_slab(shop, run, fit, late)
+        return slabs.following(shop, run, fit, late)
     return _next_pass(shop, judged, earlier, budget, obstacle)
 
 
 def _with_attempt(
-    shop: Workshop, run: PatchRun, slabs: tuple[Assessed, ...], fit: Fit, linear: Linearized
+    shop: Workshop, run: PatchRun, solved: tuple[Assessed, ...], fit: Fit, linear: Linearized
 ) -> PatchRun:
     """The run with these slabs as its best, unless it has better."""
     setting, unknowns = shop.setting, fit.point.unknowns
-    error, units = estimate.overall(setting, slabs), setting.units
+    error, units = estimate.overall(setting, solved), setting.units
     if run.best and run.best.error <= error:
         return run
     of_unknowns = unknowns, *uncertainty.of(fit, linear, units), (unknowns - run.unknowns) / units
-    return replace(run, best=Attempt(slabs, error, run.goal, not fit.settled, *of_unknowns))
+    return replace(run, best=Attempt(solved, error, run.goal, not fit.settled, *of_unknowns))
 
 
 def _refined(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget) -> tuple[PatchRun, str]:
@@ -181,7 +166,7 @@ def _refined(shop: Workshop, run: PatchRun, fit: Fit, budget: Budget) -> tuple[P
             variation = norms.spread(fit.system, fit.point.fields)[1]
             finer = goals.rescaled(shop.setting, finer, variation)
         elif finer.mesh.layered(time) > policy.LAYERED and run.share > policy.SHORTEST_SLAB:
-            finer = _shortened(shop, run, 2, finer.mesh.first_half(time))
+            finer = slabs.shortened(shop, run, 2, finer.mesh.first_half(time))
         if _below_rounding(shop, finer):
             return run, "stall"
         if not (obstacle := budget.forbids(finer, shop.layout(finer.mesh, not run.marched))):
@@ -197,38 +182,6 @@ def _below_rounding(shop: Workshop, run: PatchRun) -> bool:
     return bool((sides < policy.FEWEST_BITS * last_bits).any())
 
 
-def _shortened(shop: Workshop, run: PatchRun, parts: int, mesh: Mesh) -> PatchRun:
-    window = shop.setting.cutter.window(run.window[0], run.share / parts)
-    return replace(run, mesh=mesh, window=window, scores=())
-
-
-def _next_slab(shop: Workshop, run: PatchRun, fit: Fit, late: bool) -> PatchRun:
-    """Lengths halve and double, so that factors come up again."""
-    setting, end, wanted = shop.setting, run.window[1], goals.per_patch(run, fit)
-    refiner = shop.refiner(run.window)
-    following = functools.partial(coarsening.next_slab, refiner, fit, run.scale)
-    easy = fit.factors <= policy.MOST_FACTORS_IN_SLAB / 2
-    short = run.share < 0.75 * policy.LONGEST_SLAB
-    may_double = easy and short and setting.cutter.may_double(run.window)
-    mesh, ratio = following(wanted, 1 if late else 0.25, 1 + may_double)
-    if ratio > 1 and not fits(shop.layout(mesh, first=False)):
-        mesh = following(wanted, 1, 1)[0]  # Its spare degrees will have to do.
-    length = ratio * run.share
-    if setting.cutter.is_sudden(end):  # A short pulse says nothing of the time after it.
-        length = max(length, *(np.ptp(slab.window) for slab in run.marched[-2:]))
-        mesh = mesh._replace(degrees=np.maximum(mesh.degrees, refiner.first))
-        run = replace(run, onset=len(run.marched), onsets=run.onsets + 1)
-    slack = max(goals.slack(setting, run), run.slack / policy.RECOVERY)
-    window = setting.cutter.window(end, length)
-    run = replace(run, mesh=mesh, window=window, slack=slack, current=None, scores=())
-    variation = np.maximum(estimate.variation(run.marched), goals.variation_to_come(setting, run))
-    run = goals.rescaled(setting, run, variation)
-    if run.floor is None:
-        return run
-    size = goals.rounded(growth.size_of(setting, fit, run.floor))
-    return replace(run, scale=np.minimum(run.scale, size))
-
-
 def _next_pass(
     shop: Workshop, run: PatchRun, earlier: Attempt | None, budget: Budget, obstacle: str
 ) -> PatchRun:
@@ -239,9 +192,11 @@ def _next_pass(
     if error <= tolerance:
         return replace(run, stopped_by="tolerance")
     used, cap = budget.spent(run)
+    wanted = tolerance or policy.FIRST_GOAL
+    rough = run.goal > wanted
+    left = (policy.FIRST_PASS if rough and cap == "budget" else 1) - used
     if marching:
-        obstacle = cap if used + policy.NEXT_PASS * (used - run.pass_began) > 1 else ""
-    rough = run.goal > (wanted := tolerance or policy.FIRST_GOAL)
+        obstacle = cap if policy.NEXT_PASS * (used - run.pass_began) > left else ""
     missed = (marching and not rough) or error > run.goal
     floor = run.floor
     if marching and not rough and floor is None and error > run.goal:
@@ -254,7 +209,6 @@ def _next_pass(
     finer = min(tolerance / error / 3, 0.3) if tolerance else policy.NEXT_GOAL
     goal = max(run.goal * finer, policy.FINEST_GOAL) if floor is run.floor else run.goal
     if rough:
-        left = (policy.FIRST_PASS if cap == "budget" else 1) - used
         cost = (used - run.pass_began) / max(left, 1e-9) if cap != "steps" else 0.0
         goal = max(wanted, min(run.goal, policy.ROUGH_MARGIN * error) * cost**policy.FALL_FOR_COST)
     if not marching:
