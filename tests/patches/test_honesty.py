@@ -40,6 +40,17 @@ def test_what_decays_comes_back(rate):
     assert error < 10 * solution.error_estimate < 1e-5
 
 
+def test_an_error_in_the_velocity_of_a_brief_kick_is_pursued():
+    def residual(u, p, c):
+        kick = jnp.exp(-(((p.t - 0.534) / 1e-5) ** 2)) / 1e-5 / np.pi**0.5
+        return d(u, "t", "t")(p) + 36 * u(p) - 6 * kick
+
+    problem = glt.Problem(glt.Box(t=(0, 1)), residual, [glt.Initial(0.0, velocity=0.0)])
+    solution = glt.solve(problem, tolerance=1e-2, method="patches")
+    assert solution.converged
+    np.testing.assert_allclose(solution(t=X), np.sin(6 * (X - 0.534).clip(0)), atol=3e-3)
+
+
 def test_what_decays_below_the_rounding_of_its_offset_is_not_called_converged():
     def residual(u, p, c):
         return d(u, "t")(p) - 100 * (p.t - 1) * (u(p) - 293)

@@ -39,7 +39,7 @@ from glt_jax._src.training.setup import Setup
 
 _FINAL = ("steps", "seconds", "callback")  # After these, nothing else is tried.
 # The network needs these seconds, and this many times what the set-up took, to achieve anything.
-_LEAST_FOR_NETWORK = 20.0
+_LEAST_FOR_NETWORK = 30.0
 _NETWORK_COMPILES = 8.0
 
 OnPatches = PatchRun | FitRun

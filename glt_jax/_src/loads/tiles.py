@@ -48,7 +48,7 @@ def find(
     sharp = [each.places[each.sharp] for each in planes]
     no_axis = np.zeros((1, len(lower)), bool)
     pending = [lower[None], upper[None], no_axis, no_axis]
-    done = []
+    done: list[list[np.ndarray]] = []
     magnitudes = np.zeros((data.size, 1, 1))
     complete = True
     while len(pending[0]):

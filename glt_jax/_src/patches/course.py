@@ -202,12 +202,16 @@ def _next_pass(
     if marching and not rough and floor is None and error > run.goal:
         floor = growth.floor_for(setting, run.best)
     in_vain = earlier is not None and error > earlier.error / 2 and missed
-    in_vain = (in_vain and floor is run.floor) or estimate.unmet(run.best.slabs) >= error
+    if floor is not run.floor or (floor is not None and run.goal == wanted):
+        in_vain = False  # A finer goal has not been tried yet.
+    in_vain |= estimate.unmet(run.best.slabs) >= error
     in_vain |= conflicts.is_established(setting, run)
     if obstacle or in_vain or run.goal <= policy.FINEST_GOAL:
         run = replace(run, stopped_by=obstacle or "stall")
     finer = min(tolerance / error / 3, 0.3) if tolerance else policy.NEXT_GOAL
-    goal = max(run.goal * finer, policy.FINEST_GOAL) if floor is run.floor else run.goal
+    goal = run.goal
+    if floor is run.floor:
+        goal = max(goals.binding(setting, run) * finer, policy.FINEST_GOAL)
     if rough:
         cost = (used - run.pass_began) / max(left, 1e-9) if cap != "steps" else 0.0
         goal = max(wanted, min(run.goal, policy.ROUGH_MARGIN * error) * cost**policy.FALL_FOR_COST)

@@ -46,6 +46,16 @@ def slack(setting: Setting, run: PatchRun) -> float:
     return float(np.clip(grown / policy.SLACK_SAFETY, 1, max(loosest, 1)))
 
 
+def binding(setting: Setting, run: PatchRun) -> float:
+    """The goal of the last pass, or less if its errors grew from sources far below that."""
+    assert run.best is not None
+    slabs = run.best.slabs
+    if not estimate.amplified(slabs).any():
+        return run.goal
+    sources = estimate.relative(setting, slabs, np.hypot.reduce([slab.own for slab in slabs]))
+    return min(run.goal, policy.ROUGH_MARGIN * sources)
+
+
 def loosened(run: PatchRun, afforded: float, lag: float) -> PatchRun:
     """With the slack that an error which could be afforded calls for, or a lag behind the plan."""
     plain = target(run) / run.slack
