@@ -11,8 +11,6 @@ from glt_jax._src.geometry.domain import Box, Mapped
 from glt_jax._src.geometry.shapes.ball import Ball
 from glt_jax._src.geometry.shapes.implicit import Implicit
 from glt_jax._src.geometry.shapes.outline import Polygon
-from glt_jax._src.io.observations import read_observations
-from glt_jax._src.io.shapes import read_shape
 from glt_jax._src.problems.conditions import At, Condition, Dirichlet, Initial, Neumann, Periodic
 from glt_jax._src.problems.data import Observations, Unknown
 from glt_jax._src.problems.derivative import d
@@ -21,6 +19,8 @@ from glt_jax._src.problems.materials import Piecewise
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.problems.random_function import RandomFunction
 from glt_jax._src.problems.unknown_function import UnknownFunction
+from glt_jax._src.readers.observations import read_observations
+from glt_jax._src.readers.shapes import read_shape
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
 

@@ -1,5 +1,5 @@
 """The optimizer of the competitive game, for any two players."""
 
-from glt_jax._src.optimizers.competitive import CompetitiveDescent
+from glt_jax._src.network.optimizers.competitive import CompetitiveDescent
 
 __all__ = ["CompetitiveDescent"]

@@ -13,18 +13,19 @@ ROOMS = [
     "geometry",
     "problems",
     "references",
-    "models",
     "linalg",
-    "objective",
-    "loads",
-    "optimizers",
-    "training",
-    "patches",
+    "run",
+    "forms",
+    "spaces",
+    "solvers",
+    "adapt",
     "inverse",
     "eigen",
     "operators",
-    "io",
+    "network",
+    "store",
     "solution",
+    "readers",
     "api",
     "app",
 ]
@@ -54,9 +55,9 @@ def test_imports_point_only_to_earlier_rooms():
 
 def test_the_command_line_trains_and_evaluates_as_a_user_does():
     files = list((Path(glt_jax.__file__).parent / "_src" / "app").rglob("*.py"))
-    inner = ("models", "linalg", "objective", "optimizers", "training", "api.running")
+    inner = ("linalg", "spaces", "solvers", "adapt", "network", "api.running")
     names = {name.removeprefix("glt_jax._src.") for file in files for name in imported(file)}
-    assert all(name.startswith("training.settings") for name in names if name.startswith(inner))
+    assert not [name for name in names if name.startswith(inner)]
     nodes = (node for file in files for node in ast.walk(ast.parse(file.read_text("utf-8"))))
     read = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     assert not read & {"_run", "_outcomes", "_best", "_seconds"}

@@ -15,9 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from glt_jax import equations
-from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.training import settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run import settings
 
 _POINTS = {"nls": 987, "kdv": 987, "allen_cahn": 1597}
 _MODEL = {"width": 100, "depth": 4, "first_layer": "tanh", "blend_start": True, "rescale": False}

@@ -16,8 +16,8 @@ from absl import app, flags
 from jax.flatten_util import ravel_pytree
 
 from glt_jax._src.app import config, experiment
-from glt_jax._src.training import stage
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training import stage
+from glt_jax._src.network.training.setup import Setup
 
 _STEPS = flags.DEFINE_integer("steps", 12, "Timed steps, after one that is not.")
 

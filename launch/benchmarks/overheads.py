@@ -16,7 +16,7 @@ from unittest import mock
 from absl import app, flags, logging
 
 import glt_jax as glt
-from glt_jax._src.io.folder import RunFolder
+from glt_jax._src.store.folder import RunFolder
 
 _STEPS = flags.DEFINE_integer("steps", 500, "The length of each run.")
 

@@ -20,11 +20,12 @@ import threadpoolctl
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.patches import course, fitting, mesh, policy, transfer
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.settings import parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.adapt import adaptive_loop, fitting
+from glt_jax._src.adapt.discretization import Discretization
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.run.settings import parse
+from glt_jax._src.spaces import mesh, policy, transfer
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 START_UP = time.time() - psutil.Process().create_time()
 
@@ -46,17 +47,17 @@ PROBLEM = glt.Problem(
 
 
 @functools.cache
-def setting(sampler: str) -> Setting:
-    return Setting(Setup(PROBLEM, parse({"sampler": sampler})))
+def patch_problem(sampler: str) -> PatchProblem:
+    return PatchProblem(Formulation(PROBLEM), parse({"sampler": sampler}))
 
 
 def on_a_grid(cells: int, sampler: str = "lattice", seed: int = 0):
     """One solve on a fixed mesh of degree ten. Returns its patchwork and its interior points."""
-    shop = Workshop(setting(sampler), seed)
-    run = course.begin(shop, seed)
+    discretization = Discretization(patch_problem(sampler), seed)
+    run = adaptive_loop.begin(discretization, seed)
     grid = mesh.uniform([cells] * 2, np.array([10, 10]), np.zeros((0, 2)))
-    system = shop.system(grid, run.window, None)
-    fit = fitting.fit(shop, run, system, np.zeros(system.layout.shape))[1]
+    system = discretization.system(grid, run.window, None)
+    fit = fitting.fit(discretization, run, system, np.zeros(system.layout.shape))[1]
     return system.patchwork(fit.point.weights), len(system.layout.volumes)
 
 

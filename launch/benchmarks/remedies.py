@@ -15,7 +15,7 @@ import scores
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.training import policy
+from glt_jax._src.network.training import policy
 
 X = np.linspace(0, 1, 2001)
 LINE, SMALL = glt.Box(x=(0, 1)), {"width": 7, "depth": 2}

@@ -20,7 +20,7 @@ _REPEATS = 3
 _PROGRAM = """
 import os
 from glt_jax._src.app.cli import main
-from glt_jax._src.training import history
+from glt_jax._src.network.training import history
 history.rows = lambda *_: os._exit(0)
 main.run()
 """

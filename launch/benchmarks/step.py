@@ -20,7 +20,7 @@ from absl import app, flags
 from glt_jax._src.app import config, experiment
 from glt_jax._src.common import compiling
 from glt_jax._src.linalg import gram
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training.setup import Setup
 
 _CONFIG = flags.DEFINE_string("config", "burgers", "A shipped config with no observations.")
 _LEVEL = flags.DEFINE_integer("level", 1, "The place in the growth schedule, from 1.")

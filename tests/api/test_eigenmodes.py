@@ -10,12 +10,12 @@ from scipy import optimize, special
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.eigen import adjoint
 from glt_jax._src.eigen.pencil import Pencil
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.settings import parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.run.settings import parse
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -122,10 +122,12 @@ def test_drift_leaves_eigenvalues_real_and_within_their_error_bars(b):
 
 def test_the_left_modes_give_the_error_of_rounding_and_a_balance_that_removes_it():
     problem = dataclasses.replace(STRING, residual=drifting(50))
-    shop = Workshop(Setting(Setup(problem, parse({"method": "patches"}))), 0)
+    discretization = Discretization(
+        PatchProblem(Formulation(problem), parse({"method": "patches"})), 0
+    )
     balance, errors = None, []
     for _ in range(3):
-        pencil = Pencil(shop, shop.first_mesh(), 600.0, 100.0, balance)
+        pencil = Pencil(discretization, discretization.first_mesh(), 600.0, 100.0, balance)
         modes = pencil.modes(pencil.random(5, 0), 1, 1, np.inf)
         left = adjoint.left(pencil, modes, 1)
         errors.append(abs(modes.values[0] - 625 - np.pi**2))

@@ -6,7 +6,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax._src.app import config, config_files
-from glt_jax._src.training import settings
+from glt_jax._src.run import settings
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ import time
 import numpy as np
 import pytest
 
-from glt_jax._src.io import store
+from glt_jax._src.store import checkpoints
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 
@@ -25,7 +25,7 @@ CONFIG = """
 import os
 import glt_jax as glt
 from glt_jax._src.api import running
-from glt_jax._src.training import loop
+from glt_jax._src.network.training import loop
 
 # Checkpoints in quick succession, so that a signal is likely to meet one half written.
 if os.environ["HURRIED"]:
@@ -81,7 +81,10 @@ def await_checkpoint(process, folder):
 
 
 def states(folder):
-    return [seed["state"] for seed in store.read(folder / f"checkpoints/{newest(folder)}")["seeds"]]
+    return [
+        seed["state"]
+        for seed in checkpoints.read(folder / f"checkpoints/{newest(folder)}")["seeds"]
+    ]
 
 
 def losses(folder):
@@ -126,7 +129,7 @@ def test_a_run_on_patches_that_is_killed_ends_like_one_never_stopped(start, tmp_
     assert not (tmp_path / "killed" / "solution").exists()
     finish(start("killed"))
     calm, killed = (
-        store.read(tmp_path / name / "solution")["seeds"] for name in ("calm", "killed")
+        checkpoints.read(tmp_path / name / "solution")["seeds"] for name in ("calm", "killed")
     )
     np.testing.assert_equal(killed[0]["pieces"], calm[0]["pieces"])
     assert "degrees" in calm[0]["pieces"][0]

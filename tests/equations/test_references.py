@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 
 from glt_jax import equations
-from glt_jax._src.problems.checks import check
+from glt_jax._src.forms.checks.checks import check
 from glt_jax._src.problems.conditions import evaluate_value
 from glt_jax._src.problems.problem import coefficient_values
 from glt_jax._src.references import cache, etdrk4

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.objective import evidence
-from glt_jax._src.objective.prior import Prior
+from glt_jax._src.forms.prior import Prior
+from glt_jax._src.solvers import evidence
 
 PROBLEM = glt.Problem(
     glt.Box(x=(-1, 1)), lambda u, p, c: u(p), [], {"f": glt.UnknownFunction(0.0, x=(-1, 1))}

@@ -9,11 +9,11 @@ from scipy.optimize import curve_fit
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.objective import data_terms
-from glt_jax._src.patches import choice
-from glt_jax._src.training import goodness
-from glt_jax._src.training.settings import Settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.adapt import choice
+from glt_jax._src.forms import data_terms
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.run.settings import Plugins, Settings
+from glt_jax._src.solvers import goodness
 
 T = np.linspace(0.05, 3, 60)
 NOISE = np.random.default_rng(0).normal(size=(2, 60))
@@ -183,4 +183,4 @@ def test_data_that_stand_in_for_a_law_go_straight_to_the_network(conditions, fie
         fields,
         glt.Observations({"x": T / 3}, {"u": T}),
     )
-    assert choice.takes_patches(Setup(problem, Settings())) == on_patches
+    assert choice.takes_patches(Formulation(problem), Settings(), Plugins()) == on_patches

@@ -8,15 +8,17 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.inverse import course, outcome, starts
+from glt_jax._src.adapt.budget import Budget
+from glt_jax._src.adapt.discretization import Discretization
+from glt_jax._src.forms import causes
+from glt_jax._src.forms.data_terms import Measurements
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.inverse import outcome, starts, trust_region
 from glt_jax._src.inverse.comparison import Comparison
-from glt_jax._src.objective.data_terms import Measurements
-from glt_jax._src.patches.budget import Budget
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training import causes, goodness
-from glt_jax._src.training.settings import Settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.run import status
+from glt_jax._src.run.settings import Settings
+from glt_jax._src.solvers import goodness
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 T = np.linspace(0, 10, 50)
@@ -47,7 +49,7 @@ def line(values):
 @pytest.fixture(scope="module")
 def comparison():
     problem = oscillator(np.cos(9 * T) + NOISE, glt.Unknown(1.0, (0.5, 30)))
-    return Comparison(Setting(Setup(problem, Settings()), held=True))
+    return Comparison(PatchProblem(Formulation(problem), Settings(), held=True))
 
 
 def test_a_trapped_oscillator_finds_its_frequency():
@@ -104,10 +106,12 @@ def test_a_true_model_draws_no_complaint(count):
 
 
 def test_a_round_that_would_overrun_is_not_begun_and_the_note_says_so(comparison):
-    shop = Workshop(comparison.setting, 0)
-    run = dataclasses.replace(course.begin(comparison, shop, 0), step=1)
-    assert not course.advance(comparison, shop, run, Budget(None, 50.0, 0.0, 100.0)).stopped_by
-    late = course.advance(comparison, shop, run, Budget(None, 99.999, 0.0, 100.0))
+    discretization = Discretization(comparison.patch_problem, 0)
+    run = dataclasses.replace(trust_region.begin(comparison, discretization, 0), step=1)
+    assert not trust_region.advance(
+        comparison, discretization, run, Budget(None, 50.0, 0.0, 100.0)
+    ).stopped_by
+    late = trust_region.advance(comparison, discretization, run, Budget(None, 99.999, 0.0, 100.0))
     assert (late.stopped_by, late.step) == ("seconds", 1)
     assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).verdict.notes[0]
     (note,) = outcome.of(comparison, dataclasses.replace(run, stopped_by="failure")).verdict.notes
@@ -118,7 +122,7 @@ def test_a_round_that_would_overrun_is_not_begun_and_the_note_says_so(comparison
 def test_more_time_is_advised_only_while_a_run_improves():
     falling = np.geomspace(1, 1e-3, 300)
     for losses, advised in ((falling, True), (falling.clip(0.1), False), (np.ones(5), True)):
-        assert ("allow more" in causes.of_cap("budget", causes.is_improving(losses, 80))) == advised
+        assert ("allow more" in status.of_cap("budget", status.is_improving(losses, 80))) == advised
 
 
 @pytest.mark.parametrize(
@@ -131,5 +135,5 @@ def test_a_condition_is_said_to_be_missing_only_where_there_is_none(conditions, 
         lambda u, p, c: d(u, "t")(p) + d(u, "x")(p) - 30 * u(p),
         [glt.Initial(1.0), *conditions],
     )
-    found = causes.of_looseness(problem, Setup(problem, Settings()).terms["equation"])
+    found = causes.of_looseness(problem, Formulation(problem).terms["equation"])
     assert found.rpartition("none on ")[2] == named

@@ -12,8 +12,10 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.api import built_in
 from glt_jax._src.common import compiling
-from glt_jax._src.io import description
-from glt_jax._src.models.ansatz import Ansatz, Frame, ModelOptions, Piece
+from glt_jax._src.forms.scales import Frame
+from glt_jax._src.network.models.ansatz import Ansatz, Piece
+from glt_jax._src.run.options import ModelOptions
+from glt_jax._src.store import description
 
 
 def rod(source=1.0, start=1e-12, wall=0.0, side="both", end=1.0, nu=0.1, measured=1.0, noise=None):

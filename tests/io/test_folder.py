@@ -19,7 +19,7 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.app.cli import train
 from glt_jax._src.app.config import Choice
-from glt_jax._src.training import loop
+from glt_jax._src.network.training import loop
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not converged")
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from glt_jax._src.app.sweeps.folder import SweepFolder
-from glt_jax._src.io import folder, locks
+from glt_jax._src.store import folder, locks
 
 fcntl = pytest.importorskip("fcntl")
 

@@ -13,7 +13,7 @@ from glt_jax._src.app import config, experiment
 from glt_jax._src.app.sweeps import grid
 from glt_jax._src.app.sweeps.folder import SweepFolder
 from glt_jax._src.common import paths
-from glt_jax._src.io import folder
+from glt_jax._src.store import folder
 
 
 @pytest.fixture

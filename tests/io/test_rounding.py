@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glt_jax._src.app.sweeps.folder import SweepFolder
-from glt_jax._src.io import rounding
+from glt_jax._src.store import rounding
 
 
 def same(first, second):

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from glt_jax._src.io import store
+from glt_jax._src.store import checkpoints
 
 
 def test_round_trip_keeps_values_shapes_and_types_without_x64(tmp_path):
@@ -18,8 +18,8 @@ def test_round_trip_keeps_values_shapes_and_types_without_x64(tmp_path):
     }
     plain = {"none": None, "text": "größe", "count": 2**40, "loss": np.inf, "no": [], "nil": {}}
     with jax.enable_x64(False):
-        store.write(tmp_path / "tree", {"nested": (arrays, [plain])})
-        found, rest = store.read(tmp_path / "tree")["nested"]
+        checkpoints.write(tmp_path / "tree", {"nested": (arrays, [plain])})
+        found, rest = checkpoints.read(tmp_path / "tree")["nested"]
     assert rest == [plain]
     assert found.keys() == arrays.keys()
     for name, array in arrays.items():
@@ -28,10 +28,10 @@ def test_round_trip_keeps_values_shapes_and_types_without_x64(tmp_path):
 
 def test_only_a_whole_tree_replaces_the_one_before(tmp_path):
     path = tmp_path / "tree"
-    store.write(path, {"old": np.ones(2)})
+    checkpoints.write(path, {"old": np.ones(2)})
     with pytest.raises(TypeError):
-        store.write(path, {"array": np.ones(2), "not plain": object()})
-    np.testing.assert_equal(store.read(path), {"old": np.ones(2)})
-    store.write(path, {"new": np.zeros(3)})
-    np.testing.assert_equal(store.read(path), {"new": np.zeros(3)})
+        checkpoints.write(path, {"array": np.ones(2), "not plain": object()})
+    np.testing.assert_equal(checkpoints.read(path), {"old": np.ones(2)})
+    checkpoints.write(path, {"new": np.zeros(3)})
+    np.testing.assert_equal(checkpoints.read(path), {"new": np.zeros(3)})
     assert [entry.name for entry in tmp_path.iterdir()] == ["tree"]

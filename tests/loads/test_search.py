@@ -8,10 +8,10 @@ from jax.scipy.ndimage import map_coordinates
 from jax.scipy.special import erf
 
 import glt_jax as glt
-from glt_jax._src.loads import quadrature
-from glt_jax._src.loads.data import Data, Trace
-from glt_jax._src.loads.survey import Surveyor
-from glt_jax._src.objective.terms import Role, law
+from glt_jax._src.forms.loads import quadrature
+from glt_jax._src.forms.loads.data import Data, Trace
+from glt_jax._src.forms.loads.survey import Surveyor
+from glt_jax._src.forms.terms import Role, form
 from glt_jax._src.problems.problem import geometry
 
 SQUARE = glt.Box(x=(0, 1), y=(0, 1))
@@ -28,7 +28,7 @@ def equation(source, **options):
     def residual(u, p, c, n):
         return problem.residual(u, p, c)
 
-    return problem, law(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
+    return problem, form(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
 
 
 def survey(source, **options):
@@ -137,7 +137,7 @@ def test_a_bump_in_six_axes_is_integrated(width):
         return u(p) - jnp.exp(-sum((x - 0.4) ** 2 for x in p) / width**2)
 
     problem = glt.Problem(glt.Box(**dict.fromkeys("abcdef", (0, 1))), lambda u, p, c: u(p))
-    term = law(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
+    term = form(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
     (load,) = Surveyor(problem, {"it": term})(np.zeros(0)).loads
     rule = quadrature.rule_of(load)
     found = rule.weights @ load.data.at(rule.at.x)[0]

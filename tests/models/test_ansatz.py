@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 
 from glt_jax import Box, Dirichlet, Initial, Mapped, Neumann, Periodic, Problem
 from glt_jax._src.common import compiling
-from glt_jax._src.models.ansatz import Ansatz, Frame, ModelOptions, Piece
+from glt_jax._src.forms.scales import Frame
+from glt_jax._src.network.models.ansatz import Ansatz, Piece
+from glt_jax._src.run.options import ModelOptions
 
 quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 BOX = Box(x=(-1, 3), y=(2, 2.5), t=(1, 4))

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from glt_jax._src.models import elementary
+from glt_jax._src.network.models import elementary
 
 X = np.random.default_rng(0).normal(size=(6, 500)) * np.logspace(-3, 7, 6)[:, None]
 

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glt_jax._src.common import compiling
-from glt_jax._src.models import jets
+from glt_jax._src.forms import jets
+from glt_jax._src.network.models import activations
 
 INDICES = jets.closure([(0, 0, 0, 0), (0, 0, 1, 1)])
 X = np.array([0.3, -0.7])
@@ -48,8 +49,8 @@ def test_jet_of_a_function_is_its_closed_form():
 @pytest.mark.parametrize(
     ("on_jets", "on_values"),
     [
-        (lambda a, _: jets.tanh(a), lambda x: jnp.tanh(cubic(x))),
-        (lambda a, _: jets.sine(a), lambda x: jnp.sin(cubic(x))),
+        (lambda a, _: activations.tanh(a), lambda x: jnp.tanh(cubic(x))),
+        (lambda a, _: activations.sine(a), lambda x: jnp.sin(cubic(x))),
         (jets.multiply, lambda x: cubic(x) * growth(x)),
     ],
     ids=["tanh", "sine", "multiply"],

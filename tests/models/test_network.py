@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from glt_jax._src.common import compiling
-from glt_jax._src.models.network import FIRST_LAYERS, Network, Perceptron
+from glt_jax._src.network.models.network import Network, Perceptron
+from glt_jax._src.run.options import FIRST_LAYERS
 
 X = np.array([0.3, -0.7, 0.1])
 MODEL = Perceptron(len(X), 2, 2, "sine")

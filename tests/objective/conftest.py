@@ -6,9 +6,11 @@ import jax
 import numpy as np
 import pytest
 
-from glt_jax._src.models.ansatz import Ansatz, Frame, ModelOptions
-from glt_jax._src.objective import assembly, data_terms
-from glt_jax._src.objective.residuals import Params, Residuals, Scales
+from glt_jax._src.forms import assembly, data_terms
+from glt_jax._src.forms.scales import Frame, Scales
+from glt_jax._src.network.loss.residuals import Params, Residuals
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.run.options import ModelOptions
 
 
 class Objective(NamedTuple):

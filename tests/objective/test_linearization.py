@@ -9,7 +9,7 @@ from jax.flatten_util import ravel_pytree
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.common import compiling
-from glt_jax._src.objective.linearization import linearize
+from glt_jax._src.network.loss.linearization import linearize
 
 VOLUMES = np.linspace(0.5, 1.5, 12)
 

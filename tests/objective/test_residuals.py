@@ -11,9 +11,9 @@ from jax.flatten_util import ravel_pytree
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.common import compiling
-from glt_jax._src.models.ansatz import Piece
-from glt_jax._src.objective import residuals as residuals_module
-from glt_jax._src.objective.residuals import flatten_rows
+from glt_jax._src.network.loss import residuals as residuals_module
+from glt_jax._src.network.loss.residuals import flatten_rows
+from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.problems.problem import coefficient_values
 
 quick = functools.partial(jax.jit, compiler_options=compiling.quick())

@@ -6,8 +6,9 @@ import pytest
 
 import glt_jax as glt
 from glt_jax._src.common import compiling
-from glt_jax._src.models.ansatz import Piece
-from glt_jax._src.objective import data_terms, sampling
+from glt_jax._src.forms import data_terms
+from glt_jax._src.network.loss import sampling
+from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.points import warp
 
 BOX = glt.Box(x=(-1, 3), t=(0, 2))

@@ -6,7 +6,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.objective.scaling import Scaler
+from glt_jax._src.forms.scaling import Scaler
 from glt_jax._src.problems import parameters
 
 LINE = glt.Box(x=(0, 1))

@@ -8,8 +8,9 @@ import pytest
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.common import compiling
-from glt_jax._src.models.ansatz import Ansatz, ModelOptions
-from glt_jax._src.objective import assembly, data_terms
+from glt_jax._src.forms import assembly, data_terms
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.run.options import ModelOptions
 
 
 def laplace(u, p, c):

@@ -12,7 +12,7 @@ from glt_jax import d
 from glt_jax._src.operators import branch, distributions, gauss_newton, series, trunk
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.system import Linearized, System
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.run.settings import Settings
 
 
 @hypothesis.given(st.integers(0, 40))
@@ -85,7 +85,7 @@ def test_the_step_is_that_of_the_dense_jacobian():
         {"f": glt.RandomFunction(2.0, x=(0, 1))},
     )
     setting, random = Setting(problem, Settings()), np.random.default_rng(0)
-    system = System(setting, trunk.of(setting.ansatz, [4]), ("lattice", None), random)
+    system = System(setting, trunk.of(setting.constraints, [4]), ("lattice", None), random)
     z = distributions.draw(setting.distributions, 20, "lattice", random)
     emphasis, zero = random.uniform(0.5, 2, 20), branch.constant(setting.modes, np.zeros((1, 5)))
     basis, linear = branch.basis(zero, z, emphasis), Linearized(system, z, zero(z), np.ones(1))

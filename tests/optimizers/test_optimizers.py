@@ -9,8 +9,9 @@ import scipy.optimize
 from glt_jax._src.common import compiling
 from glt_jax._src.linalg import gram
 from glt_jax._src.linalg.jacobian import Jacobian
-from glt_jax._src.optimizers.base import LeastSquares, OptimizerOptions
-from glt_jax._src.optimizers.registry import BUILDERS
+from glt_jax._src.network.optimizers.base import LeastSquares
+from glt_jax._src.network.optimizers.registry import BUILDERS
+from glt_jax._src.run.options import OptimizerOptions
 
 STEPS = {"gauss_newton": 60, "lbfgs": 150, "adam": 2000, "adam_lbfgs": 300}
 

@@ -149,9 +149,11 @@ def test_unknowns_and_their_standard_errors_are_those_of_a_fit_of_the_formula():
     )
     solution = glt.solve(problem, method="patches")
     k = solution.coefficients["k"]
-    slopes = t * np.exp(-k * t)
-    assert slopes @ (values - np.exp(-k * t)) / (slopes @ slopes) == pytest.approx(0, abs=1e-5)
-    assert solution.uncertainty["k"] == pytest.approx(0.01 / np.linalg.norm(slopes), rel=1e-2)
+    partials = t * np.exp(-k * t)
+    assert partials @ (values - np.exp(-k * t)) / (partials @ partials) == pytest.approx(
+        0, abs=1e-5
+    )
+    assert solution.uncertainty["k"] == pytest.approx(0.01 / np.linalg.norm(partials), rel=1e-2)
     assert solution.converged
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.patches import continuation
+from glt_jax._src.adapt import continuation
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -8,9 +8,9 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
+from glt_jax._src.adapt import policy
 from glt_jax._src.api import solver
 from glt_jax._src.common import caps
-from glt_jax._src.patches import policy
 
 LINE = glt.Box(x=(0, 1))
 X = np.linspace(0, 1, 101)

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 import glt_jax as glt
 from glt_jax._src.geometry import clipping, layout
 from glt_jax._src.linalg import frontal
-from glt_jax._src.models import chebyshev, patchwork
-from glt_jax._src.patches import mesh
 from glt_jax._src.points import local
+from glt_jax._src.spaces import chebyshev, mesh, patchwork
 
 seeds = st.integers(0, 2**32 - 1)
 

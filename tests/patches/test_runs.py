@@ -10,7 +10,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.patches import policy
+from glt_jax._src.adapt import policy
 
 X = np.linspace(0, 1, 41)
 LINE = glt.Box(x=(0, 1))

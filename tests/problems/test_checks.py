@@ -9,7 +9,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.problems.checks import check
+from glt_jax._src.forms.checks.checks import check
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:There is no condition")
 

@@ -7,9 +7,9 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.problems import tracing
-from glt_jax._src.problems.checks import check
-from glt_jax._src.problems.flux import continuous_fields, normal_flux
+from glt_jax._src.forms import tracing
+from glt_jax._src.forms.checks.checks import check
+from glt_jax._src.forms.flux import continuous_fields, normal_flux
 from glt_jax._src.problems.problem import coefficient_values
 
 BOX = glt.Box(x=(1, 2), y=(1, 2), t=(0, 1))

@@ -7,8 +7,8 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.problems import check_residuals
-from glt_jax._src.problems.checks import check
+from glt_jax._src.forms.checks import check_residuals
+from glt_jax._src.forms.checks.checks import check
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no condition")
 

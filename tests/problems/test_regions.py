@@ -9,8 +9,8 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d, equations
-from glt_jax._src.problems.check_coverage import check_coverage
-from glt_jax._src.problems.checks import check
+from glt_jax._src.forms.checks.check_coverage import check_coverage
+from glt_jax._src.forms.checks.checks import check
 from glt_jax._src.problems.conditions import evaluate_value, label, with_normal
 from glt_jax._src.problems.problem import coefficient_values, geometry, resolved
 

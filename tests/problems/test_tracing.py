@@ -9,9 +9,7 @@ import pytest
 
 from glt_jax import Box, Problem, d
 from glt_jax._src.common import compiling
-from glt_jax._src.models import jets
-from glt_jax._src.objective import terms
-from glt_jax._src.problems import tracing
+from glt_jax._src.forms import jets, terms, tracing
 
 quick = functools.partial(jax.jit, compiler_options=compiling.quick())
 BOX = Box(x=(0, 1), t=(0, 1))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import glt_jax as glt
 from glt_jax._src.geometry.pictures import simplices
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 from glt_jax._src.solution.export import export
 
 SQUARE, TIME = glt.Box(x=(0, 1), y=(0, 1)), glt.Box(t=(0, 2))

@@ -15,7 +15,7 @@ from glt_jax._src.geometry.cells.factoring import factorize
 from glt_jax._src.geometry.cells.frames import Frame
 from glt_jax._src.geometry.cells.plane import Plane
 from glt_jax._src.geometry.shapes.combinations import names_of
-from glt_jax._src.io.shapes import threemf
+from glt_jax._src.readers.shapes import threemf
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

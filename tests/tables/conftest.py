@@ -2,7 +2,7 @@
 
 import pytest
 
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_equal
 
 import glt_jax as glt
-from glt_jax._src.io.observations import read_inside
-from glt_jax._src.io.tables import table, text
+from glt_jax._src.readers.observations import read_inside
+from glt_jax._src.readers.tables import table, text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

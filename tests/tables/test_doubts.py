@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import glt_jax as glt
-from glt_jax._src.io.observations import read_inside
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.observations import read_inside
+from glt_jax._src.readers.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 import scipy.io
 
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 
 
 def zipped(member):

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from glt_jax._src.io.tables import MAX_ROWS, lines, read_table, table, text, workbook
+from glt_jax._src.readers.tables import MAX_ROWS, lines, read_table, table, text, workbook
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # See test_doubts.py.
 

@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 from numpy.testing import assert_array_equal
 
-from glt_jax._src.io.tables import lines, read_table
+from glt_jax._src.readers.tables import lines, read_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

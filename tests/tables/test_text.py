@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # See test_doubts.py.
 

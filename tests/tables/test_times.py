@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*If that is right")
 

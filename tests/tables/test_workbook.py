@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from glt_jax._src.io.tables import read_table
+from glt_jax._src.readers.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # See test_doubts.py.
 

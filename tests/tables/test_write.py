@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from glt_jax._src.io.tables import read_table, write_table
+from glt_jax._src.readers.tables import read_table
+from glt_jax._src.store.tables import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # See test_doubts.py.
 

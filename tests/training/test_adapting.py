@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.api import running
-from glt_jax._src.training import actions, devices, loop, outcome, settings, transitions
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.common import compiling
+from glt_jax._src.network.training import actions, loop, outcome, transitions
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run import settings
 
 SMALL = {"width": 7, "depth": 2}
 X = np.linspace(0, 1, 201)
@@ -87,7 +89,7 @@ def test_growth_from_a_tiny_start_is_followed_window_by_window(tmp_path):
 
 def test_an_interrupt_returns_the_better_attempt_at_any_instant():
     exact = 1 / (1 + (1e6 - 1) * np.exp(-20 * X))
-    with devices.precision("float64"):
+    with compiling.precision("float64"):
         setup = Setup(logistic_growth(), settings.parse({"model": SMALL}))
         shared = running.shared_by(setup, [0])
         runs = [

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from glt_jax._src.training import actions, policy
-from glt_jax._src.training.controller import Controller
-from glt_jax._src.training.errors import Errors
-from glt_jax._src.training.history import Columns
-from glt_jax._src.training.run_state import RunState
+from glt_jax._src.network.training import actions, policy
+from glt_jax._src.network.training.controller import Controller
+from glt_jax._src.network.training.errors import Errors
+from glt_jax._src.network.training.history import Columns
+from glt_jax._src.network.training.run_state import RunState
 
 MEANS = actions.Means(1e-6, 1e-16, True, True, True, True, False, False, False, True)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from glt_jax._src.training.devices import Batched
+from glt_jax._src.network.training.devices import Batched
 
 SHARED = {"rate": np.float32(0.5)}
 ARGUMENTS = [({"x": np.float32([seed, -1])}, np.int32(seed + 1)) for seed in range(5)]

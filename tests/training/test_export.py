@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.training import devices
-from glt_jax._src.training.settings import parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.common import compiling
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run.settings import parse
 
 BURGERS = glt.equations.problem("burgers")
 DATA = glt.Observations({"x": [0.1, 0.5], "t": [0.2, 0.3]}, {"u": [-0.3, -0.9]})
@@ -38,7 +38,7 @@ def lowered(function, *arguments):
     ids=["training", "identification", "adam and lbfgs", "game", "factorized game"],
 )
 def test_steps_lower_for_cuda_and_tpu(problem, optimizer):
-    with devices.precision("float32"):
+    with compiling.precision("float32"):
         setup = Setup(problem, parse(SMALL | {"optimizer": optimizer}))
         state, stage = setup.first_state(0), setup.stages[0]
         seeds = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), (state, np.int32(1)))

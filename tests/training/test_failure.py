@@ -7,9 +7,9 @@ import jax
 import numpy as np
 
 import glt_jax as glt
-from glt_jax._src.training import loop, outcome, transitions
-from glt_jax._src.training.settings import parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training import loop, outcome, transitions
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run.settings import parse
 
 PROBLEM = glt.Problem(
     glt.Box(t=(0, 1)), lambda u, p, c: glt.d(u, "t")(p) + 2 * u(p), [glt.Initial(1.0)]

@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.app import config, experiment
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training.setup import Setup
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*unchecked")
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.objective import compatibility
-from glt_jax._src.training.settings import Settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.forms import compatibility
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run.settings import Settings
 
 SMALL = {"width": 7, "depth": 2}
 X = np.linspace(0, 1, 401)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.training import settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run import settings
 
 SHEARED = glt.Problem(
     glt.Mapped(glt.Box(a=(0, 1), b=(0, 1)), lambda q: {"x": q.a + q.b / 2, "y": q.b}),

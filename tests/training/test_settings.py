@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.training import memory
-from glt_jax._src.training.settings import Settings, parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run import memory
+from glt_jax._src.run.settings import Settings, parse
 
 
 def test_defaults_survive_a_round_trip():

@@ -6,22 +6,22 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from glt_jax._src.adapt import choice
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.api import hosts, running
 from glt_jax._src.api.mode_finder import ModeFinder
+from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.eigen import checks
-from glt_jax._src.io import results
-from glt_jax._src.io.folder import RunFolder
-from glt_jax._src.patches import choice
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.problems.checks import check
+from glt_jax._src.forms.checks.checks import check
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.settings import DEFAULT_TOLERANCE, Plugins, parse
+from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.solution.solution import Solution
-from glt_jax._src.training import devices
-from glt_jax._src.training.run_state import WHOLE
-from glt_jax._src.training.settings import DEFAULT_TOLERANCE, parse
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.store import results
+from glt_jax._src.store.folder import RunFolder
 
 
 def eigenmodes(
@@ -69,14 +69,16 @@ def eigenmodes(
     if callback is not None:
         require_signature("The callback", callback, "modes")
     check(checks.with_trial_value(problem, name, count))
-    with devices.precision(settings.precision):
-        setup = Setup(problem, settings)
-        if obstacle := choice.obstacle(setup):
-            raise ValueError(f"Eigenmodes are found on patches, which cannot {obstacle}.")
-        shop = Workshop(Setting(setup), 0)
+    with compiling.precision(settings.precision):
+        formulation = Formulation(problem)
+        if limitation := choice.limitation(formulation, settings, Plugins()):
+            raise ValueError(f"Eigenmodes are found on patches, which cannot {limitation}.")
+        discretization = Discretization(PatchProblem(formulation, settings), 0)
         size = abs(problem.unknowns[name].initial) or 1.0
-        checks.require_linear(shop.system(shop.first_mesh(), WHOLE, None), name, size)
-        finder = ModeFinder(setup, shop, int(count))
+        checks.require_linear(
+            discretization.system(discretization.first_mesh(), WHOLE, None), name, size
+        )
+        finder = ModeFinder(discretization, int(count))
         modes: list[Solution] = running.drive(finder, [0], target, began, progress, callback)
     if target and hosts.is_first() and not target.summarized:
         numbered = [mode._best._replace(seed=number) for number, mode in enumerate(modes)]

@@ -10,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from glt_jax._src.forms.data_terms import stated_noise
+from glt_jax._src.forms.terms import OBSERVATIONS
 from glt_jax._src.inverse.run_state import FitRun
-from glt_jax._src.io import rounding
-from glt_jax._src.io.folder import RunFolder
-from glt_jax._src.io.migration import Record
-from glt_jax._src.io.records import to_patch_run, to_run
-from glt_jax._src.models import patchwork
-from glt_jax._src.objective.data_terms import stated_noise
-from glt_jax._src.objective.terms import OBSERVATIONS
+from glt_jax._src.network.training.run_state import RunState
+from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import parameters
 from glt_jax._src.solution.evaluation import Evaluator
-from glt_jax._src.training.run_state import RunState
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.spaces import patchwork
+from glt_jax._src.store import rounding
+from glt_jax._src.store.folder import RunFolder
+from glt_jax._src.store.migration import Record
+from glt_jax._src.store.records import to_patch_run, to_run
 
 
 class _Misfit(NamedTuple):
@@ -114,6 +114,6 @@ def _up_to(setup: Setup, horizon: float) -> Bool[np.ndarray, " n"]:
     assert setup.data is not None
     if horizon == 1:
         return np.ones(len(setup.data.x), bool)
-    axis, geometry = setup.evolving_axis, setup.ansatz.geometry
+    axis, geometry = setup.formulation.evolving_axis, setup.ansatz.geometry
     fractions = (np.asarray(setup.data.x) - geometry.lower) / (geometry.upper - geometry.lower)
     return fractions[:, axis] <= horizon

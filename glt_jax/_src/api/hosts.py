@@ -13,7 +13,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Shaped
 
-from glt_jax._src.io import packing
+from glt_jax._src.store import packing
 
 Item = TypeVar("Item")
 

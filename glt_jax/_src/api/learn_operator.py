@@ -10,15 +10,15 @@ import jax
 
 from glt_jax._src.api import hosts, running
 from glt_jax._src.api.learner import Learner
+from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
-from glt_jax._src.io import results
-from glt_jax._src.io.folder import RunFolder
 from glt_jax._src.operators import checks
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
 from glt_jax._src.solution.operator import Operator
-from glt_jax._src.training import devices
-from glt_jax._src.training.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
+from glt_jax._src.store import results
+from glt_jax._src.store.folder import RunFolder
 
 
 def learn_operator(
@@ -82,7 +82,7 @@ def learn_operator(
         require_signature("The callback", callback, "operator")
     checks.check(problem)
     # The products are NumPy's, so an accelerator would only add transfers.
-    with devices.precision("float64"), jax.default_device("cpu"):
+    with compiling.precision("float64"), jax.default_device("cpu"):
         learner = Learner(Setting(problem, settings), numbers)
         operator: Operator = running.drive(learner, numbers, target, began, progress, callback)
     if target and hosts.is_first() and not target.summarized:

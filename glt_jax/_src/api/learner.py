@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from glt_jax._src.io import operator_records
-from glt_jax._src.io.migration import Record
-from glt_jax._src.operators import course, outcome, policy
+from glt_jax._src.operators import adaptive_loop, outcome, policy
 from glt_jax._src.operators.run_state import OperatorRun
 from glt_jax._src.operators.setting import Setting
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.status import CAPS
 from glt_jax._src.solution.operator import Operator, Shared
-from glt_jax._src.training.budget import CAPS
-from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.store import operator_records
+from glt_jax._src.store.migration import Record
 
 
 class Seed(NamedTuple):
@@ -37,7 +37,7 @@ class Learner:
 
     def begin(self, number: int) -> Seed:
         """A seed before its first step."""
-        return Seed(course.begin(self._setting, number))
+        return Seed(adaptive_loop.begin(self._setting, number))
 
     def resume(self, record: Record, elapsed: float) -> Seed:
         """A stored seed. If a cap stopped it, it looks at the caps again."""
@@ -54,9 +54,9 @@ class Learner:
         waiting = [seed.run for seed in seeds if not seed.run.stopped_by]
         for done, run in enumerate(waiting):
             # Seeds take turns, as one keeps all cores busy. Each gets its part of the time left.
-            start = course.Clock(began, None).now
+            start = adaptive_loop.Clock(began, None).now
             end = seconds and start + (seconds - start) / (len(waiting) - done)
-            own = course.Course(self._setting, course.Clock(began, end))
+            own = adaptive_loop.Course(self._setting, adaptive_loop.Clock(began, end))
             while not run.stopped_by:
                 run = own.advance(run)
                 current[run.number] = Seed(run)
@@ -84,5 +84,7 @@ class Learner:
         """The operator of these records."""
         outcomes, expansions = operator_records.to_outcomes(records)
         if self._shared is None:  # Kept, so that a callback's operators compile their check once.
-            self._shared = Shared(self._setting.ansatz, self.settings, expansions, self._described)
+            self._shared = Shared(
+                self._setting.constraints, self.settings, expansions, self._described
+            )
         return Operator(self._shared, outcomes, seconds)

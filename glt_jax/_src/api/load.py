@@ -6,15 +6,15 @@ import os
 import flax.linen as nn
 
 from glt_jax import equations
-from glt_jax._src.io import description, eigen_records, fingerprints, operator_records, records
-from glt_jax._src.io.folder import RunFolder
-from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.operators.setting import ansatz_of
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.operators.setting import constraints_of
 from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.settings import parse
 from glt_jax._src.solution.operator import Operator, Shared
 from glt_jax._src.solution.solution import Run, Solution
-from glt_jax._src.training.settings import parse
+from glt_jax._src.store import description, eigen_records, fingerprints, operator_records, records
+from glt_jax._src.store.folder import RunFolder
 
 
 def load(
@@ -97,7 +97,7 @@ def open_as(
     saved = source.read_solution()
     if manifest.get("kind") == operator_records.KIND:
         outcomes, expansions = operator_records.to_outcomes(saved["seeds"])
-        shared = Shared(ansatz_of(problem), settings, expansions, lambda: manifest)
+        shared = Shared(constraints_of(problem), settings, expansions, lambda: manifest)
         return Operator(shared, outcomes, saved["seconds"])
     run = Run(ansatz, settings, lambda: eigen_records.plain_manifest(manifest))
     if manifest.get("kind") == eigen_records.KIND:

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from glt_jax._src.adapt import policy
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.api import running
-from glt_jax._src.eigen import course, outcomes
+from glt_jax._src.eigen import adaptive_loop, outcomes
 from glt_jax._src.eigen.run_state import EigenRun
-from glt_jax._src.io import eigen_records, records
-from glt_jax._src.io.migration import Record
-from glt_jax._src.patches import policy
-from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Plugins
 from glt_jax._src.solution.solution import Solution
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.store import eigen_records, records
+from glt_jax._src.store.migration import Record
 
 
 class Seed(NamedTuple):
@@ -27,9 +27,15 @@ class ModeFinder:
 
     free: Sequence[str] = ("seconds",)
 
-    def __init__(self, setup: Setup, shop: Workshop, count: int) -> None:
-        self._shop, self._count, self.settings = shop, count, setup.settings
-        self._shared = running.shared_by(setup, [0])
+    def __init__(self, discretization: Discretization, count: int) -> None:
+        self._discretization, self._count, self.settings = (
+            discretization,
+            count,
+            discretization.patch_problem.settings,
+        )
+        self._shared = running.shared_by(
+            discretization.patch_problem.formulation.problem, self.settings, Plugins(), [0]
+        )
 
     def manifest(self) -> Record:
         """The contents of `run.json`."""
@@ -37,7 +43,7 @@ class ModeFinder:
 
     def begin(self, number: int) -> Seed:
         """The run before its first round."""
-        return Seed(course.begin(self._shop, self._count))
+        return Seed(adaptive_loop.begin(self._discretization, self._count))
 
     def resume(self, record: Record, elapsed: float) -> Seed:
         """A stored run, which goes on if a callback stopped it, or a cap that leaves room."""
@@ -51,7 +57,7 @@ class ModeFinder:
 
     def train(self, seeds: Sequence[Seed], began: float) -> Iterator[list[Seed]]:
         """Yields the run after each round, until it has stopped."""
-        rounds = course.Course(self._shop, self._count, began)
+        rounds = adaptive_loop.Course(self._discretization, self._count, began)
         for (run,) in seeds:
             while not run.stopped_by:
                 run = rounds.advance(run)
@@ -65,7 +71,7 @@ class ModeFinder:
         """The modes, if it has taken a step."""
         if not seed.run.step:
             return None
-        return outcomes.of(self._shop.setting, seed.run, self._count, unfinished)
+        return outcomes.of(self._discretization.patch_problem, seed.run, self._count, unfinished)
 
     def progress(self, seed: Seed, seconds: float) -> tuple[float, float]:
         """The share of the budget that is spent, and the last loss of the lowest mode."""

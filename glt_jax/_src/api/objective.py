@@ -9,15 +9,16 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from glt_jax._src.api import running
-from glt_jax._src.objective.residuals import Params, Residuals
+from glt_jax._src.common import compiling
+from glt_jax._src.forms.checks.checks import check
+from glt_jax._src.network.loss.residuals import Params, Residuals
+from glt_jax._src.network.training import outcome, transitions
+from glt_jax._src.network.training.run_state import RunState
+from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import complex_fields
-from glt_jax._src.problems.checks import check
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.settings import parse, take_plugins
 from glt_jax._src.solution.solution import Solution
-from glt_jax._src.training import devices, outcome, transitions
-from glt_jax._src.training.run_state import RunState
-from glt_jax._src.training.settings import parse, take_plugins
-from glt_jax._src.training.setup import Setup
 
 
 class Objective:
@@ -77,13 +78,17 @@ class Objective:
                 "These parameters are not shaped like those of `init`. Of a vmapped batch, take "
                 "one: jax.tree.map(lambda leaf: leaf[0], params)."
             )
-        with devices.precision(setup.settings.precision):
+        with compiling.precision(setup.settings.precision):
             state = setup.with_params(
                 run.state, setup.stages[0].project(run.state.scales.units, params)
             )
             run = dataclasses.replace(run, state=state, stopped_by="caller")
             found = outcome.of(setup, transitions.assessed(setup, run)[0])
-        return Solution(running.shared_by(setup, [found.seed]), [found], 0.0)
+        return Solution(
+            running.shared_by(self._problem, setup.settings, self._plugins, [found.seed]),
+            [found],
+            0.0,
+        )
 
     def _prepare(self) -> tuple[Setup, RunState]:
         """For the precision in force. Scales are read off the problem at once, even under `jit`."""

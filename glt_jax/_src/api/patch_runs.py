@@ -4,32 +4,32 @@ import functools
 from collections.abc import Callable
 from dataclasses import replace
 
-from glt_jax._src.inverse import course as fit_course
+from glt_jax._src.adapt import adaptive_loop, budget, conflicts, outcome
+from glt_jax._src.adapt.budget import Budget
+from glt_jax._src.adapt.discretization import Discretization
+from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.inverse import outcome as fit_outcome
+from glt_jax._src.inverse import trust_region
 from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.inverse.run_state import FitRun
-from glt_jax._src.patches import budget, conflicts, course, outcome
-from glt_jax._src.patches.budget import Budget
-from glt_jax._src.patches.run_state import PatchRun
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.budget import CAPS
-from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.status import CAPS
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 
 class Forward:
     """For a problem with no data."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting, self._settings = setting, setting.setup.settings
+    def __init__(self, patch_problem: PatchProblem) -> None:
+        self._patch_problem, self._settings = patch_problem, patch_problem.settings
 
     def begin(self, number: int) -> PatchRun:
         """A run before its first round."""
-        return course.begin(Workshop(self._setting, number), number)
+        return adaptive_loop.begin(Discretization(self._patch_problem, number), number)
 
     def stepper(self, number: int) -> Callable[[PatchRun, Budget], PatchRun]:
         """Takes one seed through a round. It remembers meshes and factors while it lives."""
-        return functools.partial(course.advance, Workshop(self._setting, number))
+        return functools.partial(adaptive_loop.advance, Discretization(self._patch_problem, number))
 
     def reopen(self, run: PatchRun, elapsed: float) -> PatchRun:
         """Lets a run go on if a callback stopped it, or a cap that leaves room."""
@@ -41,27 +41,29 @@ class Forward:
 
     def outcome(self, run: PatchRun, unfinished: str) -> Outcome:
         """What it has found."""
-        return outcome.of(self._setting, run, unfinished)
+        return outcome.of(self._patch_problem, run, unfinished)
 
     def succeeded(self, run: PatchRun) -> bool:
         """Whether the network could do no better."""
-        converged = outcome.of(self._setting, run).verdict.converged
-        return converged or bool(conflicts.note(self._setting, run))
+        converged = outcome.of(self._patch_problem, run).verdict.converged
+        return converged or bool(conflicts.note(self._patch_problem, run))
 
 
 class Fitting:
     """The same, for a problem with data."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._comparison, self._settings = Comparison(setting), setting.setup.settings
+    def __init__(self, patch_problem: PatchProblem) -> None:
+        self._comparison, self._settings = Comparison(patch_problem), patch_problem.settings
 
     def begin(self, number: int) -> FitRun:
         """A run before its first round."""
-        return fit_course.begin(self._comparison, self._workshop(number), number)
+        return trust_region.begin(self._comparison, self._discretization(number), number)
 
     def stepper(self, number: int) -> Callable[[FitRun, Budget], FitRun]:
         """Takes one seed through a round."""
-        return functools.partial(fit_course.advance, self._comparison, self._workshop(number))
+        return functools.partial(
+            trust_region.advance, self._comparison, self._discretization(number)
+        )
 
     def reopen(self, run: FitRun, elapsed: float) -> FitRun:
         """Lets a run go on if a callback stopped it, or a cap that leaves room."""
@@ -70,7 +72,7 @@ class Fitting:
 
     def spent(self, run: FitRun, elapsed: float) -> float:
         """The share of the budget."""
-        return fit_course.spent(run, Budget.whole(self._settings, elapsed))[0]
+        return trust_region.spent(run, Budget.whole(self._settings, elapsed))[0]
 
     def outcome(self, run: FitRun, unfinished: str) -> Outcome:
         """What it has found."""
@@ -80,5 +82,5 @@ class Fitting:
         """Whether the network could do no better."""
         return fit_outcome.fits(run)
 
-    def _workshop(self, number: int) -> Workshop:
-        return Workshop(self._comparison.setting, number)
+    def _discretization(self, number: int) -> Discretization:
+        return Discretization(self._comparison.patch_problem, number)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import math
 import signal
 import time
 from collections.abc import Callable, Sequence
@@ -14,10 +15,13 @@ import threadpoolctl
 from glt_jax._src.api import built_in, hashed_data, hosts, progress, signals
 from glt_jax._src.api.solver import Solver
 from glt_jax._src.api.trainer import Seed, Trainer
-from glt_jax._src.io import folder, manifest, records
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Plugins, Settings
 from glt_jax._src.solution.solution import Run, Solution
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.store import folder, manifest, records
 
 # Between checkpoints lie at least these seconds, and this many times what the last one took.
 _ALONE_SECONDS, _TOGETHER_SECONDS, _TIMES_ITS_COST = 5.0, 20.0, 100.0
@@ -36,25 +40,28 @@ class Interrupted(KeyboardInterrupt):
         self.solution = solution
 
 
-def shared_by(setup: Setup, numbers: Sequence[int]) -> Run:
+def shared_by(
+    problem: Problem, settings: Settings, plugins: Plugins, numbers: Sequence[int]
+) -> Run:
     """What the solutions of these seeds have in common."""
+    ansatz = Ansatz(problem, settings.model, plugins.model)
     described = functools.cache(
-        lambda: manifest.of(setup, numbers, built_in.name_of(setup.problem))
+        lambda: manifest.of(ansatz, settings, plugins, numbers, built_in.name_of(problem))
     )
-    return Run(setup.ansatz, setup.settings, described)
+    return Run(ansatz, settings, described)
 
 
 class _Solving(Solver):
     """The solver, with what a folder and a result need of it."""
 
-    def __init__(self, setup: Setup, numbers: Sequence[int]) -> None:
-        super().__init__(setup)
-        self._shared, self.settings = shared_by(setup, numbers), setup.settings
-        self.free: Sequence[str] = [
-            "seconds",
-            "shard",
-            *["steps"] * (not setup.optimizer.scheduled),
-        ]
+    def __init__(
+        self, formulation: Formulation, settings: Settings, plugins: Plugins, numbers: Sequence[int]
+    ) -> None:
+        seeds = math.ceil(len(numbers) / jax.process_count())
+        super().__init__(formulation, settings, plugins, seeds)
+        self._shared = shared_by(formulation.problem, settings, plugins, numbers)
+        scheduled = not self._on_patches and self.setup.optimizer.scheduled
+        self.free: Sequence[str] = ["seconds", "shard", *["steps"] * (not scheduled)]
 
     def manifest(self) -> dict[str, Any]:
         return self._shared.manifest()
@@ -67,7 +74,9 @@ class _Solving(Solver):
 
 
 def run(
-    setup: Setup,
+    formulation: Formulation,
+    settings: Settings,
+    plugins: Plugins,
     numbers: Sequence[int],
     target: folder.RunFolder | None,
     began: float,
@@ -75,8 +84,9 @@ def run(
     callback: Callback | None,
 ) -> Solution:
     """Drives the run of `solve`."""
-    same_data = functools.cache(lambda: hashed_data.may_be_the_same(setup, target))  # type: ignore[arg-type]
-    return drive(_Solving(setup, numbers), numbers, target, began, show, callback, same_data)
+    solver = _Solving(formulation, settings, plugins, numbers)
+    same_data = functools.cache(lambda: hashed_data.may_be_the_same(solver.setup, target))  # type: ignore[arg-type]
+    return drive(solver, numbers, target, began, show, callback, same_data)
 
 
 def drive(

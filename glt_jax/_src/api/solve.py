@@ -1,6 +1,6 @@
 """`solve`: from a problem to its solution, with checkpoints if there is a folder for them."""
 
-import math
+import dataclasses
 import os
 import time
 import warnings
@@ -10,16 +10,16 @@ from typing import Any
 import jax
 
 from glt_jax._src.api import hosts, running
+from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
-from glt_jax._src.io import results
-from glt_jax._src.io.folder import RunFolder
+from glt_jax._src.forms.checks.checks import check
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.problems import complex_fields
-from glt_jax._src.problems.checks import check
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
 from glt_jax._src.solution.solution import Solution, as_guess
-from glt_jax._src.training import devices
-from glt_jax._src.training.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.store import results
+from glt_jax._src.store.folder import RunFolder
 
 
 def solve(
@@ -99,10 +99,13 @@ def solve(
         raise ValueError("A TPU has no float64: set precision to 'float32'.")
     check(problem := complex_fields.as_real(problem))
     plugins = plugins._replace(guess=None if guess is None else as_guess(problem, guess))
-    with devices.precision(settings.precision):
-        setup = Setup(problem, settings, math.ceil(len(numbers) / jax.process_count()), plugins)
-        _ = setup.strays
-        solution = running.run(setup, numbers, target, began, progress, callback)
+    with compiling.precision(settings.precision):
+        learned = dataclasses.replace(settings.model, boundary_factor=False, blend_start=False)
+        formulation = Formulation(problem, learned, plugins.guess)
+        _ = formulation.strays
+        solution = running.run(
+            formulation, settings, plugins, numbers, target, began, progress, callback
+        )
     if target and hosts.is_first() and not target.summarized:
         with target.writing():
             results.write(target, problem, solution._outcomes, solution._seconds)

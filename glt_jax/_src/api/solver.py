@@ -8,34 +8,32 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from glt_jax._src.adapt import choice, levels
+from glt_jax._src.adapt.budget import Budget, hard_limits
+from glt_jax._src.adapt.discretization import Discretization
+from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.api import patch_runs
 from glt_jax._src.common import caps
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.inverse.run_state import FitRun
-from glt_jax._src.io import records
-from glt_jax._src.io.migration import Record
-from glt_jax._src.objective import reach
-from glt_jax._src.patches import choice, levels
-from glt_jax._src.patches.budget import Budget, hard_limits
-from glt_jax._src.patches.run_state import PatchRun
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.problems import parameters
-from glt_jax._src.solution import visits
-from glt_jax._src.solution.doubts import Doubts
-from glt_jax._src.solution.evaluation import Evaluator
-from glt_jax._src.training import (
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.network.training import (
     actions,
     budget,
-    goodness,
     history,
     loop,
     outcome,
     transitions,
-    verdict,
 )
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.run_state import RunState
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.network.training.run_state import RunState
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Plugins, Settings
+from glt_jax._src.solution import review
+from glt_jax._src.solution.review import Review
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.store import records
+from glt_jax._src.store.migration import Record
 
 _FINAL = ("steps", "seconds", "callback")  # After these, nothing else is tried.
 # The network needs these seconds, and this many times what the set-up took, to achieve anything.
@@ -55,19 +53,30 @@ class Seed(NamedTuple):
 class Solver:
     """Begins, advances, stores and judges seeds, whatever their method."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup, self._on_patches = setup, choice.takes_patches(setup)
-        if levels.open_fields(setup) and choice.has_mesh(setup):
-            shop = Workshop(self._setting, 0)
-            found = None
-            limits = hard_limits(
-                setup.settings, time.monotonic() - (setup.settings.seconds or 0) / 2
+    def __init__(
+        self, formulation: Formulation, settings: Settings, plugins: Plugins, seeds: int
+    ) -> None:
+        self.formulation = formulation
+        self.settings = settings
+        self._plugins = plugins
+        self._seeds = seeds
+        self._on_patches = choice.takes_patches(formulation, settings, plugins)
+        if levels.open_fields(formulation) and choice.has_mesh(formulation, settings):
+            discretization = Discretization(
+                PatchProblem(formulation, settings, held=formulation.data is not None), 0
             )
+            found = None
+            limits = hard_limits(settings, time.monotonic() - (settings.seconds or 0) / 2)
             with contextlib.suppress(caps.Exceeded), caps.enforced(*limits):
-                found = levels.balanced(shop)
+                found = levels.balanced(discretization)
             if found is not None:
-                setup.start_from(found)
-                self._setting.start_from(found)
+                self.formulation = formulation.with_levels(found)
+
+    @functools.cached_property
+    def setup(self) -> Setup:
+        """The network's, which patches do without."""
+        problem, levels = self.formulation.problem, self.formulation.levels
+        return Setup(problem, self.settings, self._seeds, self._plugins, levels)
 
     def begin(self, number: int) -> Seed:
         """A seed before its first step."""
@@ -95,7 +104,7 @@ class Solver:
 
     def train(self, seeds: Sequence[Seed], began: float) -> Iterator[list[Seed]]:
         """Trains until all have stopped, yielding their new states now and then."""
-        current, settings = {seed.run.number: seed for seed in seeds}, self.setup.settings
+        current, settings = {seed.run.number: seed for seed in seeds}, self.settings
         waiting = [run for run, _ in seeds if isinstance(run, OnPatches) and not run.stopped_by]
         limits = hard_limits(settings, began)
         preparing = time.monotonic() - began
@@ -117,7 +126,7 @@ class Solver:
                 yield list(current.values())
             del advance
         networks = [run for run, _ in current.values() if isinstance(run, RunState)]
-        for runs in loop.train(self.setup, networks, began):
+        for runs in loop.train(self.setup, networks, began) if networks else ():
             current |= {each.number: current[each.number]._replace(run=each) for each in runs}
             yield list(current.values())
 
@@ -138,93 +147,40 @@ class Solver:
             for run in seed
             if run is not None and run.step
         ]
-        if seed.run.stopped_by and any(term.integrates for term in self.setup.terms.values()):
-            found = [self._with_quadrature(each) for each in found]
-        if seed.run.stopped_by and self.setup.data is not None:
-            found = [self._with_data(each) for each in found]
         if seed.run.stopped_by:
-            found = [self._with_doubts(each) for each in found]
+            found = list(map(self._review, found))
         if len(found) < 2:
             return found[0] if found else None
-        network, patches = (each.verdict for each in found)
-        better = patches.error_estimate < min(network.error_estimate, 0.5)
-        # A fit that has settled says what is wrong with the model, where a network bends it.
-        better |= isinstance(seed.earlier, FitRun) and seed.earlier.best is not None
-        # A proof that there is no solution outweighs any estimate.
-        proven = any(verdict.CONTRADICTION in note for note in network.notes)
-        return found[better and not network.converged and not proven]
+        settled_fit = isinstance(seed.earlier, FitRun) and seed.earlier.best is not None
+        return review.better(found[0], found[1], settled_fit)
 
     def progress(self, seed: Seed, seconds: float) -> tuple[float, float]:
         """The share of the budget that is spent, and the last loss."""
         if isinstance(run := seed.run, OnPatches):
             loss = run.history[-1, 2] if len(run.history) else math.nan
             return self._patches.spent(run, seconds), loss
-        loss = history.columns(self.setup.problem, run.history[-1:]).loss[0]
+        loss = history.columns(self.formulation.problem, run.history[-1:]).loss[0]
         return budget.spent(self.setup, run, budget.Clock(seconds, 0))[0], loss
 
     @functools.cached_property
     def _patches(self) -> Any:
-        kind = patch_runs.Forward if self.setup.data is None else patch_runs.Fitting
-        return kind(self._setting)
+        kind = patch_runs.Forward if self.formulation.data is None else patch_runs.Fitting
+        return kind(self._patch_problem)
 
     @functools.cached_property
-    def _setting(self) -> Setting:
-        return Setting(self.setup, held=self.setup.data is not None)
+    def _patch_problem(self) -> PatchProblem:
+        return PatchProblem(self.formulation, self.settings, held=self.formulation.data is not None)
 
     @functools.cached_property
-    def _doubts(self) -> Doubts:
-        equation = self._setting.laws[0] if self._on_patches else None
-        return Doubts(self.setup, self._evaluator, equation)
-
-    @functools.cached_property
-    def _evaluator(self) -> Evaluator:
-        return Evaluator(self.setup.ansatz, self.setup.settings.precision)
-
-    def _with_doubts(self, found: Outcome) -> Outcome:
-        """With what no residual shows. The cause comes first, in place of any guess at one."""
-        doubts = list(self._doubts.of(found))
-        if not doubts:
-            return found
-        judged = found.verdict
-        error = max(judged.error_estimate, *(doubt.error for doubt in doubts))
-        trusted = max(self.setup.settings.tolerance, self.setup.policy.trusted)
-        doubts = [doubt for doubt in doubts if doubt.grave or doubt.error > trusted]
-        if not doubts:
-            return found._replace(verdict=judged._replace(error_estimate=error))
-        note = " ".join(["The solution has not converged.", *(doubt.note for doubt in doubts)])
-        others = judged.notes if judged.converged else judged.notes[1:]
-        judged = verdict.with_complaints(judged._replace(notes=[]), [(note, True)])
-        return found._replace(verdict=judged._replace(error_estimate=error, notes=[note, *others]))
-
-    def _with_data(self, found: Outcome) -> Outcome:
-        """With what the misfit shows, and where the unknown functions were asked."""
-        problem, judged = self.setup.problem, found.verdict
-        if parameters.functions(problem):
-            u = self._evaluator.function(found.pieces)
-            found = found._replace(visited=(visited := visits.of(problem, u, found.unknowns)))
-            judged = verdict.with_complaints(judged, visits.complaints(problem, visited))
-        if found.verdict.converged:
-            sample = self._evaluator.misfit(found.pieces, found.unknowns, goodness.MOST_ROWS)
-            own = min(judged.error_estimate, self.setup.policy.trusted)
-            complaints = goodness.complaints(problem, *sample, own, goodness.scales_of(self.setup))
-            judged = verdict.with_complaints(judged, complaints)
-        return found._replace(verdict=judged)
-
-    def _with_quadrature(self, found: Outcome) -> Outcome:
-        """With the error of the residuals' integrals, which no estimate within a method sees."""
-        setup, judged = self.setup, found.verdict
-        u = self._evaluator.function(found.pieces)
-        unknowns, weights = list(parameters.flat(found.unknowns)), setup.whole_domain[0].weights
-        error = reach.quadrature_error(
-            setup.terms, lambda x, _: u(setup.problem.domain.point(x)), unknowns, weights
-        )
-        return found._replace(verdict=verdict.with_quadrature(setup, judged, error))
+    def _review(self) -> Review:
+        ansatz = Ansatz(self.formulation.problem, self.settings.model, self._plugins.model)
+        return Review(self.formulation, self.settings, ansatz)
 
     def _handed_over(self, run: OnPatches) -> Seed:
         """With "auto", the network tries what patches have failed on."""
-        may = self.setup.settings.method == "auto" and run.stopped_by not in ("", *_FINAL)
+        may = self.settings.method == "auto" and run.stopped_by not in ("", *_FINAL)
         if not may or self._patches.succeeded(run):
             return Seed(run)
-        if any(doubt.of_problem for doubt in self._doubts.of(self._patches.outcome(run, ""))):
+        if self._review.blames_problem(self._patches.outcome(run, "")):
             return Seed(run)
         return Seed(transitions.begin(self.setup, run.number), run)

@@ -11,7 +11,7 @@ from glt_jax._src.app import config_files
 from glt_jax._src.app.config_files import Layer
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.run.settings import Settings
 
 _TEXT_KEYS = ("problem", "observations", "reference", "columns")
 # The user names their entries.

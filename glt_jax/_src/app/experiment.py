@@ -16,20 +16,20 @@ from glt_jax._src.app import operator_cases
 from glt_jax._src.app.columns import parse_columns
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.io import results
-from glt_jax._src.io.folder import RunFolder
-from glt_jax._src.io.observations import read_inside, read_observations
-from glt_jax._src.io.tables.table import NoColumn, Table
 from glt_jax._src.operators.checks import check_settings
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.data import Observations, Unknown, sets_of
 from glt_jax._src.problems.materials import entries
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.readers.observations import read_inside, read_observations
+from glt_jax._src.readers.tables.table import NoColumn, Table
 from glt_jax._src.references.reference import Reference, from_table
+from glt_jax._src.run.settings import Settings, parse, seed_numbers
 from glt_jax._src.solution import scoring
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
-from glt_jax._src.training.settings import Settings, parse, seed_numbers
+from glt_jax._src.store import results
+from glt_jax._src.store.folder import RunFolder
 
 PROBLEM_KEYS = (
     "problem",

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.io.tables import read_table
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.problems.random_function import RandomFunction
+from glt_jax._src.readers.tables import read_table
 from glt_jax._src.solution.operator import Operator
 
 _MOST_SCATTERED = 5000

@@ -1,7 +1,9 @@
 """Options that shorten XLA's compiling, which is a third of a short run on a CPU."""
 
+import contextlib
 import functools
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -38,3 +40,11 @@ def _known(name: str, value: Any) -> bool:
     except jax.errors.JaxRuntimeError:
         return False
     return True
+
+
+@contextlib.contextmanager
+def precision(name: str) -> Iterator[None]:
+    """JAX's settings for our own work. They end with the block, and hold for this thread only."""
+    # Accelerators multiply float32 at reduced precision unless they are told otherwise.
+    with jax.enable_x64(name == "float64"), jax.default_matmul_precision("highest"):
+        yield

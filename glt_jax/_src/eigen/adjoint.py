@@ -11,9 +11,9 @@ from jaxtyping import Float
 
 from glt_jax._src.eigen.pencil import Modes, Pencil
 from glt_jax._src.eigen.symbol import Symbol
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.system import System, by_patch
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
+from glt_jax._src.spaces.system import System, by_patch
 
 _MOST_STEPS, _SETTLED = 12, 0.1
 _IMBALANCE = 100.0  # A lesser condition number costs too few digits to be worth a new factor.
@@ -55,22 +55,22 @@ def bounds(pencil: Pencil, modes: Modes, vectors: Left) -> Float[np.ndarray, " w
     return np.sum(sizes * modes.residuals[: len(sizes)], axis=1)
 
 
-def first_balance(setting: Setting, system: System) -> Patchwork | None:
+def first_balance(patch_problem: PatchProblem, system: System) -> Patchwork | None:
     """exp ∫ b / 2a, which makes a u″ + b u′ self-adjoint, unless the drift is weak.
 
     Left modes could not be found without it. Its logarithm is fitted to the drift between
     neighbouring patches, so that a drift in circles adds nothing.
     """
     layout = system.layout
-    rates = Symbol.of(setting, layout.laws[0], system.places[0]).drift() * system.extent
+    rates = Symbol.of(patch_problem, layout.forms[0], system.places[0]).drift() * system.extent
     if system.reads or not rates.any():
         return None
-    owners = layout.sites[0].owners[:, 0]
+    owners = layout.unit_points[0].owners[:, 0]
     rates = np.array([np.median(rates[owners == k], axis=0) for k in range(len(layout.patches))])
-    first, second = np.unique(layout.ties.owners, axis=0).T
+    first, second = np.unique(layout.continuity.owners, axis=0).T
     centres = (layout.lower + layout.upper) / 2
     steps = centres[second] - centres[first]
-    periodic = list(setting.setup.ansatz.embedded)
+    periodic = list(patch_problem.formulation.constraints.embedded)
     steps[:, periodic] -= steps[:, periodic].round()
     identity = scipy.sparse.eye_array(len(centres), format="csr")
     rises = np.sum((rates[first] + rates[second]) / 2 * steps, axis=1)
@@ -85,7 +85,7 @@ def better_balance(pencil: Pencil, modes: Modes, vectors: Left) -> Patchwork | N
     if pencil.system.reads:  # Integrals tie all patches together, and their factor is dense.
         return None
     layout, count = pencil.system.layout, vectors.shape[1]
-    owners, equations = layout.sites[0].owners[:, 0], layout.laws[0].size
+    owners, equations = layout.unit_points[0].owners[:, 0], layout.forms[0].size
 
     def summed(squares: Float[np.ndarray, "points modes"]) -> Float[np.ndarray, "patches modes"]:
         return np.stack([np.bincount(owners, column) for column in squares.T], axis=1)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.patches.system import System, by_law
 from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem, resolved
+from glt_jax._src.spaces.system import System, by_form
 
 MOST_MODES = 100
 _ROUNDING = 1e-9
@@ -49,10 +49,10 @@ def require_linear(system: System, name: str, size: float) -> None:
         return system.at(weights, np.r_[value * size]).rows
 
     def refuse(gaps: np.ndarray, sizes: np.ndarray, fault: str) -> None:
-        each = zip(layout.laws, by_law(layout, gaps), by_law(layout, sizes), strict=False)
-        for law, gap, own in each:
+        each = zip(layout.forms, by_form(layout, gaps), by_form(layout, sizes), strict=False)
+        for form, gap, own in each:
             if not np.abs(gap).max() <= _ROUNDING * np.abs(np.nan_to_num(own)).max():
-                what = "The equation" if law is layout.laws[0] else law.name
+                what = "The equation" if form is layout.forms[0] else form.name
                 raise ValueError(f"{what} is not {fault}")
 
     with np.errstate(all="ignore"):

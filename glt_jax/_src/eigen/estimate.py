@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from glt_jax._src.adapt import policy
 from glt_jax._src.eigen import adjoint
 from glt_jax._src.eigen.pencil import Modes, Pencil
 from glt_jax._src.eigen.run_state import Spectrum
-from glt_jax._src.patches import policy
 
 _REPEATED = 30.0  # Eigenvalues that are nearer than so many errors count as one.
 _ROUNDING = 1e-11  # Of an eigenvalue: high derivatives lose that much.

@@ -5,15 +5,14 @@ import math
 
 import numpy as np
 
+from glt_jax._src.adapt import outcome
 from glt_jax._src.eigen.pencil import Modes
 from glt_jax._src.eigen.run_state import EigenRun, Spectrum
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches import outcome
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.training import verdict
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
-from glt_jax._src.training.verdict import Verdict
+from glt_jax._src.run import status, thresholds
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.status import Status
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
 
 _ORDERS = (400, 96, 30)  # Of the quadrature, by the number of axes.
 _MOST_POINTS = 300_000
@@ -31,11 +30,11 @@ _ALGEBRAIC = (
 )
 
 
-def of(setting: Setting, run: EigenRun, count: int, unfinished: str) -> list[Outcome]:
+def of(patch_problem: PatchProblem, run: EigenRun, count: int, unfinished: str) -> list[Outcome]:
     """Those of the first `count` modes. `unfinished` stands for the reason if it goes on."""
     assert run.modes is not None
-    (name,) = setting.setup.problem.unknowns
-    spectrum = run.checked or _unchecked(setting, run.modes)
+    (name,) = patch_problem.formulation.problem.unknowns
+    spectrum = run.checked or _unchecked(patch_problem, run.modes)
     history, total = run.history.T, len(spectrum.errors)
     return [
         Outcome(
@@ -45,7 +44,7 @@ def of(setting: Setting, run: EigenRun, count: int, unfinished: str) -> list[Out
             run.stopped_by or unfinished,
             [patchwork],
             {name: float(spectrum.modes.values[mode].real)},
-            _judged(setting.setup, run, spectrum, mode),
+            _judged(patch_problem, run, spectrum, mode),
             {
                 "step": history[0],
                 "seconds": history[1],
@@ -54,22 +53,23 @@ def of(setting: Setting, run: EigenRun, count: int, unfinished: str) -> list[Out
             },
             {"patches": len(patchwork.lower), "weights": patchwork.weights.size},
         )
-        for mode, patchwork in enumerate(_normalized(setting, spectrum)[:count])
+        for mode, patchwork in enumerate(_normalized(patch_problem, spectrum)[:count])
     ]
 
 
-def _unchecked(setting: Setting, modes: Modes) -> Spectrum:
+def _unchecked(patch_problem: PatchProblem, modes: Modes) -> Spectrum:
     unknown, alone = np.full(len(modes.values), np.inf), np.arange(len(modes.values))
-    floating = np.zeros(len(setting.frame.scale), bool)
+    floating = np.zeros(len(patch_problem.frame.scale), bool)
     return Spectrum(modes, unknown, unknown, 0 * alone, 1 + 0 * alone, alone, floating)
 
 
-def _judged(setup: Setup, run: EigenRun, spectrum: Spectrum, mode: int) -> Verdict:
+def _judged(patch_problem: PatchProblem, run: EigenRun, spectrum: Spectrum, mode: int) -> Status:
+    formulation = patch_problem.formulation
     if not run.stopped_by:
-        return outcome.unchecked(setup.problem)
-    (name,) = setup.problem.unknowns
+        return outcome.unchecked(formulation.problem)
+    (name,) = formulation.problem.unknowns
     error, value_error = float(spectrum.errors[mode]), float(spectrum.value_errors[mode])
-    trusted = max(setup.settings.tolerance, setup.policy.trusted)
+    trusted = max(patch_problem.settings.tolerance, thresholds.TRUSTED)
     accurate = error <= trusted and value_error <= trusted * spectrum.sizes[mode]
     notes = []
     if run.doubt:
@@ -83,9 +83,9 @@ def _judged(setup: Setup, run: EigenRun, spectrum: Spectrum, mode: int) -> Verdi
             f"and that of its eigenvalue {value_error:.1g}. "
             f"{_cause(run) if run.stopped_by in ('seconds', 'callback') else why}."
         )
-    notes += verdict.of_levels(setup, spectrum.floating)
+    notes += status.of_levels(formulation.problem, spectrum.floating)
     converged = bool(accurate and not run.doubt)
-    return Verdict(error, converged, notes, {name: value_error if converged else math.inf})
+    return Status(error, converged, notes, {name: value_error if converged else math.inf})
 
 
 def _cause(run: EigenRun) -> str:
@@ -98,11 +98,11 @@ def _cause(run: EigenRun) -> str:
     return outcome.cause(run.stopped_by)
 
 
-def _normalized(setting: Setting, spectrum: Spectrum) -> list[Patchwork]:
+def _normalized(patch_problem: PatchProblem, spectrum: Spectrum) -> list[Patchwork]:
     """With a mean square of one, orthogonal if they share an eigenvalue, and a positive peak."""
     whole, total = spectrum.modes.patchwork, len(spectrum.errors)
-    x, material, shares = _quadrature(setting, whole)
-    values = whole.jets(x, material, np.zeros((1, setting.dim), int))[0]
+    x, material, shares = _quadrature(patch_problem, whole)
+    values = whole.jets(x, material, np.zeros((1, patch_problem.dim), int))[0]
     levels = shares @ values * np.tile(spectrum.floating, total)
     values = (values - levels).reshape(len(values), total, -1)
     gram = np.einsum("n,naf,nbf->ab", shares, values, values, optimize=True) / values.shape[2]
@@ -114,18 +114,20 @@ def _normalized(setting: Setting, spectrum: Spectrum) -> list[Patchwork]:
     return [whole._replace(weights=own) for own in np.tensordot(mixes, weights, 1)]
 
 
-def _quadrature(setting: Setting, modes: Patchwork) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _quadrature(
+    patch_problem: PatchProblem, modes: Patchwork
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Points, their materials and their shares of the volume.
 
     The domain's own rule follows its boundary, but may miss a mode in a narrow well. Gauss's rule
     on each patch is exact, except on those that are cut. It is taken if it shows the other wrong.
     """
-    geometry, order = setting.geometry, _ORDERS[setting.dim - 1]
+    geometry, order = patch_problem.geometry, _ORDERS[patch_problem.dim - 1]
     rule = geometry.interior().quadrature(order)
     while len(rule.x) > _MOST_POINTS and order > 4:
         order = order * 2 // 3
         rule = geometry.interior().quadrature(order)
-    volume, zero = float(rule.weights.sum()), np.zeros((1, setting.dim), int)
+    volume, zero = float(rule.weights.sum()), np.zeros((1, patch_problem.dim), int)
     whole = np.asarray(rule.x), np.asarray(rule.material), np.asarray(rule.weights) / volume
     x, owners, volumes = _gauss_points(modes)
     material = modes.material[owners]

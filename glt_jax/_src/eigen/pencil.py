@@ -13,14 +13,14 @@ import scipy.linalg
 import scipy.sparse
 from jaxtyping import Complex, Float
 
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.linalg import frontal, transposed
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches import blocks, transfer
-from glt_jax._src.patches.jacobian import Factors, Linearized
-from glt_jax._src.patches.mesh import Mesh
-from glt_jax._src.patches.system import by_patch
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.run_state import WHOLE
+from glt_jax._src.run.windows import WHOLE
+from glt_jax._src.spaces import blocks, transfer
+from glt_jax._src.spaces.jacobian import Factors, Linearized
+from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.patchwork import Patchwork
+from glt_jax._src.spaces.system import by_patch
 
 _MOST_BLOCKS = 24
 _SLOW, _NEAR_STEPS = 6, 4  # After so many blocks, a second shift adds so many steps to each.
@@ -87,18 +87,27 @@ class Pencil:
     """
 
     def __init__(
-        self, shop: Workshop, mesh: Mesh, shift: float, unit: float, balance: Patchwork | None
+        self,
+        discretization: Discretization,
+        mesh: Mesh,
+        shift: float,
+        unit: float,
+        balance: Patchwork | None,
     ) -> None:
-        setting, self.shift, self._unit = shop.setting, shift, unit
-        self.system = system = shop.system(mesh, WHOLE, None)
-        layout, self.scale, self._shop = system.layout, setting.frame.scale, shop
+        patch_problem, self.shift, self._unit = discretization.patch_problem, shift, unit
+        self.system = system = discretization.system(mesh, WHOLE, None)
+        layout, self.scale, self._discretization = (
+            system.layout,
+            patch_problem.frame.scale,
+            discretization,
+        )
         self.balance = np.ones(len(layout.patches))
         if balance is not None:
             centres = system.lower + (layout.lower + layout.upper) / 2 * system.extent
             self.balance = transfer.values_of(balance)(centres, layout.material)[:, 0]
         widths = [columns.stop - columns.start for columns in layout.columns]
         self.column_balance = np.repeat(self.balance, widths)
-        self._point_balance = self.balance[layout.sites[0].owners[:, :1]]
+        self._point_balance = self.balance[layout.unit_points[0].owners[:, :1]]
         self._own = self._shifted(shift)
         self._linear, self.f, self.b = self._own
         self.floating, self.row_weights = self._linear.floating, self._linear.row_weights
@@ -221,12 +230,14 @@ class Pencil:
         )
 
     def _shifted(self, shift: float) -> _Shifted:
-        system, setting = self.system, self._shop.setting
+        system, patch_problem = self.system, self._discretization.patch_problem
         zero = np.zeros(system.layout.shape)
         here, below = (system.at(zero, np.r_[x]) for x in (shift, shift - self._unit))
         by_row = np.sqrt(self.balance[system.layout.owners].prod(axis=1))
-        weighting = self.scale, setting.frame.gain, setting.fallback
-        linear = Linearized(system, *weighting, _Balancing(self._shop.factors, by_row), here)
+        weighting = self.scale, patch_problem.frame.gain, patch_problem.fallback
+        linear = Linearized(
+            system, *weighting, _Balancing(self._discretization.factors, by_row), here
+        )
         f = blocks.assembled(system, here.values, linear.row_weights)
         b = (blocks.assembled(system, below.values, linear.row_weights) - f) / self._unit
         return _Shifted(linear, f, b)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from glt_jax._src.adapt import policy
 from glt_jax._src.eigen.pencil import Modes
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches import policy
-from glt_jax._src.patches.mesh import Mesh
+from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.patchwork import Patchwork
 
 PerMode = Float[np.ndarray, " modes"]
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from glt_jax._src.adapt import budget
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.eigen import adjoint, refinement
 from glt_jax._src.eigen.pencil import Modes, Pencil
 from glt_jax._src.eigen.run_state import EigenRun
 from glt_jax._src.eigen.symbol import Symbol
 from glt_jax._src.eigen.wells import Wells
-from glt_jax._src.patches import budget
-from glt_jax._src.patches.system import System
-from glt_jax._src.patches.workshop import Workshop
-from glt_jax._src.training.run_state import WHOLE
+from glt_jax._src.run.windows import WHOLE
+from glt_jax._src.spaces.system import System
 
 GUARDS = 2
 """So many modes after those asked for are resolved too, as one of them might be lower."""
@@ -29,14 +29,16 @@ _SHARES = (0.45, 1.0)  # Of the depth of the wells. Modes at their bottom need f
 _MOST_MOVES = 16
 
 
-def search(shop: Workshop, run: EigenRun, wanted: int, count: int, deadline: float) -> EigenRun:
+def search(
+    discretization: Discretization, run: EigenRun, wanted: int, count: int, deadline: float
+) -> EigenRun:
     """The run with a mesh that can hold the lowest `count` modes, those, and a shift for them."""
-    system = shop.system(shop.first_mesh(), WHOLE, None)
-    shift, unit = _by_symbol(shop, system)
-    wells = Wells(shop, system, np.sign(unit)) if unit else None
-    balance = adjoint.first_balance(shop.setting, system)
+    system = discretization.system(discretization.first_mesh(), WHOLE, None)
+    shift, unit = _by_symbol(discretization, system)
+    wells = Wells(discretization, system, np.sign(unit)) if unit else None
+    balance = adjoint.first_balance(discretization.patch_problem, system)
     run = replace(run, mesh=system.layout.mesh, shift=shift, unit=unit, balance=balance, doubt="")
-    moves = _Moves(shop, wanted, count, deadline, wells.floor if wells else np.inf)
+    moves = _Moves(discretization, wanted, count, deadline, wells.floor if wells else np.inf)
     if wells is None:
         return moves.settled(moves.directed(run))
     run, _ = moves.solved(run)
@@ -50,7 +52,9 @@ def search(shop: Workshop, run: EigenRun, wanted: int, count: int, deadline: flo
         if finer is None:
             return replace(moves.settled(run), doubt="memory")
         if finer is not run.mesh:
-            balance = adjoint.first_balance(shop.setting, shop.system(finer, WHOLE, None))
+            balance = adjoint.first_balance(
+                discretization.patch_problem, discretization.system(finer, WHOLE, None)
+            )
             run = moves.settled(replace(run, mesh=finer, balance=balance))
             assert run.modes is not None
             if np.sign(unit) * run.modes.values[wanted - GUARDS - 1].real < level:
@@ -62,9 +66,14 @@ class _Moves:
     """Moves the shift down to the lowest mode of a mesh. `floor` is as in `Wells`."""
 
     def __init__(
-        self, shop: Workshop, wanted: int, count: int, deadline: float, floor: float
+        self, discretization: Discretization, wanted: int, count: int, deadline: float, floor: float
     ) -> None:
-        self._shop, self._wanted, self._count, self._floor = shop, wanted, count, floor
+        self._discretization, self._wanted, self._count, self._floor = (
+            discretization,
+            wanted,
+            count,
+            floor,
+        )
         self._deadline = self._latest = deadline
         self._last: tuple[EigenRun, Pencil] | None = None
         self._candidates: list[tuple[bytes, float]] = []
@@ -75,7 +84,7 @@ class _Moves:
         if self._last and self._last[0] is run:
             return self._last
         self._last, began = None, time.monotonic()
-        pencil = Pencil(self._shop, run.mesh, run.shift, run.unit, run.balance)
+        pencil = Pencil(self._discretization, run.mesh, run.shift, run.unit, run.balance)
         start = pencil.random(self._count, run.step)
         modes = pencil.modes(start, self._wanted, GUARDS, self._deadline, _BLOCKS)
         run = replace(run, modes=modes, step=run.step + modes.steps)
@@ -89,7 +98,7 @@ class _Moves:
 
     def directed(self, run: EigenRun) -> EigenRun:
         """If plane waves do not tell, the high modes are on the side that has most of them."""
-        guess = -_ODD * (abs(self._shop.setting.unknowns[0]) or 1)
+        guess = -_ODD * (abs(self._discretization.patch_problem.unknowns[0]) or 1)
         run, _ = self.solved(replace(run, shift=guess, unit=guess))
         assert run.modes is not None
         values = run.modes.values.real
@@ -127,7 +136,7 @@ class _Moves:
         for depth, blocks in _trials(run, known, self._floor):
             if time.monotonic() > self._latest:
                 return replace(run, doubt="seconds"), known
-            run, lower = _below(self._shop, run, known, depth, blocks, self._floor)
+            run, lower = _below(self._discretization, run, known, depth, blocks, self._floor)
             if lower is not None and not self._is_refuted(run, lower):
                 self._candidates.append((run.mesh.key(), lower))
                 return run, lower
@@ -150,10 +159,17 @@ def _trials(run: EigenRun, known: float, floor: float) -> list[tuple[float, int]
 
 
 def _below(
-    shop: Workshop, run: EigenRun, known: float, depth: float, blocks: int, floor: float
+    discretization: Discretization,
+    run: EigenRun,
+    known: float,
+    depth: float,
+    blocks: int,
+    floor: float,
 ) -> tuple[EigenRun, float | None]:
     """The lowest eigenvalue that a trial shift finds below the known one, and a mesh for it."""
-    pencil = Pencil(shop, run.mesh, known - (depth + _ODD) * run.unit, run.unit, run.balance)
+    pencil = Pencil(
+        discretization, run.mesh, known - (depth + _ODD) * run.unit, run.unit, run.balance
+    )
     modes = pencil.modes(pencil.random(_TRIAL_VECTORS, 0), 1, 1, np.inf, blocks)
     values = modes.values.real
     resolved = np.hypot(np.linalg.norm(modes.residuals, axis=1), modes.pending) < _RESOLVED
@@ -161,22 +177,24 @@ def _below(
     lower &= resolved | (np.sign(run.unit) * values > floor)
     if not lower.any():
         return run, None
-    return _resolving(shop, run, pencil, modes, lower), values[lower][0]
+    return _resolving(discretization, run, pencil, modes, lower), values[lower][0]
 
 
 def _resolving(
-    shop: Workshop, run: EigenRun, pencil: Pencil, modes: Modes, chosen: np.ndarray
+    discretization: Discretization, run: EigenRun, pencil: Pencil, modes: Modes, chosen: np.ndarray
 ) -> EigenRun:
     """With a finer mesh, if the chosen modes are too rough to be sure of."""
     if np.linalg.norm(modes.residuals[chosen]) < _RESOLVED:
         return run
-    finer = refinement.refined(shop, refinement.as_fit(pencil, modes, 1.0 * chosen), _RESOLVED**3)
-    return replace(run, mesh=finer) if budget.fits(shop.layout(finer, True)) else run
+    finer = refinement.refined(
+        discretization, refinement.as_fit(pencil, modes, 1.0 * chosen), _RESOLVED**3
+    )
+    return replace(run, mesh=finer) if budget.fits(discretization.layout(finer, True)) else run
 
 
-def _by_symbol(shop: Workshop, system: System) -> tuple[float, float]:
+def _by_symbol(discretization: Discretization, system: System) -> tuple[float, float]:
     """A shift and a unit from plane waves at each point. The unit is zero if they do not tell."""
-    symbol = Symbol.of(shop.setting, system.layout.laws[0], system.places[0])
+    symbol = Symbol.of(discretization.patch_problem, system.layout.forms[0], system.places[0])
     waves = np.array([symbol.nearest(k / system.extent) for k in (1.0, 2.0, _SHORT_WAVE)])
     long, shorter, short = waves[:, np.isfinite(waves).all(axis=0)]
     if not len(long):

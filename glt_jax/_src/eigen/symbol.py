@@ -5,35 +5,35 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.patches.laws import Law, Places
-from glt_jax._src.patches.setting import Setting
+from glt_jax._src.forms.form import AnyForm, CollocationPoints
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 _FINITE = 1e-9  # Of the largest inverse: a smaller one belongs to a constraint, not to a wave.
 
 
 class Symbol(NamedTuple):
-    """A law at some points: its residual is (`slopes` − (λ − `centre`) `by_value`) · jets."""
+    """A law at some points: its residual is (`partials` − (λ − `centre`) `by_value`) · jets."""
 
-    slopes: Float[np.ndarray, "n size derivatives fields"]
+    partials: Float[np.ndarray, "n size derivatives fields"]
     by_value: Float[np.ndarray, "n size derivatives fields"]
     orders: Int[np.ndarray, "derivatives dim"]
     centre: float
 
     @classmethod
-    def of(cls, setting: Setting, law: Law, at: Places) -> "Symbol":
+    def of(cls, patch_problem: PatchProblem, form: AnyForm, at: CollocationPoints) -> "Symbol":
         """About a value near the user's first guess that is unlikely to be an eigenvalue."""
-        guess = setting.unknowns[0]
+        guess = patch_problem.unknowns[0]
         centre = guess + 0.3719 * (abs(guess) or 1)
-        jets = np.zeros((len(at.x), 1, len(law.orders), len(setting.frame.scale)))
+        jets = np.zeros((len(at.x), 1, len(form.orders), len(patch_problem.frame.scale)))
         here, below = (
-            np.nan_to_num(law(at, jets, np.r_[value]).slopes[:, :, 0], posinf=0, neginf=0)
+            np.nan_to_num(form(at, jets, np.r_[value]).partials[:, :, 0], posinf=0, neginf=0)
             for value in (centre, centre - abs(centre))
         )
-        return cls(here, (below - here) / abs(centre), law.orders, centre)
+        return cls(here, (below - here) / abs(centre), form.orders, centre)
 
     def at(self, points: np.ndarray) -> "Symbol":
         """At some of its points."""
-        return self._replace(slopes=self.slopes[points], by_value=self.by_value[points])
+        return self._replace(partials=self.partials[points], by_value=self.by_value[points])
 
     def nearest(self, wave: np.ndarray) -> Float[np.ndarray, " n"]:
         """The real part of the eigenvalue of exp(i wave · x) that is nearest the centre, or NaN."""
@@ -50,12 +50,12 @@ class Symbol(NamedTuple):
 
         Of a system, it is the mean over the equations.
         """
-        rates = np.zeros((len(self.slopes), self.orders.shape[1]))
+        rates = np.zeros((len(self.partials), self.orders.shape[1]))
         if self.orders.sum(axis=1).max() != 2:
             return rates
         for axis, unit in enumerate(np.eye(rates.shape[1], dtype=int)):
             first, second = (
-                self.slopes[:, :, (self.orders == order * unit).all(axis=1)].sum(axis=2)
+                self.partials[:, :, (self.orders == order * unit).all(axis=1)].sum(axis=2)
                 for order in (1, 2)
             )
             squares = np.sum(second**2, axis=2)
@@ -67,7 +67,7 @@ class Symbol(NamedTuple):
         """`wave` is one vector, or one for each point."""
         factors = np.prod((1j * np.atleast_2d(wave))[:, None] ** self.orders, axis=2)
         factors = factors[:, None, :, None]
-        f = np.sum(self.slopes * factors, axis=2)
+        f = np.sum(self.partials * factors, axis=2)
         b = np.sum(self.by_value * factors, axis=2)
         with np.errstate(all="ignore"):
             if f.shape[1:] == (1, 1):

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Float, Int
 
+from glt_jax._src.adapt import budget
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.eigen.symbol import Symbol
-from glt_jax._src.patches import budget
-from glt_jax._src.patches.laws import Places
-from glt_jax._src.patches.mesh import Cell, Mesh
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.system import System
-from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.forms.form import CollocationPoints
+from glt_jax._src.spaces.mesh import Cell, Mesh
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.system import System
 
 _POINTS, _POINTS_OF_SYSTEM = 2**18, 2**15  # A system has a small eigenproblem at each.
 _IRRATIONAL = (1.618033988749895, 1.324717957244746, 1.2207440846057596)  # By the number of axes.
@@ -35,11 +35,15 @@ class Wells:
         floor: No eigenvalue of a scalar equation of second order lies much below it.
     """
 
-    def __init__(self, shop: Workshop, system: System, direction: float) -> None:
-        self._shop, self._direction, self._extent = shop, direction, system.extent
+    def __init__(self, discretization: Discretization, system: System, direction: float) -> None:
+        self._discretization, self._direction, self._extent = (
+            discretization,
+            direction,
+            system.extent,
+        )
         self._lower = system.lower
         self._first_waves = np.median(self._shortest(system.layout.mesh), axis=0)
-        x, self._material, self._symbol = _scan(shop, system)
+        x, self._material, self._symbol = _scan(discretization, system)
         self._z = (x - system.lower) / system.extent
         self._layers, self._rates, of_layers = self._boundary_layers(system)
         rates = np.abs(self._symbol.drift())
@@ -79,8 +83,8 @@ class Wells:
                 return None
         if len(cells) == len(mesh.lower):
             return mesh
-        finer = self._shop.cover.occupied(Mesh.of(cells))
-        return finer if budget.fits(self._shop.layout(finer, True)) else None
+        finer = self._discretization.cut_cells.occupied(Mesh.of(cells))
+        return finer if budget.fits(self._discretization.layout(finer, True)) else None
 
     def _shortest(self, cells: Cell | Mesh) -> Float[np.ndarray, "*cells dim"]:
         """The wavenumbers that are still resolved to four digits or more."""
@@ -114,12 +118,12 @@ class Wells:
         nodes = [(1 + np.cos(np.pi * (np.arange(n) + 0.5) / n)) / 2 for n in counts]
         local = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, dim)
         x = self._lower + (cell.lower + local * (cell.upper - cell.lower)) * self._extent
-        setting, tails = self._shop.setting, np.zeros(dim)
+        patch_problem, tails = self._discretization.patch_problem, np.zeros(dim)
         for material in np.unique(self._material[points]):
-            symbol = _symbol_at(setting, x, np.full(len(x), material))
+            symbol = _symbol_at(patch_problem, x, np.full(len(x), material))
             waves = np.prod(self._shortest(cell) ** symbol.orders, axis=1)
-            terms = symbol.slopes - (value - symbol.centre) * symbol.by_value
-            terms = terms * np.outer(waves, setting.frame.scale)
+            terms = symbol.partials - (value - symbol.centre) * symbol.by_value
+            terms = terms * np.outer(waves, patch_problem.frame.scale)
             terms /= np.abs(terms).sum(axis=(2, 3), keepdims=True).mean(axis=0).clip(1e-300)
             for axis, count in enumerate(counts):
                 series = scipy.fft.dct(terms.reshape(*counts, -1), axis=axis) / count
@@ -132,11 +136,11 @@ class Wells:
 
     def _boundary_layers(self, system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where a Robin law holds a wave that decays into the domain: its rates and eigenvalue."""
-        setting, dim = self._shop.setting, len(self._extent)
+        patch_problem, dim = self._discretization.patch_problem, len(self._extent)
         found = [(np.zeros((0, dim)), np.zeros((0, dim)), np.zeros(0))]
-        for law, at in zip(system.layout.laws[1:], system.places[1:], strict=True):
-            degree = law.orders.sum(axis=1)
-            if (system.layout.fields, law.size, law.sides, law.reads, degree.max()) != (
+        for form, at in zip(system.layout.forms[1:], system.places[1:], strict=True):
+            degree = form.orders.sum(axis=1)
+            if (system.layout.fields, form.size, form.sides, form.reads, degree.max()) != (
                 1,
                 1,
                 1,
@@ -144,14 +148,14 @@ class Wells:
                 1,
             ):
                 continue
-            condition = Symbol.of(setting, law, at)
-            slopes = condition.slopes[:, 0, :, 0]
-            by_normal = np.sum(slopes * (at.normal @ law.orders.T), axis=1)
-            rate = -slopes[:, degree == 0].sum(axis=1) / np.where(by_normal, by_normal, np.inf)
+            condition = Symbol.of(patch_problem, form, at)
+            partials = condition.partials[:, 0, :, 0]
+            by_normal = np.sum(partials * (at.normal @ form.orders.T), axis=1)
+            rate = -partials[:, degree == 0].sum(axis=1) / np.where(by_normal, by_normal, np.inf)
             held = (rate > 0) & ~condition.by_value.any(axis=(1, 2, 3))
             if held.any():
                 rates = rate[held, None] * at.normal[held]
-                equation = Symbol.of(setting, system.layout.laws[0], at).at(held)
+                equation = Symbol.of(patch_problem, system.layout.forms[0], at).at(held)
                 # In a corner, the layers of all its faces add up.
                 values = equation.lowest(-1j * dim**0.5 * rates, self._direction)
                 found.append(((at.x[held] - system.lower) / self._extent, np.abs(rates), values))
@@ -159,28 +163,34 @@ class Wells:
         return places, rates, values
 
 
-def _scan(shop: Workshop, system: System) -> tuple[np.ndarray, np.ndarray, Symbol]:
+def _scan(discretization: Discretization, system: System) -> tuple[np.ndarray, np.ndarray, Symbol]:
     """The collocation points, and many more unless each material's coefficients are constant."""
-    setting, law, own = shop.setting, system.layout.laws[0], system.places[0]
+    patch_problem, form, own = (
+        discretization.patch_problem,
+        system.layout.forms[0],
+        system.places[0],
+    )
     count = _POINTS if system.layout.fields == 1 else _POINTS_OF_SYSTEM
-    steps = _IRRATIONAL[setting.dim - 1] ** -np.arange(1.0, setting.dim + 1)
+    steps = _IRRATIONAL[patch_problem.dim - 1] ** -np.arange(1.0, patch_problem.dim + 1)
     x = system.lower + (0.5 + np.outer(np.arange(count), steps)) % 1 * system.extent
 
     def varies(material: int) -> bool:
-        symbol = _symbol_at(setting, x, np.full(count, material))
-        return bool(np.ptp(symbol.slopes, axis=0).any() or np.ptp(symbol.by_value, axis=0).any())
+        symbol = _symbol_at(patch_problem, x, np.full(count, material))
+        return bool(np.ptp(symbol.partials, axis=0).any() or np.ptp(symbol.by_value, axis=0).any())
 
     points, material = own.x, own.material
-    if not law.reads and any(map(varies, range(setting.setup.ansatz.materials))):
-        holding = setting.geometry.materials_at(x)
+    if not form.reads and any(map(varies, range(patch_problem.formulation.constraints.materials))):
+        holding = patch_problem.geometry.materials_at(x)
         points = np.concatenate([points, x[holding >= 0]])
         material = np.concatenate([material, holding[holding >= 0]])
-    return points, material, _symbol_at(setting, points, material)
+    return points, material, _symbol_at(patch_problem, points, material)
 
 
-def _symbol_at(setting: Setting, x: Float[np.ndarray, "n dim"], material: np.ndarray) -> Symbol:
-    at = Places(x, 0 * x, material.astype(np.int32), np.zeros(len(x), int))
-    return Symbol.of(setting, setting.laws[0], at)
+def _symbol_at(
+    patch_problem: PatchProblem, x: Float[np.ndarray, "n dim"], material: np.ndarray
+) -> Symbol:
+    at = CollocationPoints(x, 0 * x, material.astype(np.int32), np.zeros(len(x), int))
+    return Symbol.of(patch_problem, patch_problem.forms[0], at)
 
 
 def _around(cell: Cell, z: Float[np.ndarray, "n dim"]) -> np.ndarray:

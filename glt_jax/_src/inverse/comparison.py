@@ -5,24 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from glt_jax._src.adapt import estimate, tangents
+from glt_jax._src.adapt.discretization import Discretization
+from glt_jax._src.adapt.estimate import SolvedSlab
+from glt_jax._src.adapt.run_state import PatchRun
+from glt_jax._src.forms import data_terms
+from glt_jax._src.forms.data_terms import Measurements
+from glt_jax._src.forms.form import CollocationPoints, Form
+from glt_jax._src.forms.prior import Prior
+from glt_jax._src.forms.terms import OBSERVATIONS
 from glt_jax._src.inverse import policy
 from glt_jax._src.inverse.run_state import Trial
-from glt_jax._src.models import patchwork
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective import data_terms, evidence
-from glt_jax._src.objective.data_terms import Measurements
-from glt_jax._src.objective.evidence import Misfit, Posterior
-from glt_jax._src.objective.prior import Prior
-from glt_jax._src.objective.terms import OBSERVATIONS
-from glt_jax._src.patches import estimate, tangents
-from glt_jax._src.patches.estimate import Assessed
-from glt_jax._src.patches.laws import Places, TermLaw
-from glt_jax._src.patches.run_state import PatchRun
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
 from glt_jax._src.problems import probes
 from glt_jax._src.problems.parameters import Vector
-from glt_jax._src.training import goodness
+from glt_jax._src.solvers import evidence, goodness
+from glt_jax._src.solvers.evidence import Misfit, Posterior
+from glt_jax._src.spaces import patchwork
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
 
 _ENTRIES_IN_CHUNK = 2**17
 
@@ -35,21 +35,27 @@ class Comparison:
         sizes: What each column's misfit is relative to.
     """
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, setup, geometry = setting, setting.setup, setting.geometry
-        self.problem, self.data = setup.problem, setup.data
-        self.law = TermLaw(setup.terms[OBSERVATIONS], setting.dim, held=True)
+    def __init__(self, patch_problem: PatchProblem) -> None:
+        self.patch_problem, formulation, geometry = (
+            patch_problem,
+            patch_problem.formulation,
+            patch_problem.geometry,
+        )
+        self.problem, self.data = formulation.problem, formulation.data
+        self.form = Form(formulation.terms[OBSERVATIONS], patch_problem.dim, held=True)
         self._materials = geometry.materials_at(self.data.x).clip(0).astype(np.int32)
         fractions = (self.data.x - geometry.lower) / (geometry.upper - geometry.lower)
         self.times = (
-            np.zeros(len(fractions)) if setting.time is None else fractions[:, setting.time]
+            np.zeros(len(fractions))
+            if patch_problem.time is None
+            else fractions[:, patch_problem.time]
         )
         self.times, spread = self.times.clip(0, 1), np.nanstd(self.data.values, axis=0)
-        self.sizes = np.maximum(spread, 1 / setting.fallback[OBSERVATIONS])
+        self.sizes = np.maximum(spread, 1 / patch_problem.fallback[OBSERVATIONS])
         self._probes: Any = probes.points(geometry.interior())
-        self._at = functools.lru_cache(maxsize=4)(self._setting_at)
+        self._at = functools.lru_cache(maxsize=4)(self._problem_at)
 
-    def setting_at(self, unknowns: Vector, goal: float) -> Setting:
+    def problem_at(self, unknowns: Vector, goal: float) -> PatchProblem:
         """Of the forward problem."""
         return self._at(unknowns.tobytes()).aiming_at(goal)
 
@@ -77,9 +83,9 @@ class Comparison:
 
     def trial(
         self,
-        shop: Workshop,
+        discretization: Discretization,
         forward: PatchRun,
-        slabs: tuple[Assessed, ...],
+        slabs: tuple[SolvedSlab, ...],
         horizon: float,
         judged: bool,
     ) -> Trial | None:
@@ -87,35 +93,35 @@ class Comparison:
 
         Only a trial that is to be `judged` is tested for whether it fits.
         """
-        setting, unknowns = shop.setting, shop.setting.held
+        patch_problem, unknowns = discretization.patch_problem, discretization.patch_problem.held
         solution = patchwork.joined([slab.patchwork for slab in slabs])
         changes = solution._replace(weights=solution.weights[:0])
         if len(unknowns):
             grids = [(slab.mesh, slab.window) for slab in slabs]
-            found = tangents.of(shop, solution, grids, scale=forward.scale)
+            found = tangents.of(discretization, solution, grids, scale=forward.scale)
             changes = patchwork.joined([each.patchwork for each in found])
         rows, count = np.flatnonzero(self.times <= horizon), len(unknowns)
-        triangles, misfits = np.zeros((self.law.size, count + 1, count + 1)), []
+        triangles, misfits = np.zeros((self.form.size, count + 1, count + 1)), []
         for chunk in np.array_split(rows, len(rows) * count // _ENTRIES_IN_CHUNK + 1):
             table, by_value = self._linearized(chunk, solution, changes, unknowns)
             if not np.isfinite(table).all() or by_value[slabs[0].floating].any():
                 return None
             triangles[:] = np.linalg.qr(np.hstack([triangles, table.swapaxes(0, 1)]), mode="r")
             misfits.append(table[..., -1])
-        error = estimate.overall(setting, slabs)
+        error = estimate.overall(patch_problem, slabs)
         misfit = Misfit(unknowns, triangles, np.isfinite(self.data.values[rows]).sum(axis=0))
         at, fields = self._probes, len(solution.weights)
         samples = np.zeros((fields, len(at.x), count))
         if count and horizon == 1:
-            values = changes.jets(at.x, at.material, np.zeros((1, setting.dim), int))[0]
+            values = changes.jets(at.x, at.material, np.zeros((1, patch_problem.dim), int))[0]
             samples = values.reshape(-1, count, fields).transpose(2, 0, 1)
         fits = judged and self._fits(rows, np.vstack(misfits), error)
-        return Trial(forward, horizon, setting.tolerance, error, misfit, samples, fits)
+        return Trial(forward, horizon, patch_problem.tolerance, error, misfit, samples, fits)
 
     def _fits(self, rows: np.ndarray, misfit: np.ndarray, error: float) -> bool:
         shown = rows[: goodness.MOST_ROWS]
         data = Measurements(self.data.x[shown], self.data.values[shown])
-        scales = goodness.scales_of(self.setting.setup)
+        scales = goodness.scales_of(self.patch_problem.formulation)
         found = goodness.complaints(self.problem, data, misfit[: len(shown)], error, scales)
         return not any(grave for _, grave in found)
 
@@ -123,17 +129,17 @@ class Comparison:
         self, rows: np.ndarray, solution: Patchwork, changes: Patchwork, unknowns: Vector
     ) -> tuple[np.ndarray, Any]:
         """The misfit's slopes, and last the misfit; and which fields' values it depends on."""
-        x, material, law = self.data.x[rows], self._materials[rows], self.law
-        at = Places(x, 0 * x, material, 0 * material, self.data.values[rows])
-        jets = solution.jets(x, material, law.orders).swapaxes(0, 1)[:, None]
-        values = law(at, jets, unknowns)
-        slopes, table = values.slopes[:, :, 0], values.residuals[..., None]
+        x, material, form = self.data.x[rows], self._materials[rows], self.form
+        at = CollocationPoints(x, 0 * x, material, 0 * material, self.data.values[rows])
+        jets = solution.jets(x, material, form.orders).swapaxes(0, 1)[:, None]
+        values = form(at, jets, unknowns)
+        partials, table = values.partials[:, :, 0], values.residuals[..., None]
         if len(unknowns):
-            moved = changes.jets(x, material, law.orders)
+            moved = changes.jets(x, material, form.orders)
             moved = moved.reshape(*moved.shape[:2], len(unknowns), -1)
-            through = np.einsum("neif,inkf->nek", np.nan_to_num(slopes), moved)
-            table = np.dstack([through + law.by_unknown(at, jets, unknowns), table])
-        return table, slopes[:, :, 0].any(axis=(0, 1))
+            through = np.einsum("neif,inkf->nek", np.nan_to_num(partials), moved)
+            table = np.dstack([through + form.by_unknown(at, jets, unknowns), table])
+        return table, partials[:, :, 0].any(axis=(0, 1))
 
-    def _setting_at(self, unknowns: bytes) -> Setting:
-        return self.setting.holding(np.frombuffer(unknowns))
+    def _problem_at(self, unknowns: bytes) -> PatchProblem:
+        return self.patch_problem.holding(np.frombuffer(unknowns))

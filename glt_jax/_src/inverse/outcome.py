@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from glt_jax._src.adapt import estimate, outcome
 from glt_jax._src.inverse import policy
 from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.inverse.run_state import FitRun, Trial
-from glt_jax._src.patches import estimate, outcome
 from glt_jax._src.problems import parameters
-from glt_jax._src.training import causes, verdict
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.verdict import Verdict
+from glt_jax._src.run import status, thresholds
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.status import Status
 
 _UNDETERMINED = (
     "To fit data, patches need conditions that determine the solution once the unknowns are given. "
@@ -28,7 +28,7 @@ def of(comparison: Comparison, run: FitRun, unfinished: str = "interrupt") -> Ou
     unknowns, goal = (trial.misfit.unknowns, trial.goal) if trial else (run.unknowns, run.goal)
     forward = trial.forward if trial else run.forward
     forward = replace(forward, stopped_by=forward.stopped_by or run.stopped_by)
-    found = outcome.of(comparison.setting_at(unknowns, goal), forward)
+    found = outcome.of(comparison.problem_at(unknowns, goal), forward)
     judged = found.verdict._replace(uncertainty=dict.fromkeys(problem.unknowns, math.inf))
     if not run.stopped_by:
         judged = outcome.unchecked(problem)
@@ -68,7 +68,7 @@ def _why_unsettled(comparison: Comparison, run: FitRun) -> str:
     if len(run.history):
         return "No step from the last values could be solved for and lowered the misfit."
     slabs = run.forward.best.slabs if run.forward.best else run.forward.marched
-    trusted = comparison.setting.setup.policy.trusted
+    trusted = thresholds.TRUSTED
     if any(slab.loose > trusted or slab.floating.any() for slab in slabs):
         return _UNDETERMINED
     return (
@@ -81,29 +81,29 @@ def _is_under_way(run: FitRun) -> bool:
     """Whether it has data still to take up, is about to settle, or has been lowering its misfit."""
     if run.accepted is None or run.accepted.horizon < 1 or run.expected < policy.NEAR_ENOUGH:
         return True
-    return causes.is_improving(run.history[:, 2], _TRIALS)
+    return status.is_improving(run.history[:, 2], _TRIALS)
 
 
 def _of_cap(run: FitRun, improving: bool) -> str:
     if run.stopped_by == "memory":
         return "A forward solve would not fit in memory."
-    return causes.of_cap(run.stopped_by, improving)
+    return status.of_cap(run.stopped_by, improving)
 
 
-def _judged(comparison: Comparison, trial: Trial, forward: Verdict) -> Verdict:
+def _judged(comparison: Comparison, trial: Trial, forward: Status) -> Status:
     """The verdict on the forward solve, with what the noise leaves open."""
     assert trial.forward.best is not None
     if not len(unknowns := trial.misfit.unknowns):
         return forward
-    posterior, setting = comparison.posterior(trial, ambition=0), comparison.setting
+    posterior, patch_problem = comparison.posterior(trial, ambition=0), comparison.patch_problem
     covariance, units = posterior.covariance(), posterior.units
     relative = covariance / np.outer(units, units)
     guessed = np.diag(relative) / policy.OPEN**2
-    uncertainty, notes, determined = verdict.of_unknowns(
-        setting.setup, unknowns, units, relative, guessed, 0 * unknowns
+    uncertainty, notes, determined = status.of_unknowns(
+        patch_problem.formulation.problem, unknowns, units, relative, guessed, 0 * unknowns
     )
     variances = np.sum(trial.tangents @ covariance * trial.tangents, axis=2).mean(axis=1)
-    noise = estimate.relative(setting, trial.forward.best.slabs, np.sqrt(variances.clip(0)))
+    noise = estimate.relative(patch_problem, trial.forward.best.slabs, np.sqrt(variances.clip(0)))
     error = math.hypot(forward.error_estimate, noise)
-    correlation = verdict.correlation(setting.setup, relative, 0 * unknowns)
-    return Verdict(error, determined, [*forward.notes, *notes], uncertainty, correlation)
+    correlation = status.correlation(patch_problem.formulation.problem, relative, 0 * unknowns)
+    return Status(error, determined, [*forward.notes, *notes], uncertainty, correlation)

@@ -1,6 +1,6 @@
 """Every constant by which a fit to data is steered, each with its reason."""
 
-from glt_jax._src.patches import policy as patches
+from glt_jax._src.adapt import policy as patches
 
 # Time. A poor guess has less time to go wrong in, so early data are fitted first.
 HORIZONS = tuple(2.0**-k for k in range(8, -1, -1))

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.inverse import policy
-from glt_jax._src.objective.evidence import Misfit
-from glt_jax._src.patches.run_state import PatchRun
 from glt_jax._src.problems.parameters import Vector
+from glt_jax._src.solvers.evidence import Misfit
 
 
 class Trial(NamedTuple):

@@ -33,12 +33,12 @@ class Start(NamedTuple):
 def first(comparison: Comparison) -> Start:
     """From the user's guess."""
     horizon = _horizon(comparison, policy.FIRST_VALUES, policy.FIRST_HORIZON)
-    return Start(0, comparison.setting.held, horizon)
+    return Start(0, comparison.patch_problem.held, horizon)
 
 
 def following(comparison: Comparison, run: FitRun) -> Start | None:
     """The start after the one that has just ended, if another is worth trying."""
-    guess = comparison.setting.held
+    guess = comparison.patch_problem.held
     if not len(guess):
         return None
     if run.best is not None and run.best.fits:
@@ -64,7 +64,7 @@ def _nearer(comparison: Comparison, ended: int, found: Vector) -> Start | None:
     """Between the guess and a fit from the lattices, or at that fit with the guess's signs."""
     if not ended or ended == _MIRRORED:
         return None
-    guess = comparison.setting.held
+    guess = comparison.patch_problem.held
     low, high = parameters.bounds(comparison.problem)
     flipped = (found * guess < 0) & (low <= -found) & (-found <= high)
     mirrored = np.where(flipped, -found, found)
@@ -83,7 +83,7 @@ def _is_periodic(times: Float[np.ndarray, " n"]) -> bool:
 
 def _horizon(comparison: Comparison, values: tuple[int, int], shortest: float = 0.0) -> float:
     """The first that holds so many values after the start, and so many for each unknown."""
-    if comparison.setting.time is None or not len(comparison.setting.held):
+    if comparison.patch_problem.time is None or not len(comparison.patch_problem.held):
         return 1.0
     wanted = max(values[0], values[1] * len(comparison.problem.unknowns))
     counts = np.isfinite(comparison.data.values).sum(axis=1)
@@ -96,9 +96,11 @@ def _horizon(comparison: Comparison, values: tuple[int, int], shortest: float = 
 
 
 def _off_zero(comparison: Comparison) -> Vector:
-    problem, guess = comparison.problem, comparison.setting.held
+    problem, guess = comparison.problem, comparison.patch_problem.held
     low, high = parameters.bounds(problem)
-    moved = parameters.off_zero(problem, guess, policy.OFF_ZERO * comparison.setting.held_units)
+    moved = parameters.off_zero(
+        problem, guess, policy.OFF_ZERO * comparison.patch_problem.held_units
+    )
     return np.clip(moved, (low + guess) / 2, (high + guess) / 2)
 
 

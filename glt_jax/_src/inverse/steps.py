@@ -3,8 +3,8 @@
 import numpy as np
 
 from glt_jax._src.inverse import policy
-from glt_jax._src.objective.evidence import Posterior
 from glt_jax._src.problems.parameters import Vector
+from glt_jax._src.solvers.evidence import Posterior
 
 _HELD = 1e30
 

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.problems import checks, complex_fields, inputs
+from glt_jax._src.forms.checks import checks
+from glt_jax._src.problems import complex_fields, inputs
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.run.settings import Settings
 
 _TAKEN = ("steps", "seconds", "tolerance", "sampler.name", "sampler.n", "model.width")
 

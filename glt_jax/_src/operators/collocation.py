@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from glt_jax._src.forms.terms import Role, Term
 from glt_jax._src.geometry.regions import Collocation, Region
-from glt_jax._src.objective.terms import Role, Term
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.laws import Places
 from glt_jax._src.operators.setting import Setting
@@ -48,7 +48,7 @@ def places(
 
 def _degrees(setting: Setting, trunk: Trunk, region: Region) -> tuple[int, ...]:
     """How fast the trunk may vary along each unit coordinate of a region."""
-    geometry = setting.ansatz.geometry
+    geometry = setting.constraints.geometry
     own = geometry.straight if geometry.mapped else range(len(trunk.degrees))
     curved = _OUTLINE * max(trunk.degrees)
     return tuple(trunk.degrees[a or 0] if a in own else curved for a in region.axes)
@@ -59,7 +59,7 @@ def _placed(
 ) -> Collocation:
     degrees = _degrees(setting, trunk, region)
     cosines = local.draw(sampler, n, degrees, seed) if degrees else np.zeros((1, 0))
-    straight = setting.ansatz.geometry.straight
+    straight = setting.constraints.geometry.straight
     even = np.array([a in straight and trunk.periodic[a or 0] for a in region.axes], bool)
     unit = np.where(even, np.arccos(cosines) / np.pi, (1 - cosines) / 2)
     found = Collocation(*map(np.asarray, region.sweep(unit)))

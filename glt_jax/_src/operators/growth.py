@@ -11,7 +11,7 @@ from glt_jax._src.operators import collocation, policy, trunk
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Trunk
-from glt_jax._src.training import memory
+from glt_jax._src.run import memory
 
 _POINTWISE = 150  # What NumPy's passes over one slope cost, in operations of a matrix product.
 _PRODUCTS = 12  # Typical of a round, when comparing sizes.
@@ -33,7 +33,7 @@ def first(setting: Setting) -> Size:
     for degree in range(policy.FIRST_DEGREE, 0, -2):
         if (degree + 5) ** dim > 1e8 or (degree > 4 and degree**dim > 10 * policy.FIRST_MODES):
             continue
-        size = Size(trunk.of(setting.ansatz, [degree] * dim), 0, inputs)
+        size = Size(trunk.of(setting.constraints, [degree] * dim), 0, inputs)
         small = len(size.trunk.modes) <= policy.FIRST_MODES or degree <= 4
         if small and _has_points(setting, size.trunk) and fits(setting, size):
             return size

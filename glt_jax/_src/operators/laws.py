@@ -9,10 +9,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from glt_jax._src.common import compiling
+from glt_jax._src.forms.jets import Jet, orders_of
+from glt_jax._src.forms.terms import Points, Role, Term
 from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.models import chebyshev
-from glt_jax._src.models.jets import Jet
-from glt_jax._src.objective.terms import Points, Role, Term
 from glt_jax._src.operators.distributions import Coefficients
 from glt_jax._src.problems.jaxprs import used_inputs
 
@@ -51,7 +50,7 @@ class Law:
         used = used_inputs(jax.make_jaxpr(self._residual)(jets, at, np.zeros(modes)).jaxpr)
         self.slots = list(itertools.compress(self.slots, used)) or self.slots[:1]
         self.reads_inputs = used[-1]
-        self.orders = chebyshev.orders_of([index for _, index in self.slots], dim)
+        self.orders = orders_of([index for _, index in self.slots], dim)
         few = term.role is not Role.EQUATION and at_once > 1
         self._chunk = _ON_BOUNDARY if few else _POINTS_AT_ONCE
         # Points are the inner map, so the inputs' modes are evaluated once for all inputs.

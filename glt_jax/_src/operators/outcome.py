@@ -2,14 +2,15 @@
 
 import math
 
+from glt_jax._src.forms import causes
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems import inputs
-from glt_jax._src.training import causes
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.verdict import Verdict
+from glt_jax._src.run import status
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.status import Status
 
 _DOUBTS = {
     "undefined": "A residual is NaN for some inputs: look for a log or a root of an input.",
@@ -38,20 +39,18 @@ def of(setting: Setting, run: OperatorRun, unfinished: str = "interrupt") -> Out
     )
 
 
-def _verdict(
-    setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str
-) -> Verdict:
+def _verdict(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str) -> Status:
     if found is None and stopped_by == "failure":
-        return Verdict(math.inf, False, [f"The operator has not converged. {_FAILURE}"], {})
+        return Status(math.inf, False, [f"The operator has not converged. {_FAILURE}"], {})
     if found is None:
         reason = "`seconds` ran out" if stopped_by == "seconds" else "training has not ended"
         note = f"The operator is unchecked: {reason}, so its error was not estimated."
-        return Verdict(math.nan, False, [note], {})
+        return Status(math.nan, False, [note], {})
     if found.error <= max(setting.settings.tolerance, policy.TRUSTED):
-        return Verdict(found.error, True, [], {})
+        return Status(found.error, True, [], {})
     size = f"its mean error may be {found.error:.1g} of the solution's variation"
     head = f"The operator has not converged{f': {size}' * math.isfinite(found.error)}."
-    return Verdict(found.error, False, [f"{head} {_why_not(setting, run, found, stopped_by)}"], {})
+    return Status(found.error, False, [f"{head} {_why_not(setting, run, found, stopped_by)}"], {})
 
 
 def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
@@ -70,13 +69,13 @@ def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: st
 
 
 def _why_stopped(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
-    improving = causes.is_improving(run.history[:, -1], _ROUNDS)
+    improving = status.is_improving(run.history[:, -1], _ROUNDS)
     if stopped_by == "failure":
         return _FAILURE
     if stopped_by == "memory":
         return "The model has reached its largest size."
     if stopped_by != "stall":
-        return causes.of_cap(stopped_by, improving)
+        return status.of_cap(stopped_by, improving)
     units, width = len(run.model.branch.centres), setting.settings.model.width
     if found.of_branch > found.of_trunk and width is not None and units >= width:
         return f"The branch has the {width} units that `model` allows."

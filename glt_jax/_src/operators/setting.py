@@ -8,21 +8,22 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.forms.assembly import terms_of
+from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.geometry.domain import Box
-from glt_jax._src.models.ansatz import Ansatz, ModelOptions
-from glt_jax._src.objective.assembly import terms_of
 from glt_jax._src.operators import distributions, policy
 from glt_jax._src.operators.expansion import Expansion
 from glt_jax._src.operators.laws import INPUTS_AT_ONCE, Law
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.run.options import ModelOptions
+from glt_jax._src.run.settings import Settings
 
 
-def ansatz_of(problem: Problem) -> Ansatz:
+def constraints_of(problem: Problem) -> HardConstraints:
     """Periodicity is the only hard constraint."""
-    return Ansatz(problem, ModelOptions(boundary_factor=False))
+    return HardConstraints(problem, ModelOptions(boundary_factor=False))
 
 
 class Setting:
@@ -37,7 +38,7 @@ class Setting:
         settings: Settings,
         expansions: Mapping[str, Expansion] | None = None,
     ) -> None:
-        self.problem, self.settings, self.ansatz = problem, settings, ansatz_of(problem)
+        self.problem, self.settings, self.constraints = problem, settings, constraints_of(problem)
         if expansions is None:
             found = {name: distributions.of(name, f) for name, f in inputs.of(problem).items()}
         else:
@@ -48,9 +49,9 @@ class Setting:
         self.fields = len(problem.field_names)
         self.modes = sum(len(each.amplitudes) for each in self.expansions.values())
         self.truncation = max(each.truncation for each in self.expansions.values())
-        plain = isinstance(problem.domain, Box) and self.ansatz.materials == 1
+        plain = isinstance(problem.domain, Box) and self.constraints.materials == 1
         self.points_per_mode = policy.POINTS_PER_MODE * (1 if plain else policy.OFF_BOX)
-        terms = terms_of(ansatz_of(self._with_unknowns())).values()
+        terms = terms_of(constraints_of(self._with_unknowns())).values()
         for term in terms:
             if term.indices is None:
                 raise ValueError(

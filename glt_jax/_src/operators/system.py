@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.common import caps
-from glt_jax._src.objective.terms import Role
+from glt_jax._src.forms.terms import Role
 from glt_jax._src.operators import collocation, policy
 from glt_jax._src.operators.distributions import Coefficients
 from glt_jax._src.operators.laws import Jets, Law, Places, Rows, Slopes
@@ -63,7 +63,9 @@ class System:
         placed_for: Trunk | None = None,
     ) -> None:
         self.trunk, self.blocks = trunk, []
-        beyond = np.array([interface.outer for interface in setting.ansatz.geometry.interfaces])
+        beyond = np.array(
+            [interface.outer for interface in setting.constraints.geometry.interfaces]
+        )
         for law in setting.laws:
             at = collocation.places(setting, placed_for or trunk, law.term, sampler, random)
             tables = np.empty((len(law.slots), len(at.x), trunk.columns))

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from glt_jax._src.models import chebyshev
-from glt_jax._src.models.ansatz import Ansatz
+from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.operators import policy, series
+from glt_jax._src.spaces import chebyshev
 
 _ENTRIES_AT_ONCE = 2**21
 
@@ -111,8 +111,8 @@ class Trunk(NamedTuple):
         return stretch * series.derivative(self.degrees[axis] + 1, self.periodic[axis], int(order))
 
 
-def of(ansatz: Ansatz, degrees: Sequence[int]) -> Trunk:
+def of(constraints: HardConstraints, degrees: Sequence[int]) -> Trunk:
     """The trunk of these degrees for a problem."""
-    periodic = tuple(axis in ansatz.embedded for axis in range(len(degrees)))
-    box = ansatz.geometry.lower, ansatz.geometry.upper
-    return Trunk(*box, periodic, ansatz.materials, tuple(map(int, degrees)))
+    periodic = tuple(axis in constraints.embedded for axis in range(len(degrees)))
+    box = constraints.geometry.lower, constraints.geometry.upper
+    return Trunk(*box, periodic, constraints.materials, tuple(map(int, degrees)))

@@ -193,3 +193,11 @@ def _entry_by_material(problem: Problem, piecewise: Piecewise) -> Int[np.ndarray
     shapes = material_shapes(problem)
     holds = geometry(problem).memberships[:, [shapes.index(shape) for shape in piecewise.values]]
     return (holds * np.arange(1, holds.shape[1] + 1)).max(axis=1, initial=0)
+
+
+def start_axis(problem: Problem) -> int | None:
+    """The axis along which the solution evolves from an initial condition alone, if one does."""
+    axes = {c.axis for c in problem.conditions if isinstance(c, Initial)}
+    others = {c.axis for c in problem.conditions if not isinstance(c, Initial | At)}
+    known = problem.domain.box.axes
+    return known.index(min(axes)) if len(axes) == 1 and not axes & others else None

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from glt_jax._src.common.point import Point
-from glt_jax._src.models import jets
-from glt_jax._src.models.ansatz import Ansatz
+from glt_jax._src.forms import jets
+from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.operators.arrays import like
 from glt_jax._src.operators.trunk import Outputs, Trunk
 from glt_jax._src.solution import export, queries
@@ -23,8 +23,8 @@ _MAX_ORDER = 8
 class Answer:
     """Called like a solution. It gives NumPy arrays, unless an input or a coordinate is traced."""
 
-    def __init__(self, ansatz: Ansatz, trunk: Trunk, outputs: Outputs) -> None:
-        self._problem, self._geometry = ansatz.problem, ansatz.geometry
+    def __init__(self, constraints: HardConstraints, trunk: Trunk, outputs: Outputs) -> None:
+        self._problem, self._geometry = constraints.problem, constraints.geometry
         self._trunk, self._table = trunk, trunk.table(outputs)
 
     def __call__(self, /, **coordinates: ArrayLike) -> Float[Any, "..."]:

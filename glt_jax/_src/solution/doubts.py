@@ -8,23 +8,22 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.adapt import growth
+from glt_jax._src.forms import causes, counting
+from glt_jax._src.forms.checks import check_coverage
+from glt_jax._src.forms.form import CollocationPoints, Form
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.forms.jets import Orders, orders_of
+from glt_jax._src.forms.loads import quadrature
+from glt_jax._src.forms.loads.survey import Load
+from glt_jax._src.forms.terms import EQUATION
 from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.loads import quadrature
-from glt_jax._src.loads.survey import Load
-from glt_jax._src.models import chebyshev
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective import counting
-from glt_jax._src.objective.sampling import start_axis
-from glt_jax._src.objective.terms import EQUATION
-from glt_jax._src.patches import growth
-from glt_jax._src.patches.laws import Places, TermLaw
-from glt_jax._src.problems import check_coverage, parameters, probes
+from glt_jax._src.problems import parameters, probes
 from glt_jax._src.problems.conditions import At
-from glt_jax._src.problems.problem import field_bounds
+from glt_jax._src.problems.problem import field_bounds, start_axis
+from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.solution.evaluation import Evaluator
-from glt_jax._src.training import causes
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.spaces.patchwork import Patchwork
 
 _PROBES = 4096
 _SMALL_TILE = 1e-3  # Of the region. A network's own points see larger ones.
@@ -52,11 +51,18 @@ class Doubt(NamedTuple):
 class Doubts:
     """Examines the outcomes of one problem."""
 
-    def __init__(self, setup: Setup, evaluator: Evaluator, equation: TermLaw | None) -> None:
+    def __init__(
+        self,
+        formulation: Formulation,
+        tolerance: float,
+        evaluator: Evaluator,
+        equation: Form | None,
+    ) -> None:
         """`equation` is the compiled one, if patches have it."""
-        self._setup = setup
-        self._problem = setup.problem
-        self._geometry = setup.ansatz.geometry
+        self._formulation = formulation
+        self._tolerance = tolerance
+        self._problem = formulation.problem
+        self._geometry = formulation.geometry
         self._evaluator = evaluator
         self._given_equation = equation
 
@@ -68,7 +74,7 @@ class Doubts:
             yield from self._missing_conditions(found)
         yield from self._out_of_bounds(found)
         on_patches = isinstance(found.pieces[0], Patchwork)
-        for load in self._setup.survey(parameters.flat(found.unknowns)).loads:
+        for load in self._formulation.survey(parameters.flat(found.unknowns)).loads:
             if not load.tiles.complete:
                 note = (
                     f"The data of {load.term.name} have more fine detail than can be searched, and "
@@ -100,7 +106,7 @@ class Doubts:
 
     @functools.cached_property
     def _scarce_axis(self) -> str:
-        indices = self._setup.terms[EQUATION].indices or [()]
+        indices = self._formulation.terms[EQUATION].indices or [()]
         return check_coverage.scarce_axis(self._problem, indices)
 
     @functools.cached_property
@@ -108,14 +114,14 @@ class Doubts:
         return np.asarray(probes.points(self._geometry.interior(), _PROBES).x)
 
     @functools.cached_property
-    def _orders(self) -> chebyshev.Orders:
-        indices = self._setup.terms[EQUATION].indices or [()]
-        return chebyshev.orders_of(indices, len(self._problem.domain.axes))
+    def _orders(self) -> Orders:
+        indices = self._formulation.terms[EQUATION].indices or [()]
+        return orders_of(indices, len(self._problem.domain.axes))
 
     @functools.cached_property
-    def _equation(self) -> TermLaw:
-        term = self._setup.terms[EQUATION]
-        return self._given_equation or TermLaw(term, len(self._problem.domain.axes))
+    def _equation(self) -> Form:
+        term = self._formulation.terms[EQUATION]
+        return self._given_equation or Form(term, len(self._problem.domain.axes))
 
     def _inflow(self, found: Outcome) -> str:
         """A place where more characteristics enter than there are conditions."""
@@ -124,7 +130,11 @@ class Doubts:
         time = start_axis(problem)
         first_order = self._orders.max(axis=0) == 1
         pinned_inside = any(isinstance(condition, At) for condition in problem.conditions)
-        if pinned_inside or not first_order.any() or self._setup.terms[EQUATION].size != fields:
+        if (
+            pinned_inside
+            or not first_order.any()
+            or self._formulation.terms[EQUATION].size != fields
+        ):
             return ""
         evolves = time is not None and first_order[time]
         if not evolves and (fields > 1 or self._orders.sum(axis=1).max() > 1):
@@ -150,15 +160,15 @@ class Doubts:
         self, found: Outcome, at: Collocation, sign: int, time: int | None
     ) -> Float[np.ndarray, "n fields"]:
         """At which the characteristics enter, in shares of the domain."""
-        indices = self._setup.terms[EQUATION].indices or ()
+        indices = self._formulation.terms[EQUATION].indices or ()
         x = np.asarray(at.x)
         jets = np.stack([self._evaluator.derivative(found.pieces, x, i) for i in indices], 1)
         material = np.asarray(at.material, np.int32)
-        places = Places(x, 0 * x, material, np.zeros(len(x), int))
-        slopes = self._equation(places, jets[:, None], parameters.flat(found.unknowns)).slopes
+        places = CollocationPoints(x, 0 * x, material, np.zeros(len(x), int))
+        partials = self._equation(places, jets[:, None], parameters.flat(found.unknowns)).partials
         extent = self._geometry.upper - self._geometry.lower
         first = self._orders * (self._orders.sum(axis=1, keepdims=True) == 1)
-        by_axis = np.einsum("neif,ia->naef", np.nan_to_num(slopes[:, :, 0]), first / extent)
+        by_axis = np.einsum("neif,ia->naef", np.nan_to_num(partials[:, :, 0]), first / extent)
         normals = at.normals * extent
         normals = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
         across = sign * np.einsum("naef,na->nef", by_axis, normals)
@@ -173,7 +183,7 @@ class Doubts:
         x = self._inside
         values = self._evaluator.derivative(found.pieces, x, ())
         excess = values - values.clip(*field_bounds(self._problem))
-        sizes = np.maximum(values.std(axis=0), 1e-6 * self._setup.whole_domain[0].frame.scale)
+        sizes = np.maximum(values.std(axis=0), 1e-6 * self._formulation.whole_domain[0].frame.scale)
         shares = np.sqrt(np.mean(excess**2, axis=0)) / sizes
         field = shares.argmax()
         if shares[field] > max(_FAR_ABOVE * found.verdict.error_estimate, 1e-6):
@@ -188,7 +198,7 @@ class Doubts:
 
     def _conflict(self, found: Outcome) -> Iterator[Doubt]:
         residual = math.sqrt(found.loss)
-        if residual > max(_LEAST_CONFLICT, _FAR_ABOVE * self._setup.settings.tolerance):
+        if residual > max(_LEAST_CONFLICT, _FAR_ABOVE * self._tolerance):
             orders = np.tile(self._orders.max(axis=0), (len(self._problem.field_names), 1))
             if self._orders.any() and (names := counting.surplus(self._problem, orders)):
                 yield Doubt(counting.too_many(names), residual, False)
@@ -196,26 +206,26 @@ class Doubts:
     def _regrowth(self, found: Outcome) -> Iterator[Doubt]:
         """A network's own estimate sees only the growth that a change of its weights can follow."""
         time = start_axis(self._problem)
-        if time not in self._geometry.straight or self._setup.terms[EQUATION].indices is None:
+        if time not in self._geometry.straight or self._formulation.terms[EQUATION].indices is None:
             return
         if self._problem.observations is not None or not self._orders[:, time].any():
             return
-        frame = self._setup.whole_domain[0].frame
+        frame = self._formulation.whole_domain[0].frame
         extent = self._geometry.upper - self._geometry.lower
         across = probes.points(self._geometry.interior(), _ACROSS)
         x = np.tile(across.x, (_MOMENTS, 1, 1))
         x[..., time] = frame.lower[time] + extent[time] * (np.c_[:_MOMENTS] + 0.5) / _MOMENTS
         x = x.reshape(-1, len(extent))
         material = np.tile(across.material, _MOMENTS).astype(np.int32)
-        places = Places(x, 0 * x, material, np.zeros(len(x), int))
+        places = CollocationPoints(x, 0 * x, material, np.zeros(len(x), int))
         unknowns = parameters.flat(found.unknowns)
         in_time = self._equation.orders_by_field(places, frame, unknowns)[0][:, time]
 
         def dynamics(values: np.ndarray) -> np.ndarray:
             jets = np.zeros((len(x), 1, len(self._orders), len(in_time)))
             jets[:, 0, 0] = values
-            slopes = self._equation(places, jets, unknowns).slopes[:, :, 0] * frame.scale
-            return growth.dynamics(slopes, self._orders, in_time, time, extent)
+            partials = self._equation(places, jets, unknowns).partials[:, :, 0] * frame.scale
+            return growth.dynamics(partials, self._orders, in_time, time, extent)
 
         # Most equations grow nowhere, which spares compiling the network once more.
         typical = np.random.default_rng(0).normal(frame.offset, frame.scale, (len(x), len(in_time)))
@@ -241,7 +251,7 @@ class Doubts:
         if not small.any():
             return
         at = Collocation(*(column[small] for column in at))
-        scales = self._setup.whole_domain[0]
+        scales = self._formulation.whole_domain[0]
         u = self._evaluator.function(found.pieces)
         residuals = quadrature.residuals_of(term, lambda _, x: u(self._problem.domain.point(x)))
         rows = residuals(at, None, parameters.flat(found.unknowns))
@@ -250,7 +260,7 @@ class Doubts:
         parts = shares[small] * sizes * (sizes > _FAR_ABOVE * math.sqrt(found.loss))
         variation = self._evaluator.derivative(found.pieces, self._inside, ()).std(axis=0)
         error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()
-        if error > max(found.verdict.error_estimate, self._setup.settings.tolerance):
+        if error > max(found.verdict.error_estimate, self._tolerance):
             place = probes.describe(self._problem.domain.axes, at.x[parts.argmax()])
             note = (
                 f"The network has not resolved the data of {term.name} near {place}. Patches "

@@ -9,19 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.common.compiling import precision
 from glt_jax._src.common.point import Point
+from glt_jax._src.forms import assembly, data_terms, terms
+from glt_jax._src.forms.data_terms import Measurements
+from glt_jax._src.forms.form import CollocationPoints
+from glt_jax._src.forms.jets import Index, Jet, orders_of
+from glt_jax._src.forms.remote_form import RemoteForm, form_of
 from glt_jax._src.geometry.arrays import batched
-from glt_jax._src.models import chebyshev
-from glt_jax._src.models.ansatz import Ansatz, Piece, pad
-from glt_jax._src.models.jets import Index, Jet
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.objective import assembly, data_terms, terms
-from glt_jax._src.objective.data_terms import Measurements
-from glt_jax._src.patches import remote
-from glt_jax._src.patches.laws import Places
+from glt_jax._src.network.models.ansatz import Ansatz, Piece, pad
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.conditions import Periodic
-from glt_jax._src.training.devices import precision
+from glt_jax._src.spaces.patchwork import Patchwork
+from glt_jax._src.spaces.reads import Reads
 
 # Points are padded to one of two counts, so that little is compiled.
 _FEW, _MANY = 64, 8192
@@ -41,7 +41,7 @@ class Evaluator:
     def derivative(self, pieces: Pieces, x: Points, index: Index) -> Float[np.ndarray, "n fields"]:
         """One derivative of every field. The index `()` gives the values."""
         if isinstance(pieces[0], Patchwork):
-            orders = chebyshev.orders_of([index], x.shape[1])
+            orders = orders_of([index], x.shape[1])
             return pieces[0].jets(x, self._materials(x), orders)[0]
         if index not in self._compiled:
             self._compiled[index] = _over_points(
@@ -101,12 +101,16 @@ class Evaluator:
             term = assembly.terms_of(ansatz)[name]
             given = np.zeros(term.size, self._float_type)
             if isinstance(pieces[0], Patchwork):
-                law, material = remote.law_of(term, ansatz, held=True), self._materials(x)
-                jets = pieces[0].jets(x, material, law.orders).swapaxes(0, 1)[:, None]
-                places = Places(x, 0 * x, material, material, np.tile(given, (len(x), 1)))
-                if isinstance(law, remote.RemoteLaw):
-                    places = places._replace(given=law.read(pieces[0], places))
-                return law(places, jets, unknowns).residuals
+                form, material = form_of(term, ansatz, held=True), self._materials(x)
+                jets = pieces[0].jets(x, material, form.orders).swapaxes(0, 1)[:, None]
+                places = CollocationPoints(
+                    x, 0 * x, material, material, np.tile(given, (len(x), 1))
+                )
+                if isinstance(form, RemoteForm):
+                    places = places._replace(
+                        given=Reads(form, places, pieces[0], None)(pieces[0].weights)
+                    )
+                return form(places, jets, unknowns).residuals
 
         def at(piece: Piece, y: Float[Array, " dim"]) -> Float[Array, " components"]:
             def derivatives(x: Float[Array, " dim"], material: Any = None) -> Jet:

@@ -9,12 +9,11 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.common import paths
+from glt_jax._src.common.whole import replacing
 from glt_jax._src.geometry.pictures import simplices
-from glt_jax._src.io.tables import write_table
-from glt_jax._src.io.vtu import write_vtu
-from glt_jax._src.io.whole import replacing
-from glt_jax._src.objective.sampling import start_axis
-from glt_jax._src.problems.problem import Problem
+from glt_jax._src.problems.problem import Problem, start_axis
+from glt_jax._src.store.tables import write_table
+from glt_jax._src.store.vtu import write_vtu
 
 # By the domain's number of axes: points along each of three, and slices across each further one.
 _RESOLUTION = {1: (1001, 1), 2: (129, 1), 3: (33, 1), 4: (17, 11), 5: (13, 5), 6: (13, 3)}

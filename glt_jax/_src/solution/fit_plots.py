@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.objective import data_terms
-from glt_jax._src.objective.data_terms import Measurements
+from glt_jax._src.forms import data_terms
+from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.problems import unknown_function
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.solution.learned import Learned

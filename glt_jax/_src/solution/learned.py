@@ -16,7 +16,7 @@ from glt_jax._src.problems import parameters, unknown_function
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.problems.random_function import in_order
 from glt_jax._src.problems.unknown_function import UnknownFunction
-from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.run.outcome import Outcome
 
 MARGIN = 0.02  # Of a range. What was visited is known only from samples.
 _CHUNK = 4096

@@ -14,21 +14,21 @@ import numpy as np
 import threadpoolctl
 from jaxtyping import Float
 
+from glt_jax._src.common import compiling
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.io import operator_records
-from glt_jax._src.models.ansatz import Ansatz
+from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.operators import policy, trunk
 from glt_jax._src.operators.answer_error import AnswerCheck
 from glt_jax._src.operators.expansion import Expansion, Projection
 from glt_jax._src.operators.run_state import Model
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Outputs
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Settings
 from glt_jax._src.solution import panels, plots
 from glt_jax._src.solution.answer import Answer
 from glt_jax._src.solution.seeded import Seeded
-from glt_jax._src.training import devices
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.store import operator_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 class Shared:
     """What the operators of all seeds share. `manifest` gives the contents of `run.json`."""
 
-    ansatz: Ansatz
+    constraints: HardConstraints
     settings: Settings
     expansions: Mapping[str, Expansion]
     manifest: Callable[[], dict[str, Any]]
@@ -47,7 +47,7 @@ class Shared:
     @functools.cached_property
     def setting(self) -> Setting:
         """The terms for one input at a time, compiled once for all seeds."""
-        return Setting(self.ansatz.problem, self.settings, self.expansions)
+        return Setting(self.constraints.problem, self.settings, self.expansions)
 
 
 class Operator(Seeded):
@@ -73,7 +73,7 @@ class Operator(Seeded):
         super().__init__(outcomes, seconds, [each.verdict.error_estimate for each in outcomes])
         self._shared = shared
         self._model: Model = self._best.pieces[0]  # type: ignore[assignment]
-        self._trunk = trunk.of(shared.ansatz, self._model.degrees)
+        self._trunk = trunk.of(shared.constraints, self._model.degrees)
 
     def __call__(self, /, **inputs: Callable[..., Any]) -> Answer:
         """The answer for these inputs, each a function of arrays with its ranges' names.
@@ -99,7 +99,7 @@ class Operator(Seeded):
             outputs, doubts = self._checked(inputs)
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
-        return Answer(self._shared.ansatz, self._trunk, outputs)
+        return Answer(self._shared.constraints, self._trunk, outputs)
 
     @property
     def error_estimate(self) -> float:
@@ -121,10 +121,10 @@ class Operator(Seeded):
             panels.label(axes, "Estimated mean error", "seconds", "")
             axes.set_yscale("log" if math.isfinite(self.error_estimate) else "linear")
 
-        problem, figure = self._shared.ansatz.problem, pyplot.figure()
+        problem, figure = self._shared.constraints.problem, pyplot.figure()
         z = np.random.default_rng(0).standard_normal((1, self._model.branch.metric.shape[1]))
         view = plots.View(problem)
-        answer = Answer(self._shared.ansatz, self._trunk, self._model.branch(z)[0])
+        answer = Answer(self._shared.constraints, self._trunk, self._model.branch(z)[0])
         columns = zip(problem.field_names, answer._values(view.points).T, strict=True)
         panels.arrange(figure, [*(functools.partial(view.field, *c) for c in columns), progress])
         return figure
@@ -137,7 +137,7 @@ class Operator(Seeded):
         )
 
     def __repr__(self) -> str:
-        fields = ", ".join(self._shared.ansatz.problem.field_names)
+        fields = ", ".join(self._shared.constraints.problem.field_names)
         return (
             f"<Operator from {', '.join(self._shared.expansions)} to {fields}: "
             f"{'converged' if self.converged else 'not converged'}, mean error about "
@@ -179,7 +179,7 @@ class Operator(Seeded):
         if not math.isfinite(self.error_estimate):
             return []
         # The caller may be in the middle of tracing something else.
-        with jax.core.eval_context(), devices.precision("float64"), jax.default_device("cpu"):
+        with jax.core.eval_context(), compiling.precision("float64"), jax.default_device("cpu"):
             # A command that is given no config has only a stand-in for the equation.
             if not any(law.reads_inputs for law in self._shared.setting.laws):
                 return []
@@ -189,7 +189,7 @@ class Operator(Seeded):
         if not np.isfinite(error.size).all():
             return ["This answer cannot be checked, as its residual is NaN or infinite."]
         worst = int(error.relative.argmax())
-        field = self._shared.ansatz.problem.field_names[worst]
+        field = self._shared.constraints.problem.field_names[worst]
         size = error.size[worst]
         return [
             f"The residual of this answer shows an error of about {size:.1g} in {field!r}, or "

@@ -11,12 +11,11 @@ from jaxtyping import Float
 from glt_jax._src.geometry import boxes
 from glt_jax._src.geometry.domain import Box, Mapped
 from glt_jax._src.geometry.pictures import simplices
-from glt_jax._src.objective.sampling import start_axis
-from glt_jax._src.problems.problem import Problem
+from glt_jax._src.problems.problem import Problem, start_axis
+from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.solution import fit_plots, learned
 from glt_jax._src.solution.evaluation import Evaluator, Points
 from glt_jax._src.solution.panels import arrange, label, logarithmic
-from glt_jax._src.training.outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.io import folder, results
-from glt_jax._src.training.outcome import Outcome
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.store import folder, results
 
 
 class Seeded:

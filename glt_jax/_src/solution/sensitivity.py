@@ -10,25 +10,26 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.adapt import choice
+from glt_jax._src.adapt import tangents as on_patches
+from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.models import patchwork
-from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.models.patchwork import Patchwork
-from glt_jax._src.patches import choice
-from glt_jax._src.patches import tangents as on_patches
-from glt_jax._src.patches.mesh import Mesh
-from glt_jax._src.patches.setting import Setting
-from glt_jax._src.patches.workshop import Workshop
+from glt_jax._src.forms.checks.check_coverage import check_coverage
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.network.training import tangents as on_network
+from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import complex_fields, parameters
-from glt_jax._src.problems.check_coverage import check_coverage
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.materials import Piecewise, entries
 from glt_jax._src.problems.problem import Problem
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Plugins, Settings
 from glt_jax._src.solution.evaluation import Evaluator, Points
-from glt_jax._src.training import tangents as on_network
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.settings import Plugins, Settings
-from glt_jax._src.training.setup import Setup
+from glt_jax._src.spaces import patchwork
+from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
 
 _UNMET = 1e-3
 _STEP = 1e-5  # Of the weights, for a central difference of the network alone.
@@ -50,8 +51,8 @@ def of(
     with jax.enable_x64(True):
         if isinstance(found.pieces[0], Patchwork):
             sampler = dataclasses.replace(plain.sampler, name=settings.sampler.name)
-            setup = Setup(problem, dataclasses.replace(plain, sampler=sampler))
-            return _of_patches(setup, found, name, unknowns, chosen)
+            plain = dataclasses.replace(plain, sampler=sampler)
+            return _of_patches(Formulation(problem), plain, found, name, unknowns, chosen)
         if ansatz.problem.observations is not None:
             check_coverage(problem)  # The data may have stood in for a condition.
         setup = Setup(problem, plain, plugins=Plugins(model=ansatz.module))
@@ -80,15 +81,24 @@ def _varying(problem: Problem, name: str) -> Problem:
     return dataclasses.replace(problem, coefficients=coefficients, observations=None)
 
 
-def _of_patches(setup: Setup, found: Outcome, name: str, unknowns: np.ndarray, chosen: int) -> Any:
+def _of_patches(
+    formulation: Formulation,
+    settings: Settings,
+    found: Outcome,
+    name: str,
+    unknowns: np.ndarray,
+    chosen: int,
+) -> Any:
     if not found.slabs:
         raise ValueError("The solve did not finish, so it has no sensitivities.")
-    if obstacle := choice.obstacle(setup):
-        raise ValueError(f"With {name!r} as a variable, patches cannot {obstacle}.")
-    shop = Workshop(Setting(setup, held=True).holding(unknowns), found.seed)
+    if limitation := choice.limitation(formulation, settings, Plugins()):
+        raise ValueError(f"With {name!r} as a variable, patches cannot {limitation}.")
+    discretization = Discretization(
+        PatchProblem(formulation, settings, held=True).holding(unknowns), found.seed
+    )
     slabs = [(Mesh(*mesh), tuple(window)) for mesh, window in found.slabs]
     assert isinstance(found.pieces[0], Patchwork)
-    parts = list(on_patches.of(shop, found.pieces[0], slabs, [chosen]))
+    parts = list(on_patches.of(discretization, found.pieces[0], slabs, [chosen]))
     if (unmet := max(part.unmet[0] for part in parts)) > _UNMET:
         warnings.warn(
             f"The sensitivity to {name!r} may be off by {unmet:.1g} or more: it has detail that "
@@ -96,7 +106,11 @@ def _of_patches(setup: Setup, found: Outcome, name: str, unknowns: np.ndarray, c
             stacklevel=4,
         )
     whole = patchwork.joined([part.patchwork for part in parts])
-    return functools.partial(Evaluator(setup.ansatz, "float64").derivative, [whole], index=())
+    return functools.partial(
+        Evaluator(Ansatz(formulation.problem, settings.model), "float64").derivative,
+        [whole],
+        index=(),
+    )
 
 
 def _of_network(setup: Setup, found: Outcome, unknowns: np.ndarray, chosen: int) -> Any:

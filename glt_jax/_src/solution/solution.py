@@ -12,19 +12,19 @@ from jaxtyping import Array, ArrayLike, Float
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.point import Point
+from glt_jax._src.forms.jets import Index
 from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.io import records, results
-from glt_jax._src.models.ansatz import Ansatz
-from glt_jax._src.models.jets import Index
+from glt_jax._src.network.models.ansatz import Ansatz
 from glt_jax._src.problems import complex_fields, guesses, parameters
 from glt_jax._src.problems.conditions import with_normal
 from glt_jax._src.problems.problem import Problem, coefficient_values, resolved
 from glt_jax._src.references.reference import Reference
+from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.settings import Settings
 from glt_jax._src.solution import export, integrals, learned, plots, queries, scoring, sensitivity
 from glt_jax._src.solution.evaluation import Evaluator
 from glt_jax._src.solution.seeded import Seeded
-from glt_jax._src.training.outcome import Outcome
-from glt_jax._src.training.settings import Settings
+from glt_jax._src.store import records, results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,10 +9,11 @@ import numpy as np
 
 from glt_jax import lattice as library
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.io.tables import MAX_ROWS, write_table
 from glt_jax._src.points import good, rank1
 from glt_jax._src.points.rank1 import Lattice
+from glt_jax._src.readers.tables import MAX_ROWS
 from glt_jax._src.solution import plots
+from glt_jax._src.store.tables import write_table
 
 EXAMPLE = "glt lattice --n=1019 --dim=4"
 SUMMARY = "Prints a generating vector and its merit."

@@ -6,12 +6,12 @@ from pathlib import Path
 from glt_jax import equations
 from glt_jax._src.api.load import load, open_as
 from glt_jax._src.app import config, experiment, operator_cases
-from glt_jax._src.io import description
-from glt_jax._src.io.folder import RunFolder
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.solution.answer import Answer
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
+from glt_jax._src.store import description
+from glt_jax._src.store.folder import RunFolder
 
 NEEDS_CONFIG = """\
 A run of your own equation needs its --config again if its values depend on code or a file of yours:

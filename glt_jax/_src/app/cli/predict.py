@@ -7,10 +7,10 @@ import numpy as np
 from glt_jax._src.app.cli import opening
 from glt_jax._src.app.columns import parse_columns
 from glt_jax._src.app.config import Choice
-from glt_jax._src.io.observations import read_inside
-from glt_jax._src.io.tables import write_table
 from glt_jax._src.problems import complex_fields
+from glt_jax._src.readers.observations import read_inside
 from glt_jax._src.references.reference import Columns
+from glt_jax._src.store.tables import write_table
 
 EXAMPLE = "glt predict --workdir=runs/burgers --points=points.csv --output=values.csv"
 SUMMARY = "Evaluates a finished run at the points of a file."

@@ -14,8 +14,8 @@ from typing import Any, NoReturn
 
 import jax
 
-from glt_jax._src.io import locks
 from glt_jax._src.references import cache
+from glt_jax._src.store import locks
 
 _CACHE_BYTES = 2**30
 

@@ -2,7 +2,7 @@
 
 from glt_jax._src.app.sweeps import pictures, report
 from glt_jax._src.app.sweeps.folder import SweepFolder
-from glt_jax._src.io.folder import explained
+from glt_jax._src.store.folder import explained
 
 EXAMPLE = "glt report --workdir=runs/table1"
 SUMMARY = "Writes a sweep's tables and pictures."

@@ -11,9 +11,9 @@ from glt_jax._src.app.experiment import Experiment
 from glt_jax._src.app.sweeps import grid, studies, summary
 from glt_jax._src.app.sweeps.folder import Finished, SweepFolder
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.io import description
-from glt_jax._src.io.locks import BusyError
 from glt_jax._src.problems import printing
+from glt_jax._src.store import description
+from glt_jax._src.store.locks import BusyError
 
 EXAMPLE = "glt sweep --config=sweeps/laptop/table1 --workdir=runs/table1"
 SUMMARY = "Runs samplers, counts of points and any other keys against each other."

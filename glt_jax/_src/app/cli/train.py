@@ -7,9 +7,9 @@ from typing import Any
 from glt_jax._src.api import hosts
 from glt_jax._src.app import experiment
 from glt_jax._src.app.config import Choice, load
-from glt_jax._src.io.folder import ReadOnlyError, RunFolder
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
+from glt_jax._src.store.folder import ReadOnlyError, RunFolder
 
 EXAMPLE = "glt train --config=burgers --workdir=runs/burgers --config.seeds=2"
 SUMMARY = "Solves the problem of a config, or learns its operator."

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from glt_jax._src.app.sweeps.grid import Labels, folder_name
 from glt_jax._src.common import paths
-from glt_jax._src.io import locks, results
-from glt_jax._src.io.folder import LONGEST_INSIDE, contents, explained
+from glt_jax._src.store import locks, results
+from glt_jax._src.store.folder import LONGEST_INSIDE, contents, explained
 
 _FORMAT = 1
 _MANIFEST, _FIGURES = "sweep.json", "figures.json"

@@ -9,8 +9,8 @@ import numpy as np
 from glt_jax._src.app.sweeps import studies, summary
 from glt_jax._src.app.sweeps.folder import Finished
 from glt_jax._src.app.sweeps.grid import POINTS
-from glt_jax._src.io.tables import read_table
 from glt_jax._src.points import samplers
+from glt_jax._src.readers.tables import read_table
 from glt_jax._src.solution import plots
 from glt_jax._src.solution.panels import arrange, label, legend, logarithmic
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from glt_jax._src.app.sweeps import summary
 from glt_jax._src.app.sweeps.folder import Finished
-from glt_jax._src.io.tables.write import inert
+from glt_jax._src.store.tables import inert
 
 
 def tables(cells: Sequence[Finished]) -> dict[str, str]:

@@ -12,13 +12,13 @@ from glt_jax._src.app.experiment import Experiment
 from glt_jax._src.app.sweeps import spread
 from glt_jax._src.app.sweeps.folder import Row, SweepFolder
 from glt_jax._src.app.sweeps.grid import VARIANT, Cell
-from glt_jax._src.io.folder import RunFolder
-from glt_jax._src.io.tables import write_table
 from glt_jax._src.points import checks, samplers
 from glt_jax._src.problems import inputs
 from glt_jax._src.solution import plots, scoring
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
+from glt_jax._src.store.folder import RunFolder
+from glt_jax._src.store.tables import write_table
 
 ERROR_MAP, POINTS_FILE = "error_map.npz", "points.csv"
 _MAX_DRAWS, _MAX_DRAWN_POINTS = 10**6, 10**5

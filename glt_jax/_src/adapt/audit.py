@@ -1,0 +1,80 @@
+"""A solution's residuals on many more points than it was fitted on."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.adapt import policy
+from glt_jax._src.solvers.newton import Fit
+from glt_jax._src.spaces import blocks, weighting
+from glt_jax._src.spaces.norms import PerField
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
+from glt_jax._src.spaces.system import Rows, System, by_form
+
+
+class Missed(NamedTuple):
+    """What the collocation points did not see. It is zero on patches where they saw enough.
+
+    Attributes:
+        residuals: The mean magnitude on each patch.
+        rows: The same, spread over the weighted rows of the fit.
+    """
+
+    residuals: Float[np.ndarray, " patches"]
+    rows: Rows
+
+
+def of(
+    patch_problem: PatchProblem, fit: Fit, scale: PerField, share: float, previous: Patchwork | None
+) -> Missed:
+    """For a fit on this share of the domain."""
+    system = fit.system
+    layout = system.layout
+    missed = Missed(np.zeros(len(layout.patches)), np.zeros(len(fit.point.rows)))
+    count = len(layout.unit_points[0].z) * (1 + policy.COST_OF_READ * layout.forms[0].reads)
+    times = min(share * policy.AUDIT_POINTS / count, policy.MOST_AUDIT)
+    times = max(times, min(policy.LEAST_AUDIT, policy.MOST_AUDIT_POINTS / count))
+    if times < 0.5:
+        return missed
+    dense = layout.denser(2.0 ** round(np.log2(times)))
+    audited = System(dense, system.lower, system.lower + system.extent, previous)
+    audited.held = system.held
+    with np.errstate(all="ignore"):
+        point = audited.at(fit.point.weights, fit.point.unknowns)
+        partials = [blocks.finite(part.partials) for part in point.values]
+        far = {number: blocks.finite(point.values[number].far) for number in audited.reads}
+        partials = weighting.with_remote(dense, system.extent, partials, far)
+        weights = weighting.of_rows(
+            dense, system.extent, partials, scale, patch_problem.frame.gain, patch_problem.fallback
+        )
+    fitted = dict(
+        zip(
+            layout.forms,
+            zip(layout.unit_points, by_form(layout, missed.rows), strict=False),
+            strict=True,
+        )
+    )
+    every = by_form(dense, np.abs(blocks.finite(weights * point.rows)))
+    for form, unit_points, rows in zip(dense.forms, dense.unit_points, every, strict=False):
+        owners = unit_points.owners[:, 0]
+        measure = dense.volumes if form is dense.forms[0] else unit_points.share
+        totals = np.bincount(owners, measure, len(layout.patches)).clip(1e-300)
+        own_points, own_rows = fitted[form]
+        for component, column in enumerate(rows.reshape(-1, form.size).T):
+            means = (
+                np.bincount(owners, measure * column / unit_points.share**0.5, len(totals)) / totals
+            )
+            means *= means > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
+            np.maximum(missed.residuals, means, out=missed.residuals)
+            own_rows[component :: form.size] = (
+                means[own_points.owners[:, 0]] * own_points.share**0.5
+            )
+    return missed
+
+
+def overlooked(fit: Fit, wider: Fit, missed: Missed) -> Float[np.ndarray, " patches"]:
+    """The residuals that a fit did not see, but its check's points or the audit's did."""
+    hit = wider.residuals > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
+    return np.maximum(missed.residuals, hit * wider.residuals)

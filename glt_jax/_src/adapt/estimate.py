@@ -1,0 +1,263 @@
+"""The error of patches: how far the solution moves when every degree is raised, on new points.
+
+A small residual is no proof, and neither is agreement. So the error also counts what earlier slabs
+hand down, what residuals of this size could do, and any change that no row would notice.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from glt_jax._src.adapt import policy
+from glt_jax._src.run import thresholds
+from glt_jax._src.run.windows import Window
+from glt_jax._src.solvers.newton import Fit
+from glt_jax._src.spaces import transfer
+from glt_jax._src.spaces.jacobian import Linearized
+from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.norms import Norm, PerField, spread
+from glt_jax._src.spaces.patch_problem import PatchProblem
+from glt_jax._src.spaces.patchwork import Patchwork
+from glt_jax._src.spaces.slab_start import SlabStart
+from glt_jax._src.spaces.system import Rows, Weights, by_form
+
+_PROBES = 2
+_ROUNDING = 2e-16  # Two solves can share it, and later slabs may amplify it.
+_TIES = "the ties between patches"
+
+
+class SolvedSlab(NamedTuple):
+    """A slab that is solved. Sizes are root mean squares, in the user's units.
+
+    Attributes:
+        volume: Its share of the box around the domain.
+        own, error: What it adds to the error, and that with what it inherits.
+        loose: The share of a smooth change of the solution that no row notices.
+        defect: See the function of that name.
+        floating: Which fields no row ties to a level.
+        poles: Which have one that the error leaves out.
+        residual: Over the volume, with every row in the units of its own patch.
+        worst, peak: The term with the largest residual, and where that is.
+        unmet: A mean residual that is not the mesh's fault, in the units of the whole domain.
+    """
+
+    patchwork: Patchwork
+    mesh: Mesh
+    window: Window
+    volume: float
+    mean: PerField
+    variation: PerField
+    own: PerField
+    error: PerField
+    loose: float
+    defect: float
+    floating: Bool[np.ndarray, " fields"]
+    poles: Bool[np.ndarray, " fields"]
+    residual: float
+    worst: str
+    peak: Float[np.ndarray, " dim"]
+    unmet: float = 0.0
+
+
+def assess(
+    patch_problem: PatchProblem,
+    fit: Fit,
+    linear: Linearized,
+    before: Weights,
+    residuals: np.ndarray,
+    scale: PerField,
+    window: Window,
+    inherited: Patchwork | None,
+    missed: Rows,
+) -> tuple[SolvedSlab, Patchwork]:
+    """For the fit that began at `before`, which had these residuals by patch.
+
+    `missed` are the residuals that only its audit saw. Also returns two samples of the error as
+    functions, one set of fields after the other, for the next slab.
+    """
+    system, floating = fit.system, linear.floating
+    size = Norm(system, floating, fit.point.fields)
+    residual = float(np.sqrt(system.layout.shares @ fit.residuals**2))
+    unseen = np.hypot(policy.LOCAL_SHARE * residual, fit.pending) * scale
+    scatters = _scatters(fit, linear)
+    scatter = np.sqrt(np.mean([size(each) ** 2 for each in scatters], axis=0))
+    unseen = np.hypot(unseen, policy.SCATTER_SHARE * scatter)
+    # The change is the error before it. What is left depends on the patches that gained least.
+    ratios = (fit.residuals / residuals.clip(1e-300)).clip(max=1)
+    left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.scores, fit.residuals))
+    change = np.clip(policy.LEAST_GAIN * left, policy.MOST_GAIN, 1) * (fit.point.weights - before)
+    if missed.any():
+        overlooked = linear.solve(missed)
+        unseen = np.hypot(unseen, size(overlooked))
+        change += overlooked
+    own = error = np.hypot(size(change), unseen)
+    poles = Norm(system, floating)(change) > 2 * own
+    # Either may happen to vanish at the slab's end, or to cancel what came before.
+    carried = [change + _ROUNDING * fit.point.weights, policy.CARRIED_SCATTER * scatters[0]]
+    if inherited is None:
+        loose = float((size(_unnoticed(linear, scale)) / scale).max())
+    else:
+        loose = 0.0
+        earlier = inherited.weights.reshape(-1, len(scale), inherited.weights.shape[1])
+        for own_change, weights in zip(carried, earlier, strict=False):
+            own_change += _handed_down(linear, inherited._replace(weights=weights))
+        error = np.hypot(np.maximum(*map(size, carried)), unseen)
+    mean, varies = spread(system, fit.point.fields)
+    found = SolvedSlab(
+        system.patchwork(fit.point.weights),
+        system.layout.mesh,
+        window,
+        (window[1] - window[0]) * system.layout.volumes.sum(),
+        mean,
+        varies,
+        own,
+        error,
+        loose,
+        defect(patch_problem, fit),
+        floating,
+        poles,
+        residual,
+        *_peak(fit, linear),
+    )
+    return found, system.patchwork(np.vstack(carried))
+
+
+def remembered(
+    patch_problem: PatchProblem, earlier: Patchwork | None, new: Patchwork
+) -> Patchwork | None:
+    """What the next slab needs of the errors so far. Older runs kept only the first sample."""
+    if earlier is None:
+        return new
+    lacking = len(new.weights) - len(earlier.weights)
+    padded = earlier._replace(weights=np.pad(earlier.weights, ((0, lacking), (0, 0))))
+    return patch_problem.memory([padded, new])
+
+
+def overall(patch_problem: PatchProblem, slabs: Sequence[SolvedSlab]) -> float:
+    """The error estimate of a solution that is made of these slabs."""
+    error = np.sqrt(_mean(slabs, [slab.error**2 for slab in slabs]))
+    # Finer patches could hide a contradiction in ever less of the domain, but not from its mean.
+    unsatisfied = float(_mean(slabs, [slab.defect for slab in slabs]))
+    unsatisfied *= unsatisfied > thresholds.UNSATISFIED
+    loose = max(slab.loose for slab in slabs)
+    return max(relative(patch_problem, slabs, error), unsatisfied, unmet(slabs), loose)
+
+
+def amplified(slabs: Sequence[SolvedSlab]) -> Bool[np.ndarray, " fields"]:
+    """Whose error, at some time, is far more than all that the slabs have added until then."""
+    added = np.cumsum([slab.own for slab in slabs], axis=0)
+    errors = np.array([slab.error for slab in slabs])
+    matters = errors >= errors.max(axis=0) / policy.AMPLIFIED
+    return (matters & (errors > policy.AMPLIFIED * added)).any(axis=0)
+
+
+def rounding(patch_problem: PatchProblem, slabs: Sequence[SolvedSlab]) -> float:
+    """No estimate is lower, as two solves can share their rounding. It grows with an offset."""
+    sizes = np.hypot(variation(slabs), _mean(slabs, [slab.mean for slab in slabs]))
+    return max(relative(patch_problem, slabs, policy.ROUNDING * sizes), policy.ROUNDING)
+
+
+def unmet(slabs: Sequence[SolvedSlab]) -> float:
+    """The mean residual that no mesh would lower."""
+    return float(_mean(slabs, [slab.unmet for slab in slabs]))
+
+
+def relative(
+    patch_problem: PatchProblem,
+    slabs: Sequence[SolvedSlab],
+    error: PerField,
+    least: PerField | float = 0.0,
+) -> float:
+    """The worst field's error, relative to its variation over these slabs, or to `least`."""
+    varies = np.maximum(variation(slabs), least)
+    scale = patch_problem.frame.scale
+    sizes = np.hypot(varies, np.abs([slab.mean for slab in slabs]).max(axis=0))
+    if (sizes >= thresholds.VANISHING * scale).any():
+        constant = varies < thresholds.RESOLVED * np.maximum(error, 1e-13 * sizes)
+        varies = np.maximum(varies, constant * thresholds.FLAT * scale)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.nan_to_num(np.max(error / varies), nan=np.inf, posinf=np.inf))
+
+
+def variation(slabs: Sequence[SolvedSlab]) -> PerField:
+    """Of each field about its mean, over all these slabs."""
+    mean = _mean(slabs, [slab.mean for slab in slabs])
+    return np.sqrt(_mean(slabs, [(slab.mean - mean) ** 2 + slab.variation**2 for slab in slabs]))
+
+
+def _mean(slabs: Sequence[SolvedSlab], values: list) -> np.ndarray:
+    return np.average(values, 0, [slab.volume for slab in slabs])
+
+
+def defect(patch_problem: PatchProblem, fit: Fit) -> float:
+    """The largest Σ |∫ R| over the patches of any term, in the units of the whole domain.
+
+    What oscillates within a patch is the mesh's error, and has next to no effect beyond it.
+    """
+    means = [np.abs(own).sum(axis=0).max() for own in integrals(patch_problem, fit).values()]
+    return float(max(means, default=0.0)) if not fit.system.layout.missed else np.inf
+
+
+def integrals(
+    patch_problem: PatchProblem, fit: Fit
+) -> dict[str, Float[np.ndarray, "patches size"]]:
+    """What each patch adds to the mean of each term's residual."""
+    layout = fit.system.layout
+    integrals = {}
+    for form, unit_points, values in zip(
+        layout.forms, layout.unit_points, fit.point.values, strict=True
+    ):
+        if form.name in patch_problem.fallback:
+            patch = unit_points.owners[:, 0]
+            sides = layout.size[patch]
+            measure = sides.prod(axis=1) * np.hypot(
+                1, np.linalg.norm(unit_points.normal / sides, axis=1)
+            )
+            weights = measure * unit_points.share / (measure @ unit_points.share)
+            sums = [np.bincount(patch, weights * column) for column in values.residuals.T]
+            integrals[form.name] = np.transpose(sums) * patch_problem.fallback[form.name]
+    return integrals
+
+
+def _scatters(fit: Fit, linear: Linearized) -> list[Weights]:
+    """How the solution would move if its residuals had other signs."""
+    rows = linear.row_weights * fit.point.rows
+    signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(rows)))
+    return [linear.solve(each * rows) for each in signs]
+
+
+def _handed_down(linear: Linearized, inherited: Patchwork) -> Weights:
+    """What an error before the slab becomes within it."""
+    system, rows = linear.system, np.zeros(len(linear.row_weights))
+    for form, at, own in zip(
+        system.layout.forms, system.places, by_form(system.layout, rows), strict=False
+    ):
+        if isinstance(form, SlabStart):
+            given = inherited.jets(at.x, at.material, form.orders).swapaxes(0, 1)
+            own[:] = form(
+                at._replace(given=given), 0 * given[:, None], np.zeros(0)
+            ).residuals.ravel()
+    remembered = {number: reads.of_past(inherited) for number, reads in system.reads.items()}
+    return linear.solve(linear.row_weights * rows + linear.through_reads(remembered))
+
+
+def _unnoticed(linear: Linearized, scale: PerField) -> Weights:
+    """What is left of a smooth change of the fields after the solver has tried to undo it."""
+    system, random = linear.system, np.random.default_rng(0)
+    rates = random.uniform(1, 2, (len(system.extent), len(scale))) / system.extent[:, None]
+    phases = random.uniform(0, 1, len(scale))
+    change = transfer.onto(system, lambda x, _: scale * np.sin((x - system.lower) @ rates + phases))
+    for _ in range(3):
+        change += linear.solve(linear.apply(change))
+    return change
+
+
+def _peak(fit: Fit, linear: Linearized) -> tuple[str, Float[np.ndarray, " dim"]]:
+    system, layout, patch = fit.system, fit.system.layout, fit.residuals.argmax()
+    own = (layout.owners == patch).any(axis=1)
+    parts = by_form(layout, own * (linear.row_weights * fit.point.rows) ** 2)
+    names = [*(form.name for form in layout.forms), _TIES]
+    centre = system.lower + (layout.lower + layout.upper)[patch] / 2 * system.extent
+    return names[np.argmax([part.sum() for part in parts])], centre

@@ -1,0 +1,101 @@
+"""What the slab in hand aims for, in which scales, and when to give that up."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from glt_jax._src.adapt import estimate, policy
+from glt_jax._src.adapt.run_state import PatchRun
+from glt_jax._src.run import thresholds
+from glt_jax._src.run.windows import WHOLE
+from glt_jax._src.solvers.newton import Fit
+from glt_jax._src.spaces.norms import PerField
+from glt_jax._src.spaces.patch_problem import PatchProblem
+
+
+def target(run: PatchRun) -> float:
+    """The error that the slab in hand may add. Those of many add up as their squares do.
+
+    The first few after a sudden change get more, however short: detail of it that they drop is
+    lost only once.
+    """
+    since = len(run.marched) - run.onset
+    head_start = (1 + since) ** -policy.HEAD_START / math.sqrt(1 + run.onsets)
+    part = max(math.sqrt(run.share), head_start)
+    return run.goal * (1 if run.window == WHOLE else policy.SLAB_SAFETY * part * run.slack)
+
+
+def per_patch(run: PatchRun, fit: Fit) -> float:
+    """The score that each patch may have."""
+    return policy.PATCH_SAFETY * target(run) / run.amplification / math.sqrt(len(fit.scores))
+
+
+def variation_to_come(patch_problem: PatchProblem, run: PatchRun) -> PerField:
+    """How much the fields will vary over all slabs: known from an earlier pass, or else guessed."""
+    return estimate.variation(run.best.slabs) if run.best else patch_problem.frame.scale / 2
+
+
+def slack(patch_problem: PatchProblem, run: PatchRun) -> float:
+    """The next slab is spared the growth that an earlier pass saw before its time."""
+    if run.best is None:
+        return 1.0
+    now, slabs = run.marched[-1].patchwork.upper[:, patch_problem.time].max(), run.best.slabs
+    ahead = [
+        slab.error for slab in slabs if slab.patchwork.upper[:, patch_problem.time].max() >= now
+    ]
+    grown = estimate.relative(patch_problem, slabs, np.min(ahead, axis=0)) / run.best.goal
+    loosest = (patch_problem.tolerance or run.best.goal) / run.goal
+    return float(np.clip(grown / policy.SLACK_SAFETY, 1, max(loosest, 1)))
+
+
+def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
+    """The goal of the last pass, or less if its errors grew from sources far below that."""
+    assert run.best is not None
+    slabs = run.best.slabs
+    if not estimate.amplified(slabs).any():
+        return run.goal
+    sources = estimate.relative(patch_problem, slabs, np.hypot.reduce([slab.own for slab in slabs]))
+    return min(run.goal, policy.ROUGH_MARGIN * sources)
+
+
+def loosened(run: PatchRun, afforded: float, lag: float) -> PatchRun:
+    """With the slack that an error which could be afforded calls for, or a lag behind the plan."""
+    plain = target(run) / run.slack
+    aim = min(max(afforded, plain * policy.HASTE**lag), policy.LOOSEST)
+    return replace(run, slack=aim / plain if afforded else max(aim / plain, run.slack))
+
+
+def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
+    """Whether finer meshes no longer help."""
+    rounding = np.spacing(np.abs(fit.point.fields).mean(axis=0)) / run.scale
+    if fit.residuals.max() < policy.AT_ROUNDING * rounding.max():
+        return True
+    rounds, fall = policy.STALL_ROUNDS, policy.STALL_FALL
+    early, late = run.scores[:-rounds], run.scores[-rounds:]
+    if late[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
+        return True
+    if hidden(patch_problem, run, rounds) > thresholds.UNSATISFIED:
+        return True
+    patient = min(late) > policy.UNRESOLVED and len(early) <= rounds
+    return bool(early) and not patient and min(early) < fall * min(late)
+
+
+def hidden(patch_problem: PatchProblem, run: PatchRun, rounds: int) -> float:
+    """The mean residual, if so many rounds have not lowered it, but only moved it to thin cells."""
+    if len(run.scores) < rounds or run.defects[-1] <= run.defects[-rounds] / policy.STALL_FALL:
+        return 0.0
+    score = run.scores[-1] * (run.scale / patch_problem.frame.scale).max()
+    return run.defects[-1] * (run.defects[-1] > policy.HIDDEN * score)
+
+
+def rescaled(patch_problem: PatchProblem, run: PatchRun, variation: PerField) -> PatchRun:
+    """With the fields' variations as their scales, once those are far apart."""
+    scale = np.maximum(variation, policy.LEAST_SCALE * patch_problem.frame.scale)
+    far = np.abs(np.log2(scale / run.scale)) > 1.5
+    return replace(run, scale=np.where(far, rounded(scale), run.scale))
+
+
+def rounded(scale: PerField) -> PerField:
+    """To powers of two, so that equal matrices stay equal to the bit."""
+    return 2 ** np.round(np.log2(scale))

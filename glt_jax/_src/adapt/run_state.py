@@ -1,0 +1,113 @@
+"""One seed's whole record on patches."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.adapt import policy
+from glt_jax._src.adapt.estimate import SolvedSlab
+from glt_jax._src.run.windows import Window
+from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.patchwork import Patchwork
+
+PerUnknown = Float[np.ndarray, " unknowns"]
+
+
+class Attempt(NamedTuple):
+    """A solution on the whole domain. What is said of the unknowns is in their own units.
+
+    Attributes:
+        error: Its estimate.
+        goal: What its first slab aimed for.
+        unsettled: Whether Gauss–Newton failed on its last mesh.
+        guessed: The share of each unknown that nothing determines.
+        change: How far each moved when the degrees were raised.
+    """
+
+    slabs: tuple[SolvedSlab, ...]
+    error: float
+    goal: float
+    unsettled: bool
+    unknowns: PerUnknown
+    covariance: Float[np.ndarray, "unknowns unknowns"]
+    guessed: PerUnknown
+    change: PerUnknown
+
+
+class Path(NamedTuple):
+    """Where a continuation stands.
+
+    Attributes:
+        viscosity, reached: Of the next stage, and of the last that was solved from this anchor.
+        fall: By how much it is lowered.
+        anchor: The solution at an infinite viscosity.
+        folds: How often the anchor has been moved.
+    """
+
+    viscosity: float
+    reached: float
+    fall: float
+    anchor: Patchwork
+    folds: int
+    ended: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class PatchRun:
+    """Everything that resuming needs.
+
+    Attributes:
+        number: The seed.
+        mesh: For the next round, in fractions of the box around the slab.
+        window: The slab in hand.
+        goal: The error that this pass over the domain aims for.
+        slack: How many times looser the slab in hand may be, as less time is left to amplify it.
+        scale: What each field's residuals are relative to.
+        history: A row for each round: the step, the seconds, the loss, and the unknowns.
+        current: The last solution on the slab in hand.
+        path: The continuation, once one has begun.
+        scores, defects: Those of the rounds on this slab.
+        unsettled: For how many rounds in a row Gauss–Newton has failed.
+        amplification: The last error estimate over the score.
+        marched, inherited: The slabs before this one, and the last one's error as a function.
+        best: The best pass so far.
+        floor: Once errors have regrown, they count relative to a field's size, down to this.
+        onset, onsets: The slabs before the last sudden change of the data, and the count of those.
+        conflicts: The mean residual that each of the last checks could not lower.
+        pass_began: The share of the budget that was spent before this pass.
+        work, timed_from: Operations spent so far, and before this process took over.
+    """
+
+    number: int
+    mesh: Mesh
+    window: Window
+    goal: float
+    scale: Float[np.ndarray, " fields"]
+    unknowns: PerUnknown
+    history: Float[np.ndarray, "rounds columns"]
+    current: Patchwork | None = None
+    path: Path | None = None
+    scores: tuple[float, ...] = ()
+    defects: tuple[float, ...] = ()
+    unsettled: int = 0
+    slack: float = 1.0
+    amplification: float = policy.FIRST_AMPLIFICATION
+    marched: tuple[SolvedSlab, ...] = ()
+    inherited: Patchwork | None = None
+    best: Attempt | None = None
+    pass_began: float = 0.0
+    step: int = 0
+    work: float = 0.0
+    timed_from: float = 0.0
+    stopped_by: str = ""
+    floor: Float[np.ndarray, " fields"] | None = None
+    onset: int = 0
+    onsets: int = 0
+    conflicts: tuple[float, ...] = ()
+
+    @property
+    def share(self) -> float:
+        """The slab's share of the domain."""
+        return self.window[1] - self.window[0]

@@ -1,0 +1,1 @@
+"""Terms as pointwise kernels, and the orders, scales, loads and checks that follow from them."""

@@ -1,0 +1,1 @@
+"""The checks before a solve that have to run a problem's functions."""

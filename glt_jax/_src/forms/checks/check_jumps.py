@@ -1,0 +1,180 @@
+"""Refuses a quantity that jumps under a derivative, which would drop the jump without a word.
+
+From many points, Newton's method on each switch's level and then bisection find where it flips,
+however thin the layer. The quantity is then compared across that place at two distances: a jump is
+the same at both, while a continuous change, however steep, shrinks.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import source_info_util
+from jaxtyping import Array, Bool, Float
+
+from glt_jax._src.common import compiling
+from glt_jax._src.forms import stand_ins
+from glt_jax._src.forms.checks import roots
+from glt_jax._src.forms.checks.differentiated import Marked, watched
+from glt_jax._src.forms.flux import divergence_form
+from glt_jax._src.forms.stand_ins import StandIn
+from glt_jax._src.geometry.domain import Mapped
+from glt_jax._src.geometry.regions import Collocation, Region
+from glt_jax._src.problems import probes
+from glt_jax._src.problems.conditions import At, Condition, Periodic, with_normal
+from glt_jax._src.problems.problem import Problem, coefficient_values, geometry, regions
+
+_ROWS = 2048
+# As shares of the domain's extent. Anything thinner than the reach is a guard for a singular point.
+_REACH, _NEAR, _FAR = 2e-6, 1e-11, 0.1
+_SMALLEST_JUMP = 5e-7  # Of the quantity's size nearby: above the rounding of a float32 constant.
+
+
+def check_jumps(problem: Problem, law: Condition | At | None, what: str, trials: StandIn) -> None:
+    """Checks the equation's residual, or a condition's."""
+    domain, residual = problem.domain, with_normal((law or problem).residual)
+
+    def evaluate(trial: StandIn, unknowns: Any, at: Collocation) -> Array:
+        u = watched(stand_ins.as_function(problem, trial))
+        c = coefficient_values(problem, unknowns, at.material)
+        return jnp.ravel(jnp.asarray(residual(u, domain.point(at.x), c, domain.point(at.normals))))
+
+    places = regions(problem, law) if law else (geometry(problem).interior(),)
+    drawn = _lively(problem, trials), stand_ins.draw_unknowns(problem)
+    example = jax.tree.map(lambda rows: rows[0], (*drawn, probes.points(places[0])))
+    marked = Marked(domain.axes, evaluate, *example)
+    if not marked.suspects:
+        return
+    compiled = jax.jit(jax.vmap(marked.evaluate), compiler_options=compiling.quick())
+    for region in places:
+        with np.errstate(all="ignore"):  # Stand-ins may be out of the residual's range.
+            search = _Search(problem, law, region, marked, compiled, drawn)
+            if (rows := np.flatnonzero(search.jumps())).size:
+                raise ValueError(search.message(what, rows[0]))
+
+
+def _lively(problem: Problem, trials: StandIn) -> StandIn:
+    """Stand-ins that vary far above rounding, and that are periodic where the solution is."""
+    wave, layout = trials.wave.copy(), geometry(problem)
+    for condition in problem.conditions:
+        if isinstance(condition, Periodic) and condition.axis in problem.domain.axes:
+            axis = problem.domain.axes.index(condition.axis)
+            wave[..., axis] = 2 * np.pi / (layout.upper - layout.lower)[axis]
+    return trials._replace(amplitude=0.3 * np.abs(trials.level), wave=wave)
+
+
+class _Search:
+    """Each row follows one suspect, by moving its point and changing its stand-in.
+
+    A row's state is its unit coordinates, then the changes in the fields' levels and amplitudes.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        law: Condition | At | None,
+        region: Region,
+        marked: Marked,
+        compiled: Callable[..., Any],
+        drawn: tuple[StandIn, Any],
+    ) -> None:
+        self._problem, self._law, self._region = problem, law, region
+        self._marked, self._compiled, self._layout = marked, compiled, geometry(problem)
+        self._rng = rng = np.random.default_rng(0)
+        picks = rng.integers(len(drawn[0].level), size=_ROWS)
+        self._trial, self._unknowns = jax.tree.map(lambda batch: batch[picks], drawn)
+        self._chosen, self._entry = np.divmod(np.arange(_ROWS), len(marked.suspects))[::-1]
+        axes, calls = np.array([(s.axis, s.call) for s in marked.suspects])[self._chosen].T
+        self._extent = self._layout.upper - self._layout.lower
+        self._along, self._by_jax = np.diag(self._extent)[axes], calls < 0
+        # The image of the unit cube may be torn, so a shape's interior is searched in its box.
+        self._in_box = law is None and not isinstance(problem.domain, Mapped)
+        self._start = probes.points(region, _ROWS)
+        self._free = len(self._extent) if self._in_box else len(region.axes)
+        unit = probes.unit_points(self._free, _ROWS, margin=1e-3)
+        if self._in_box:
+            unit = (self._start.x - self._layout.lower) / self._extent
+        self._state = np.hstack([unit, np.zeros((_ROWS, 2 * len(problem.field_names)))])
+
+    def jumps(self) -> Bool[np.ndarray, " rows"]:
+        """Moves the rows onto their switches, and tells which of them show a jump there."""
+        at_once = self._flips()
+        self._state, crossed = roots.sign_change(lambda z: self._at(z)[0], self._state, self._free)
+        x = self._points(self._state).x
+        # On the boundary itself, as x = 0 is for `x > 0`, a switch does no harm.
+        within = crossed & ~at_once & (not self._in_box)
+        if not isinstance(self._problem.domain, Mapped) and not isinstance(self._law, Condition):
+            steps = 10 * _REACH * np.vstack([np.diag(self._extent), -np.diag(self._extent)])
+            within |= ~np.any([self._layout.outside(x + step) for step in steps], axis=0)
+        jitter = self._rng.uniform(-0.2, 0.2, (_ROWS, self._free))
+        self._state[:, : self._free] += _REACH * jitter  # A single point is no interface.
+        reach = np.full((_ROWS, 1), _REACH)
+        shift = roots.bisect(lambda s: self._at(self._state, s[:, 0])[0], -reach, reach)[:, 0]
+        near = np.maximum(_NEAR, 1e-15 * (np.abs(x) / self._extent).max(axis=1))
+
+        def sides(distance: Any) -> Float[np.ndarray, "2 rows width"]:
+            return np.stack([self._at(self._state, shift + s * distance)[1] for s in (-1, 1)])
+
+        close, wider, far = sides(near), sides(100 * near), sides(_FAR)
+        jump, size = close[1] - close[0], np.fmax.reduce(np.abs(np.vstack([close, far])))
+        jumping = np.abs(wider[1] - wider[0] - jump) < 0.1 * np.abs(jump)
+        jumping &= np.abs(jump) > _SMALLEST_JUMP * size
+        # An entry of a vector may be dropped after the derivative, and so may a whole branch.
+        plain, spoilt = (self._at(self._state, 0.0, s)[2] for s in (False, jumping))
+        matters = ((spoilt != plain) & np.isfinite(plain)).any(axis=1)
+        matters |= np.array([s.call < 0 and not s.marks for s in self._marked.suspects])[
+            self._chosen
+        ]
+        return within & self._flips() & jumping.any(axis=1) & matters
+
+    def message(self, what: str, row: int) -> str:
+        """What was found in a row, and how to state the problem instead."""
+        suspect, axes = self._marked.suspects[self._chosen[row]], self._problem.domain.axes
+        x = self._points(self._state).x[row]
+        digits = 10 ** np.floor(np.log10(10 * _REACH * self._extent))
+        x = np.round(x / digits) * digits + 0.0
+        line = source_info_util.summarize(suspect.switch.source_info)
+        return (
+            f"{what} differentiates along {axes[suspect.axis]!r} a quantity that jumps, at "
+            f"{probes.describe(axes, x)}{self._of_fields(row)}. The switch is in {line}. A "
+            "derivative cannot see a jump, so the answer would be wrong. For several materials, "
+            "give coefficients={'k': Piecewise(1.0, {shape: 20.0})} and write the divergence form, "
+            f"{divergence_form(axes[suspect.axis])}. Otherwise smooth the step, as with jnp.tanh. "
+            "A kink, as of abs or maximum, is a jump under a second derivative."
+        )
+
+    def _of_fields(self, row: int) -> str:
+        """The fields' values, if they have a say in where the switch is."""
+        changed = self._state + (np.arange(self._state.shape[1]) >= self._free)
+        if self._at(changed)[0][row] == self._at(self._state)[0][row]:
+            return ""
+        trial = jax.tree.map(lambda rows: rows[row], self._stand_in(self._state))
+        p = self._problem.domain.point(self._points(self._state).x[row])
+        fields = np.atleast_1d(stand_ins.as_function(self._problem, trial)(p))
+        return f" for a trial solution with {probes.describe(self._problem.field_names, fields)}"
+
+    def _flips(self) -> Bool[np.ndarray, " rows"]:
+        before, after = (self._at(self._state, shift)[0] for shift in (-_REACH, _REACH))
+        return (before > 0) != (after > 0)
+
+    def _points(self, state: Float[np.ndarray, "rows size"]) -> Collocation:
+        if self._in_box:
+            return self._start._replace(
+                x=self._layout.lower + state[:, : self._free] * self._extent
+            )
+        return probes.place(self._region, state[:, : self._free])
+
+    def _stand_in(self, state: Float[np.ndarray, "rows size"]) -> StandIn:
+        (rise, growth), trial = np.split(state[:, self._free :], 2, axis=1), self._trial
+        level = trial.level + trial.amplitude * rise
+        return trial._replace(level=level, amplitude=trial.amplitude * (1 + growth))
+
+    def _at(self, state: np.ndarray, shift: Any = 0.0, spoilt: Any = False) -> list[np.ndarray]:
+        """Level, quantity and residual, with the derivative's point shifted along its axis."""
+        at, step = self._points(state), self._along * np.reshape(shift, (-1, 1))
+        at = at._replace(x=at.x + step * self._by_jax[:, None])
+        spoilt = np.broadcast_to(spoilt, (_ROWS, self._marked.width))
+        rows = self._chosen, self._entry, step.sum(axis=1), spoilt
+        return jax.device_get(self._compiled(*rows, self._stand_in(state), self._unknowns, at))

@@ -1,0 +1,98 @@
+"""The checks before training that have to run a problem's functions. Constructors do the rest."""
+
+from collections.abc import Callable, Mapping
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.forms import stand_ins
+from glt_jax._src.forms.checks.check_coverage import check_coverage
+from glt_jax._src.forms.checks.check_map import check_map
+from glt_jax._src.forms.checks.check_regions import check_regions
+from glt_jax._src.forms.checks.check_residuals import check_quantity, check_residual
+from glt_jax._src.forms.checks.check_values import check_values
+from glt_jax._src.forms.flux import normal_flux
+from glt_jax._src.geometry.domain import Domain, Mapped
+from glt_jax._src.geometry.layout import geometry_of
+from glt_jax._src.problems import inputs, parameters, probes
+from glt_jax._src.problems.conditions import At, Condition, takes_coefficients
+from glt_jax._src.problems.data import columns_of, sets_of
+from glt_jax._src.problems.problem import Problem
+
+
+def check(problem: Problem) -> None:
+    """Raises `ValueError` for a mistake, and warns of conditions that clash or are missing."""
+    if not isinstance(problem, Problem):
+        raise ValueError(f"Expected a Problem(domain, residual, ...), but got {problem!r:.80}.")
+    if names := list(inputs.of(problem)):
+        raise ValueError(
+            f"The coefficient {names[0]!r} is a RandomFunction, so the problem has a solution for "
+            "each draw: use learn_operator(problem). To solve for one function, call that in the "
+            "residual instead."
+        )
+    laws = [c for c in problem.conditions if isinstance(c, Condition | At)]
+    with jax.enable_x64(True):
+        if isinstance(problem.domain, Mapped):
+            check_map(problem.domain)
+        check_regions(problem)
+        for number, own in enumerate(sets := sets_of(problem.observations)):
+            noun = f"points of observations[{number}]" if sets[1:] else "observations"
+            check_inside(problem.domain, own.points, noun, "index {}".format)
+        prescribed, used = check_values(problem)
+        trials = stand_ins.draw(problem, np.vstack([prescribed, _observed(problem)]))
+        used = used.union(*(check_residual(problem, law, trials) for law in (None, *laws)))
+        for column in columns_of(problem.observations, problem.field_names):
+            used |= check_quantity(problem, column, trials) if column.quantity else set()
+        normal_flux(problem)  # Raises where the flux cannot be read.
+
+    if unused := [name for name in problem.unknowns if name not in used]:
+        raise ValueError(
+            f"No residual uses the Unknown {', '.join(map(repr, unused))}, so nothing can "
+            f"determine it: use c.{unused[0].partition('[')[0]} in the equation or in a "
+            "condition, or remove it."
+        )
+    if (names := list(parameters.functions(problem))) and problem.observations is None:
+        raise ValueError(
+            f"There are no observations to determine the UnknownFunction {names[0]!r}: pass "
+            "observations=Observations(points, values). If an equation determines it, make it a "
+            "field."
+        )
+    # A value that takes an unknown can pin it, on a boundary that has a second condition.
+    pinned = laws or any(takes_coefficients(getattr(c, "value", None)) for c in problem.conditions)
+    if problem.unknowns and problem.observations is None and not pinned:
+        raise ValueError(
+            f"There are no observations to determine the Unknown "
+            f"{', '.join(map(repr, problem.unknowns))}: pass observations=Observations(points, "
+            "values), add a Condition that pins it, or give a number in its place."
+        )
+    with jax.enable_x64(True):
+        check_coverage(problem)
+
+
+def check_inside(
+    domain: Domain, points: Mapping[str, np.ndarray], noun: str, locate: Callable[[int], str]
+) -> None:
+    """Refuses points outside the domain, saying how many, and where the first few are."""
+    stacked = np.stack([points[axis] for axis in domain.axes], axis=1)
+    if (rows := np.flatnonzero(geometry_of(domain, ()).outside(stacked))).size:
+        first = "; ".join(
+            f"{locate(row)} at {probes.describe(domain.axes, stacked[row])}"
+            for row in rows[:3].tolist()
+        )
+        region = f"the image of {domain.box}" if isinstance(domain, Mapped) else domain
+        raise ValueError(
+            f"{rows.size} of {len(stacked)} {noun} lie outside the domain, {region}: "
+            f"{first}{'; ...' if rows.size > 3 else '.'} Check their units, drop them, or widen "
+            "the domain."
+        )
+
+
+def _observed(problem: Problem) -> Float[np.ndarray, "n fields"]:
+    """A few hundred rows of the measured values, with NaN for what is not measured."""
+    rows = [np.empty((0, len(problem.field_names)))]
+    for own in sets_of(problem.observations):
+        gaps = np.full(len(next(iter(own.points.values()))), np.nan)
+        stride = max(1, len(gaps) // probes.COUNT)
+        rows.append(np.stack([own.values.get(f, gaps)[::stride] for f in problem.field_names], 1))
+    return np.vstack(rows)

@@ -1,0 +1,1 @@
+"""The physics-informed neural network: its models, its loss, its optimizers and its training."""

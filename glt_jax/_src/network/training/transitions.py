@@ -1,0 +1,183 @@
+"""Reports on a run to the controller, and carries out what it asks. Each returns a new state."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.forms.data_terms import stated_noise
+from glt_jax._src.forms.scales import Scales
+from glt_jax._src.forms.terms import OBSERVATIONS, PRIOR, Role
+from glt_jax._src.network.training import actions, budget, controller, errors, history, smoothing
+from glt_jax._src.network.training.actions import Action, Report
+from glt_jax._src.network.training.budget import Clock
+from glt_jax._src.network.training.run_state import RunState, Solved
+from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.run.status import CAPS
+from glt_jax._src.run.windows import WHOLE, Window
+
+
+def begin(setup: Setup, number: int) -> RunState:
+    """A run before its first step."""
+    first = setup.policy.first_data_weight if setup.means.rescales else 1.0
+    weight = np.full(len(stated_noise(setup.problem)), first)
+    state = setup.first_state(number)
+    state = state._replace(scales=_weigh_data(state.scales, weight))
+    return RunState(number, state, history.empty(setup.problem), weight)
+
+
+def review(setup: Setup, run: RunState, clock: Clock) -> RunState:
+    """The run after the controller has seen it: at the end of a round, a cap, or a failure."""
+    decide, report = controller.Controller(setup.policy, setup.means), _report(setup, run, clock)
+    run = replace(run, reviewed=run.step)
+    if isinstance(action := decide(run, report), actions.Estimate):
+        run, solved = assessed(setup, run)
+        found = errors.of(setup.policy, solved.state, solved.linear)
+        now = max(controller.residual(run, report), np.finfo(float).tiny)
+        run, report = replace(run, amplification=found.own / now), report._replace(errors=found)
+        action = decide(run, report)
+    due = report.errors or run.step % setup.policy.prior_steps == 0
+    if PRIOR in setup.terms and due and not isinstance(action, actions.Stop):
+        run, solved = assessed(setup, run)
+        smoothed, settled = smoothing.updated(setup, run, solved)
+        if not isinstance(action, actions.Close):
+            run = smoothed
+        elif action.reason == "tolerance" and not settled:
+            return smoothed
+    return apply(setup, run, action, report.spent)
+
+
+def apply(setup: Setup, run: RunState, action: Action | None, spent: float) -> RunState:
+    """The run after an action, taken when so much of the budget was spent."""
+    start, end = run.window
+    match action:
+        case actions.Grow():
+            state = setup.grown(run.state, run.level + 1)
+            return replace(run, state=state, level=run.level + 1, since=len(run.history))
+        case actions.Reweigh():
+            return replace(_reweigh(setup, run, action), since=len(run.history))
+        case actions.Restart(remedy):
+            return _restart(setup, run, remedy)
+        case actions.Split(parts):
+            run = replace(run, whole=run.last) if run.window == WHOLE else run
+            return _open(setup, run, (start, start + (end - start) / parts), spent)
+        case actions.Close() if end < 1:
+            run, solved = assessed(setup, run)
+            run = replace(run, marched=(*run.marched, solved))
+            return _open(setup, run, (end, min(2 * end - start, 1.0)), spent)
+        case actions.Close(reason) | actions.Stop(reason):
+            run = assessed(setup, run)[0] if setup.settings.estimate else run
+            return replace(run, stopped_by=reason)
+    return run
+
+
+def reopen(setup: Setup, run: RunState, clock: Clock) -> RunState:
+    """Lets a run go on if the cap that stopped it has been raised, or a callback stopped it."""
+    margin = setup.policy.reopened_below if run.stopped_by == "seconds" else 1
+    raised = run.stopped_by in CAPS and budget.spent(setup, run, clock)[0] < margin
+    return replace(run, stopped_by="") if raised or run.stopped_by == "callback" else run
+
+
+def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
+    """The run with an error estimate of its present state, and that estimate."""
+    if run.last is not None and run.last.state is run.state:
+        return run, run.last
+    handed_down = setup.widest(run.marched[-1].linear.step.network) if run.marched else None
+    solved = Solved(run.share, run.state, setup.estimators[run.level](run.state, handed_down))
+    work = run.work + setup.policy.estimate_steps * setup.sizes[run.level].work
+    return replace(run, work=work, last=solved), solved
+
+
+def _report(setup: Setup, run: RunState, clock: Clock) -> Report:
+    past, scales = history.columns(setup.problem, run.history), run.state.scales
+    failed = bool(run.state.failed) or not math.isfinite(past.physics[-1])
+    grown, imbalance = math.inf, 1.0
+    for larger in setup.sizes[run.level + 1 :][:1]:
+        grown = budget.spent(setup, run, clock, setup.policy.worth_growing, larger)[0]
+    if setup.means.rescales and (setup.problem.unknowns or run.remedies) and not failed:
+        fresh = _current_scales(setup, run)
+        ratios = [fresh.weights[name] / weights for name, weights in scales.weights.items()]
+        imbalance = np.exp(np.abs(np.log(np.hstack([*ratios, fresh.units / scales.units]))).max())
+    noise = scales.weights.get(OBSERVATIONS, 1.0) * stated_noise(setup.problem)
+    return Report(past, failed, *budget.spent(setup, run, clock), grown, imbalance, noise, None)
+
+
+def _reweigh(setup: Setup, run: RunState, action: actions.Reweigh) -> RunState:
+    if action.update:
+        state = setup.rescaled(run.state, _current_scales(setup, run))
+        run = replace(run, state=state, remedies=(*run.remedies, "reweigh"))
+    if action.data is None:
+        return run
+    scales = _weigh_data(run.state.scales, action.data)
+    # The prior is weighed against the noise, so it keeps step with the data.
+    state = run.state._replace(scales=_weighed(scales, PRIOR, np.exp(np.log(action.data).mean())))
+    return replace(run, state=state, data_weight=run.data_weight * action.data)
+
+
+def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
+    policy, scales = setup.policy, run.state.scales
+    if remedy == "start_over":
+        # The unknowns found so far get a new network, with the data in the lead again.
+        weight = np.full_like(run.data_weight, policy.first_data_weight)
+        run = replace(run, data_weight=weight, data_led_at=run.step)
+        return _afresh(setup, run, _current_scales(setup, run), (remedy,))
+    if remedy == "loosen":
+        # A boundary layer forms from a solution that meets the equation and misses the boundary
+        # value. Held tightly to that value, the network stays flat.
+        loose = [name for name, term in setup.terms.items() if term.role is Role.BOUNDARY]
+        weights = {name: policy.loosening * scales.weights[name] for name in loose}
+        scales = scales._replace(weights=scales.weights | weights)
+    elif scales.frame.gain is not None and scales.frame.gain.min() < 1:
+        # A good conductor varies after all, or is in several parts at different levels.
+        frame = scales.frame._replace(gain=np.ones_like(scales.frame.gain))
+        state = run.state._replace(scales=scales._replace(frame=frame))
+        scales = _current_scales(setup, replace(run, state=state))
+    else:
+        # Where an equation's terms nearly cancel, its solution is far larger than its source. The
+        # loss weights stay, so that a problem with no solution looks no better for it.
+        frame = scales.frame._replace(scale=policy.magnification * scales.frame.scale)
+        scales = scales._replace(frame=frame)
+    return _afresh(setup, run, scales, (*run.remedies, remedy))
+
+
+def _afresh(setup: Setup, run: RunState, scales: Scales, remedies: tuple[str, ...]) -> RunState:
+    if run.loss < run.discarded_loss:
+        run = replace(run, discarded=run.state, discarded_loss=run.loss)
+    state, since = setup.restarted(run.state, scales), len(run.history)
+    return replace(run, state=state, loss=math.inf, since=since, remedies=remedies)
+
+
+def _open(setup: Setup, run: RunState, window: Window, spent: float) -> RunState:
+    previous = run.marched[-1].state.piece if run.marched else None
+    if previous is not None:
+        previous = previous._replace(weights=setup.widest(previous.weights))
+    return RunState(
+        run.number,
+        setup.on_window(run.state, window, previous),
+        run.history,
+        run.data_weight,
+        reviewed=run.reviewed,
+        since=len(run.history),
+        work=run.work,
+        window=window,
+        window_began=spent,
+        marched=run.marched,
+        whole=run.whole,
+        last=run.last,
+    )
+
+
+def _current_scales(setup: Setup, run: RunState) -> Scales:
+    return _weigh_data(setup.scales_for(run.state), run.data_weight)
+
+
+def _weigh_data(scales: Scales, factors: Float[np.ndarray, " observed"]) -> Scales:
+    return _weighed(scales, OBSERVATIONS, factors)
+
+
+def _weighed(scales: Scales, name: str, factors: Float[np.ndarray, "..."]) -> Scales:
+    if (weights := scales.weights.get(name)) is None:
+        return scales
+    weighed = {name: (weights * factors).astype(weights.dtype)}
+    return scales._replace(weights=scales.weights | weighed)

@@ -1,1 +1,0 @@
-"""The method of patches: small local models, tied together and solved by sparse Gauss–Newton."""

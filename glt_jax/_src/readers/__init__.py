@@ -1,0 +1,1 @@
+"""Users' tables and drawings. Only the entry points import them."""

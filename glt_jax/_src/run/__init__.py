@@ -1,0 +1,1 @@
+"""What every solver shares: its settings, its budget, its status and its outcome."""

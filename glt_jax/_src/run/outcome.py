@@ -1,0 +1,32 @@
+"""What a run has found, whether it has stopped or not."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.run.status import Status
+
+
+class Outcome(NamedTuple):
+    """`pieces` are networks that follow each other in time, or one patchwork.
+
+    Attributes:
+        unknowns: Numbers, or the weights of functions.
+        tallies: The method's own counts.
+        slabs: On patches: the arrays of each slab's mesh, and its window.
+        visited: For each unknown function, the least and the greatest inputs that it was given.
+    """
+
+    seed: int
+    steps: int
+    loss: float
+    stopped_by: str
+    pieces: list[Any]
+    unknowns: dict[str, Any]
+    verdict: Status
+    history: dict[str, Float[np.ndarray, " strides"]]
+    tallies: dict[str, int]
+    slabs: Sequence[Any] = ()
+    visited: dict[str, Float[np.ndarray, "2 inputs"]] | None = None

@@ -1,0 +1,1 @@
+"""Solvers on one fixed discretization."""

@@ -1,0 +1,1 @@
+"""Piecewise polynomials on boxes: meshes, bases, collocation points and their rows."""

@@ -1,0 +1,73 @@
+"""The weights of the rows: each is divided by its response to gentle waves on its own patch."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from glt_jax._src.forms.terms import Role
+from glt_jax._src.spaces import policy
+from glt_jax._src.spaces.layout import Layout
+
+
+def of_rows(
+    layout: Layout,
+    extent: Float[np.ndarray, " dim"],
+    partials: Sequence[np.ndarray],
+    scale: Float[np.ndarray, " fields"],
+    gain: Float[np.ndarray, "materials fields"] | None,
+    fallback: Mapping[str, np.ndarray],
+) -> Float[np.ndarray, " rows"]:
+    """A change of `scale` in a field then counts about one.
+
+    In a good conductor, the fields vary by only `gain` times that. `fallback` has the weights of
+    rows that do not respond at all.
+    """
+    wavenumbers, weights = 2 * layout.wavenumber / (layout.size * extent), []
+    for form, unit_points, own in zip(layout.forms, layout.unit_points, partials, strict=True):
+        waves = np.prod(wavenumbers[:, None] ** (2 * form.orders), axis=2)[unit_points.owners]
+        responses, patch = np.einsum("nesif,nsi->nesf", own**2, waves), unit_points.owners[:, 0]
+        if form.role is Role.EQUATION:
+            scales = _local_scales(np.sqrt(_typical(responses[:, :, 0], patch)), scale)
+            scales = scales if gain is None else scales * gain[layout.material]
+        squares = np.einsum("nesf,nsf->ne", responses, scales[unit_points.owners] ** 2)
+        size = np.sqrt((squares + _typical(squares, patch)[patch]) / 2)
+        size = np.where(size > 0, size, 1 / fallback.get(form.name, 1.0))
+        role = policy.EQUATION_WEIGHT if form.role is Role.EQUATION else policy.CONDITION_WEIGHT
+        weights.append((role * np.sqrt(unit_points.share)[:, None] / size).ravel())
+    continuity = layout.continuity
+    return np.concatenate(
+        [*weights, 1 / scales[continuity.owners, continuity.field[:, None]].max(axis=1)]
+    )
+
+
+def with_remote(
+    layout: Layout,
+    extent: Float[np.ndarray, " dim"],
+    partials: Sequence[np.ndarray],
+    far: Mapping[int, Float[np.ndarray, "n size reads fields"]],
+) -> list[np.ndarray]:
+    """The slopes' sizes, if what laws read elsewhere were the value at their own point."""
+    felt = list(partials)
+    for number, own in far.items():
+        waves = np.prod((2 / extent) ** layout.forms[number].far_orders, axis=1)  # type: ignore[attr-defined]
+        felt[number] = np.abs(partials[number])
+        felt[number][:, :, 0, 0] += np.einsum("nerf,r->nef", np.abs(own), waves)
+    return felt
+
+
+def _typical(squares: Float[np.ndarray, "n *shape"], patch: np.ndarray) -> np.ndarray:
+    """A mean over each patch that the spike of a singular coefficient does not carry off."""
+    roots = np.sqrt(np.sqrt(np.sqrt(squares))).reshape(len(squares), -1)
+    means = np.stack([np.bincount(patch, column) for column in roots.T], axis=1)
+    return (means / np.bincount(patch).clip(1)[:, None]).reshape(-1, *squares.shape[1:]) ** 8
+
+
+def _local_scales(
+    responses: Float[np.ndarray, "patches equations fields"], scale: Float[np.ndarray, " fields"]
+) -> Float[np.ndarray, "patches fields"]:
+    """Every field has to matter in some equation: on a small patch, a pressure must be large."""
+    leading = (responses * scale).max(axis=2, keepdims=True)
+    matching = np.where(responses > 0, leading / np.where(responses > 0, responses, 1), np.inf)
+    needed = matching.min(axis=1)
+    return np.where(np.isfinite(needed), np.maximum(needed, scale), scale)

@@ -1,0 +1,1 @@
+"""Run folders, and the tables and meshes that are written for users."""
