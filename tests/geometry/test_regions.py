@@ -289,3 +289,30 @@ def test_a_thin_ring_far_away_is_not_outside_itself():
 def test_a_hole_is_outside_and_its_rim_is_not():
     points = np.array([[0.5, 0.5], [0.3000001, 0.5], [1.000001, 0], [1.01, 0], [np.nan, 0]])
     assert geometry_of(PLATE).outside(points).tolist() == [True, False, False, True, True]
+
+
+PLAIN = {
+    "box": (CUBE, "z", ()),
+    "plate in time": (PLATE * TIME, "hole", (Ball(0.1, x=0.1, y=0.1), Box(x=(0.8, 1)))),
+    "spline": (SPLINE.named("all"), "all", (Polygon(x=[0, 1, 0], y=[0, 0, 1]),)),
+    "ball": (Ball(2, x=1, y=2, z=3).named("all"), "all", ()),
+    "cavity": (HOLLOW, "cavity", ()),
+}
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_numpy_points_compile_nothing_and_go_where_those_of_jax_do(name, caplog):
+    domain, part, materials = PLAIN[name]
+    with jax.log_compiles():
+        geometry = geometry_of(domain, materials)
+        regions = geometry.interior(), geometry.boundary(part)[-1]
+        found = [region.place(kronecker(50, len(region.axes))) for region in regions]
+        found_materials = [geometry.material(points.x) for points in found]
+        assert not any(geometry.outside(region.quadrature(2).x).any() for region in regions)
+    assert not [record for record in caplog.records if "Compiling" in record.getMessage()]
+    for region, points, material in zip(regions, found, found_materials, strict=True):
+        for column, expected in zip(points, placed(region, 50), strict=True):
+            assert isinstance(column, np.ndarray)
+            np.testing.assert_allclose(column, expected, atol=1e-10)
+        np.testing.assert_array_equal(material, points.material)
+        np.testing.assert_array_equal(material, jax.jit(jax.vmap(geometry.material))(points.x))

@@ -35,10 +35,15 @@ def between(start: Numbers, end: Numbers, fraction: Numbers) -> Numbers:
 
 
 def batched(function: Callable[[Any], Any], size: int = 4096) -> Callable[[Numbers], Any]:
-    """A JAX function of one point, for any number of NumPy points in float64. It compiles once."""
+    """A JAX function of one point, for any number of points. For NumPy's it compiles once.
+
+    NumPy's points are taken in float64, and JAX's in their own type.
+    """
     compiled = jax.jit(jax.vmap(function), compiler_options=compiling.light())
 
-    def apply(points: np.ndarray) -> Any:
+    def apply(points: Numbers) -> Any:
+        if namespace(points) is not np:
+            return jax.vmap(function)(points)
         padded = np.zeros((max(1, -(-len(points) // size)) * size, points.shape[1]))
         padded[: len(points)] = points
         with jax.enable_x64(True):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Collection, Sequence
 
 import jax
@@ -12,9 +13,8 @@ from jaxtyping import Array, Bool, Float, Int
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.geometry import inversion
-from glt_jax._src.geometry.arrays import Numbers, batched
+from glt_jax._src.geometry.arrays import Numbers, batched, like, namespace
 from glt_jax._src.geometry.boxes import (
-    Slab,
     bounds,
     closes,
     normal,
@@ -25,53 +25,103 @@ from glt_jax._src.geometry.boxes import (
 )
 from glt_jax._src.geometry.cells import trimming
 from glt_jax._src.geometry.cells.assembly import SIDES, ShapeGeometry
-from glt_jax._src.geometry.cells.masks import Masked
-from glt_jax._src.geometry.cells.products import ProductRegion
+from glt_jax._src.geometry.cells.charts import gauss, tensor_indices
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
 from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
 from glt_jax._src.geometry.shapes.shape import Face, place_label
 
+_CURVED_PIECES = 8
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Image:
-    """A region of the box, or of its face across the axis `face`, under the domain's map."""
+class BoxRegion:
+    """A box, or its face at the `upper` or lower end of the axis `face`.
+
+    A product of intervals gives the same points, but is slow to trace in many axes.
+
+    Attributes:
+        pieces: Into how many equal parts `marks` divides each axis.
+    """
+
+    box: Box
+    face: int | None
+    upper: bool
+    pieces: int
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.box.axes)) if axis != self.face)
+
+    def place(self, unit: Numbers) -> Collocation:
+        placed = self.sweep(unit)
+        return placed._replace(weights=placed.weights / len(unit))
+
+    def quadrature(self, order: int) -> Collocation:
+        nodes, weights = gauss(order)
+        picks = tensor_indices([order] * len(self.axes))
+        placed = self.sweep(nodes[picks.T])
+        return placed._replace(weights=placed.weights * weights[picks].prod(axis=0))
+
+    @property
+    def marks(self) -> list[Float[np.ndarray, " marks"]]:
+        return [np.linspace(0, 1, self.pieces + 1)] * len(self.axes)
+
+    def sweep(self, unit: Numbers) -> Collocation:
+        xp = namespace(unit)
+        count = len(unit)
+        fractions = unit
+        outward = np.zeros(len(self.box.axes))
+        if self.face is not None:
+            end = xp.full((count, 1), self.upper, unit.dtype)
+            fractions = xp.hstack([unit[:, : self.face], end, unit[:, self.face :]])
+            outward[self.face] = 1 if self.upper else -1
+        # This form is exact at both ends.
+        x = (1 - fractions) * like(unit, self.box.lower) + fractions * like(unit, self.box.upper)
+        size = math.prod(self.box.upper[axis] - self.box.lower[axis] for axis in self.axes)
+        weights = xp.full(count, size, unit.dtype)
+        normals = xp.zeros_like(x) + like(unit, outward)
+        return Collocation(x, weights, normals, x, xp.zeros(count, np.int32))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MappedRegion:
+    """The image of a region of the box, or of its face across the axis `face`."""
 
     domain: Domain
-    region: ProductRegion | Masked
+    region: Region
     face: int | None
 
     @property
     def axes(self) -> tuple[int | None, ...]:
         return self.region.axes
 
-    def place(self, unit: Float[Array, "n free"]) -> Collocation:
-        placed = self.region.place(unit)
-        return self._moved(placed, *jax.vmap(self._at)(jnp.asarray(placed.x)))
+    def place(self, unit: Numbers) -> Collocation:
+        return self._moved(self.region.place(unit))
 
     def quadrature(self, order: int) -> Collocation:
-        placed = self.region.quadrature(order)
-        return self._moved(placed, *self._at_many(placed.x))
+        return self._moved(self.region.quadrature(order))
 
     @property
-    def marks(self) -> list[Float[np.ndarray, " marks"]]:
+    def marks(self) -> Sequence[Float[np.ndarray, " marks"]]:
         return self.region.marks
 
     def sweep(self, unit: Float[np.ndarray, "n free"]) -> Collocation:
-        placed = self.region.sweep(unit)
-        return self._moved(placed, *self._at_many(placed.x))
+        return self._moved(self.region.sweep(unit))
+
+    def _moved(self, placed: Collocation) -> Collocation:
+        x, stretch, across = self._at_many(placed.x)
+        outward = across * placed.normals.sum(axis=1, keepdims=True)
+        return placed._replace(x=x, weights=placed.weights * stretch, normals=outward)
 
     @functools.cached_property
-    def _at_many(self) -> Callable[[Numbers], tuple[Array, Array, Array]]:
+    def _at_many(self) -> Callable[[Numbers], tuple[Numbers, Numbers, Numbers]]:
         return batched(self._at)
 
     def _at(self, q: Float[Array, " dim"]) -> tuple[Array, Array, Array]:
+        """The image of q, the volume between the region's tangents, and the face's normal."""
         stretch = spanned(jax.jacfwd(self.domain.physical)(q).T[np.array(self.axes, int)])
         across = jnp.zeros_like(q) if self.face is None else normal(self.domain, q, self.face, True)
         return self.domain.physical(q), stretch, across
-
-    def _moved(self, placed: Collocation, x: Array, stretch: Array, across: Array) -> Collocation:
-        outward = across * placed.normals.sum(axis=1, keepdims=True)
-        return placed._replace(x=x, weights=placed.weights * stretch, normals=outward)
 
 
 class BoxGeometry:
@@ -88,12 +138,12 @@ class BoxGeometry:
 
     @functools.cached_property
     def _in_box(self) -> ShapeGeometry:
-        """For sections and selections, which a slab cannot be."""
+        """For sections and selections, which a BoxRegion cannot be."""
         return ShapeGeometry(self._domain.box)
 
     def interior(self, fixed: Fixed | None = None) -> Region:
         if not fixed:
-            return Slab(self._domain, {})
+            return self._whole(None, False)
         return self._image(self._in_box.interior(self._held(fixed)), None)
 
     def boundary(
@@ -103,7 +153,7 @@ class BoxGeometry:
             raise unknown_name("axis", part, self._domain.box.axes)
         axis = self._domain.box.axes.index(part)
         if where is None and not fixed:
-            return tuple(Slab(self._domain, {axis: float(e == "upper")}, axis) for e in SIDES[side])
+            return tuple(self._whole(axis, end == "upper") for end in SIDES[side])
         regions = self._in_box.untrimmed(part, side, self._held(fixed or {}))[0]
         trimmed = trimming.trim(regions, self._domain, where, part)
         return tuple(self._image(region, axis) for region in trimmed)
@@ -117,8 +167,12 @@ class BoxGeometry:
             for side, end in (("lower", box.lower[axis]), ("upper", box.upper[axis]))
         )
 
-    def _image(self, region: ProductRegion | Masked, face: int | None) -> Region:
-        return Image(self._domain, region, face) if self.mapped else region
+    def _whole(self, face: int | None, upper: bool) -> Region:
+        pieces = _CURVED_PIECES if self.mapped else 1
+        return self._image(BoxRegion(self._domain.box, face, upper, pieces), face)
+
+    def _image(self, region: Region, face: int | None) -> Region:
+        return MappedRegion(self._domain, region, face) if self.mapped else region
 
     def _held(self, fixed: Fixed) -> Fixed:
         """The box's coordinates at these physical ones."""
@@ -149,8 +203,8 @@ class BoxGeometry:
     def outside(self, x: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
         return outside(self._domain, x)
 
-    def material(self, x: Float[Array, " dim"]) -> Int[Array, ""]:
-        return jnp.zeros((), jnp.int32)
+    def material(self, x: Numbers) -> Numbers:
+        return namespace(x).zeros(x.shape[:-1], np.int32)
 
     def materials_at(self, x: Float[np.ndarray, "n dim"]) -> Int[np.ndarray, " n"]:
         return -self.outside(x).astype(int)

@@ -1,21 +1,15 @@
 """Points, faces and normals of a box, and of its image under a map."""
 
-import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from glt_jax._src.common import compiling
 from glt_jax._src.geometry import inversion
-from glt_jax._src.geometry.arrays import batched, between
-from glt_jax._src.geometry.cells.charts import tensor_indices
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
-from glt_jax._src.geometry.regions import Collocation
 
 _SAMPLES = 512
 
@@ -89,64 +83,6 @@ def probe_fractions(dim: int) -> Float[np.ndarray, "n dim"]:
     corners = list(itertools.islice(itertools.product((0, 1), repeat=dim), _SAMPLES // 2))
     points[: len(corners)] = corners
     return points
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Slab:
-    """The image of a box with some axes held at a fraction: none, or one for a face."""
-
-    domain: Domain
-    held: Mapping[int, float]
-    face: int | None = None
-
-    @property
-    def axes(self) -> tuple[int, ...]:
-        return tuple(axis for axis in range(len(self.domain.axes)) if axis not in self.held)
-
-    def place(self, unit: Float[Array, "n free"]) -> Collocation:
-        placed = jax.vmap(self._at)(unit)
-        return placed._replace(weights=placed.weights / len(unit))
-
-    def quadrature(self, order: int) -> Collocation:
-        nodes, weights = np.polynomial.legendre.leggauss(order)
-        picks = tensor_indices([order] * len(self.axes))
-        with jax.enable_x64(True):
-            at = jax.jit(jax.vmap(self._at), compiler_options=compiling.quick())
-            placed = jax.device_get(at((nodes[picks.T] + 1) / 2))
-        return placed._replace(weights=placed.weights * np.prod(weights[picks] / 2, axis=0))
-
-    @property
-    def marks(self) -> list[Float[np.ndarray, " marks"]]:
-        return [np.linspace(0, 1, 2 if isinstance(self.domain, Box) else 9)] * len(self.axes)
-
-    def sweep(self, unit: Float[np.ndarray, "n free"]) -> Collocation:
-        if not isinstance(self.domain, Box):
-            return self._at_many(unit)
-        fractions = np.zeros((len(unit), len(self.domain.axes)))
-        normals = np.zeros_like(fractions)
-        fractions[:, self.axes], fractions[:, list(self.held)] = unit, list(self.held.values())
-        if self.face is not None:
-            normals[:, self.face] = 2 * self.held[self.face] - 1
-        x = between(np.array(self.domain.lower), np.array(self.domain.upper), fractions)
-        return Collocation(x, np.ones(len(x)), normals, x, np.zeros(len(x), np.int32))
-
-    @functools.cached_property
-    def _at_many(self) -> Callable[[np.ndarray], Collocation]:
-        return batched(self._at)
-
-    def _at(self, unit: Float[Array, " free"]) -> Collocation:
-        box, free = self.domain.box, np.array(self.axes, int)
-        lower, upper = np.array(box.lower, unit.dtype), np.array(box.upper, unit.dtype)
-        fractions = jnp.array([self.held.get(axis, 0.0) for axis in range(len(lower))], unit.dtype)
-        fractions = fractions.at[free].set(unit)
-        q = (1 - fractions) * lower + fractions * upper  # This form is exact at both ends.
-        volume = jnp.asarray(np.prod((upper - lower)[free]), unit.dtype)
-        if not isinstance(self.domain, Box):
-            volume *= spanned(jax.jacfwd(self.domain.physical)(q).T[free])
-        outward = jnp.zeros_like(q)
-        if self.face is not None:
-            outward = normal(self.domain, q, self.face, bool(self.held[self.face]))
-        return Collocation(self.domain.physical(q), volume, outward, q, jnp.zeros((), jnp.int32))
 
 
 def spanned(tangents: Float[Array, "count dim"]) -> Float[Array, ""]:

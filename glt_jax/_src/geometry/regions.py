@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common.point import Point
+from glt_jax._src.geometry.arrays import Numbers
 
 Fixed = Mapping[str, float]
 """Physical coordinates that are held fixed, by axis."""
@@ -42,10 +43,11 @@ class Region(Protocol):
         in time `(None, 2)`, and a single point `()`.
         """
 
-    def place(self, unit: Float[Array, "n len(axes)"]) -> Collocation:
+    def place(self, unit: Float[Array | np.ndarray, "n len(axes)"]) -> Collocation:
         """The images of evenly spread points of the closed unit cube, in their float type.
 
-        A pure JAX function with static shapes.
+        For JAX's points it is a pure function with static shapes. NumPy's stay in NumPy, and
+        nothing is compiled for them but the user's own functions.
         """
 
     def quadrature(self, order: int) -> Collocation:
@@ -127,8 +129,8 @@ class Geometry(Protocol):
     def outside(self, x: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
         """Which physical points are outside by more than rounding. NaN counts as outside."""
 
-    def material(self, x: Float[Array, " dim"]) -> Int[Array, ""]:
-        """The material at a physical point, as a pure JAX function."""
+    def material(self, x: Numbers) -> Numbers:
+        """The material at physical points (*n, dim), on a boundary too, in NumPy or in JAX."""
 
     def materials_at(self, x: Float[np.ndarray, "n dim"]) -> Int[np.ndarray, " n"]:
         """The material at points that are not on a boundary, or -1 outside the domain."""

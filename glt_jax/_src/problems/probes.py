@@ -1,16 +1,11 @@
 """The points at which a problem is tried out before training."""
 
-import functools
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.common import compiling
-from glt_jax._src.geometry.boxes import Slab
-from glt_jax._src.geometry.domain import Box
 from glt_jax._src.geometry.regions import Collocation, Region
 
 COUNT = 256
@@ -41,22 +36,8 @@ def points_of(regions: Iterable[Region]) -> Collocation:
 
 
 def place(region: Region, unit: Float[np.ndarray, "n free"]) -> Collocation:
-    """`region.place` in NumPy and float64. On a plain box nothing is compiled."""
-    if type(region) is not Slab or not isinstance(box := region.domain, Box):
-        with jax.enable_x64(True):
-            return jax.device_get(_compiled(region.place)(unit))
-    fractions = np.zeros((len(unit), len(box.axes)))
-    fractions[:, list(region.axes)] = unit
-    fractions[:, list(region.held)] = list(region.held.values())
-    x = (1 - fractions) * box.lower + fractions * box.upper  # This form is exact at both ends.
-    normals = (2 * fractions - 1) * (np.arange(len(box.axes)) == region.face)
-    size = np.prod(np.subtract(box.upper, box.lower)[list(region.axes)])
-    return Collocation(x, np.full(len(x), size / len(x)), normals, x, np.zeros(len(x), np.int32))
-
-
-@functools.lru_cache(maxsize=16)
-def _compiled(function: Callable[[Any], Collocation]) -> Callable[[np.ndarray], Collocation]:
-    return jax.jit(function, compiler_options=compiling.quick())
+    """`region.place` in NumPy and float64. Only the user's own functions are compiled."""
+    return region.place(np.asarray(unit, np.float64))
 
 
 def describe(names: Iterable[str], numbers: Iterable[float]) -> str:

@@ -89,8 +89,7 @@ class Answer:
         x = self._wrapped(x)
         material = self._geometry.materials_at(x)
         if (unsure := material < 0).any():  # On the boundary, or beyond it.
-            with jax.enable_x64(True):
-                material[unsure] = jax.vmap(self._geometry.material)(x[unsure])
+            material[unsure] = self._geometry.material(x[unsure])
         return values[np.arange(len(x)), material]
 
     def _at(self, x: Float[Array, " dim"]) -> Float[Array, " fields"]:

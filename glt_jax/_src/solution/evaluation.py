@@ -16,7 +16,6 @@ from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.forms.form import CollocationPoints
 from glt_jax._src.forms.jets import Index, Jet, orders_of
 from glt_jax._src.forms.remote_form import RemoteForm, form_of
-from glt_jax._src.geometry.arrays import batched
 from glt_jax._src.network.models.ansatz import Ansatz, Piece, pad
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.conditions import Periodic
@@ -135,11 +134,7 @@ class Evaluator:
         return fields
 
     def _materials(self, x: Points) -> np.ndarray:
-        return self._material(x) if self._ansatz.materials > 1 else np.zeros(len(x), np.int32)
-
-    @functools.cached_property
-    def _material(self) -> Callable[[Points], np.ndarray]:
-        return batched(self._ansatz.geometry.material)
+        return self._ansatz.geometry.material(x)
 
     @functools.cached_property
     def _periodic(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.geometry.arrays import Numbers
+from glt_jax._src.geometry.arrays import Numbers, like, namespace
 from glt_jax._src.geometry.cells import factoring, trimming
 from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Frame, Space
 from glt_jax._src.geometry.cells.masks import Selection
@@ -227,25 +227,31 @@ class ShapeGeometry:
         slack = rounding_slack(self.lower, self.upper)
         return ~self._domain._reaches(np.asarray(x, np.float64), slack)
 
-    def material(self, x: Float[Array, " dim"]) -> Int[Array, ""]:
+    def material(self, x: Numbers) -> Numbers:
+        xp = namespace(x)
         if len(self.memberships) == 1:
-            return jnp.zeros((), jnp.int32)
+            return xp.zeros(x.shape[:-1], np.int32)
         # A point on the domain's boundary may lie a rounding outside a material that ends there.
-        x = jnp.asarray(x)
+        dim = x.shape[-1]
         rounding = 4 * np.finfo(x.dtype).eps * np.maximum(np.abs(self.lower), np.abs(self.upper))
-        points = x + (steps(len(x)) * rounding).astype(x.dtype)
-        columns = dict(zip(self._domain.axes, jnp.vstack([x, points]).T, strict=True))
-        held = jnp.stack([shape._holds(columns) for shape in self._shapes], axis=1)
-        inside = self._domain._holds(columns)
-        held = (held & (inside | ~inside.any())[:, None]).any(axis=0)
-        return (held != self.memberships).sum(axis=1).argmin().astype(jnp.int32)
+        around = x[..., None, :] + like(x, np.vstack([np.zeros(dim), steps(dim) * rounding]))
+        columns = dict(zip(self._domain.axes, around.reshape(-1, dim).T, strict=True))
+        inside = self._domain._holds(columns).reshape(around.shape[:-1])
+        counted = inside | ~inside.any(axis=-1, keepdims=True)
+        held = [shape._holds(columns).reshape(inside.shape) & counted for shape in self._shapes]
+        return self._most_like(xp.stack(held, axis=-1).any(axis=-2)).astype(np.int32)
 
     def materials_at(self, x: Float[np.ndarray, "n dim"]) -> Int[np.ndarray, " n"]:
-        columns, material = dict(zip(self._domain.axes, x.T, strict=True)), 0
+        columns = dict(zip(self._domain.axes, np.ascontiguousarray(x.T), strict=True))
+        material = 0
         if len(self.memberships) > 1:
             held = np.stack([shape._holds(columns) for shape in self._shapes], axis=1)
-            material = (held[:, None] != self.memberships).sum(axis=2).argmin(axis=1)
+            material = self._most_like(held)
         return np.where(self._domain._holds(columns), material, -1)
+
+    def _most_like(self, held: Numbers) -> Numbers:
+        """The material whose shapes differ least from those held, along the last axis."""
+        return (held[..., None, :] != self.memberships).sum(axis=-1).argmin(axis=-1)
 
     def _checked(self, fixed: Fixed | None) -> dict[str, float]:
         for axis in fixed or {}:
@@ -269,7 +275,7 @@ class ShapeGeometry:
 
     def _materials(self) -> Int[np.ndarray, "..."]:
         """The material of each combination of labels, or the most like it if that has no volume."""
-        return (self._held()[..., None, 1:] != self.memberships).sum(axis=-1).argmin(axis=-1)
+        return self._most_like(self._held()[..., 1:])
 
     def _volumes(
         self, spaces: Sequence[Space], but: int | None = None, labels: Sequence[int] | None = None

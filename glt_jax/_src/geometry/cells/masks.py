@@ -4,12 +4,10 @@ import functools
 import math
 from collections.abc import Callable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from glt_jax._src.geometry.arrays import batched, between, switch_point
+from glt_jax._src.geometry.arrays import Numbers, batched, between, namespace, switch_point
 from glt_jax._src.geometry.cells.charts import (
     end_heavy,
     gauss,
@@ -27,23 +25,23 @@ _GRID = np.linspace(0, 1, 257)
 _MAX_PIECES = 256  # Of all rulers together. With more, as in a table, a plain mask must do.
 
 
-def selecting(selection: Selection) -> Callable[[Collocation], Bool[np.ndarray, " n"]]:
-    """The selection, for any number of points in NumPy."""
+def selecting(selection: Selection) -> Callable[[Collocation], Numbers]:
+    """The selection, for any number of points."""
     selects = batched(lambda row: selection(*row.reshape(2, -1)))
-    return lambda placed: selects(np.hstack([placed.x, placed.normals]))
+    return lambda placed: selects(namespace(placed.x).hstack([placed.x, placed.normals]))
 
 
 class Masked:
     """A region whose points have no weight where the selection is false."""
 
-    def __init__(self, region: ProductRegion, selection: Selection) -> None:
-        self.axes, self._region, self._selection = region.axes, region, selection
-        self._selects = selecting(selection)
+    def __init__(self, region: ProductRegion, selects: Callable[[Collocation], Numbers]) -> None:
+        self.axes = region.axes
+        self._region = region
+        self._selects = selects
 
-    def place(self, unit: Float[Array, "n len(axes)"]) -> Collocation:
+    def place(self, unit: Numbers) -> Collocation:
         placed = self._region.place(unit)
-        selected = jax.vmap(self._selection)(jnp.asarray(placed.x), jnp.asarray(placed.normals))
-        return placed._replace(weights=jnp.where(selected, placed.weights, 0))
+        return placed._replace(weights=placed.weights * self._selects(placed))
 
     @property
     def marks(self) -> list[Float[np.ndarray, " marks"]]:

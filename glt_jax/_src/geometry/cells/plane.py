@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from glt_jax._src.geometry.arrays import between, like, namespace
+from glt_jax._src.geometry.arrays import between, like, namespace, pairs_within
 from glt_jax._src.geometry.cells import trapezoids
 from glt_jax._src.geometry.cells.charts import (
     Chart,
@@ -154,12 +154,13 @@ def _curves(leaf: Leaf, frame: Frame) -> tuple[arcs.Net, Int[np.ndarray, " n"]]:
 
 def _twins(net: arcs.Net, tolerance: float) -> Int[np.ndarray, " n"]:
     """For each curve, the first that has the same ends and the same middle."""
-    from scipy.spatial import KDTree  # Slow to import, and boxes never need it.
-
     start, end = arcs.ends(net)
     middle: Float[np.ndarray, "n 2"] = arcs.evaluate(net, arcs.offset(net, (start + end) / 2)[0])[0]
-    tree = KDTree(np.hstack([*arcs.corners(net), middle, np.prod(end - start, axis=1)[:, None]]))
-    first, second = tree.query_pairs(2 * tolerance, p=np.inf, output_type="ndarray").T
+    traits = np.hstack([*arcs.corners(net), middle, np.prod(end - start, axis=1)[:, None]])
+    # Along a slanted line, few curves but twins have their middles at one place.
+    along = middle @ [1 - OFF_CENTRE, OFF_CENTRE]
+    first, second = pairs_within(along, along - 3 * tolerance, along + 3 * tolerance)
+    same = (np.abs(traits[first] - traits[second]) <= 2 * tolerance).all(axis=1)
     twins = np.arange(len(net))
-    np.minimum.at(twins, second, first)
+    np.minimum.at(twins, second[same], first[same])
     return twins

@@ -7,9 +7,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import Numbers, like, namespace
 from glt_jax._src.geometry.cells.charts import Chart, Ruler, Sample, pick, tensor_indices
@@ -60,8 +59,8 @@ class ProductRegion:
     def axes(self) -> tuple[int | None, ...]:
         return tuple(self._coordinates[ruler] for ruler in self._order)
 
-    def place(self, unit: Float[Array, "n len(axes)"]) -> Collocation:
-        placed = self.along_rulers(jnp.asarray(unit)[:, np.argsort(self._order)])
+    def place(self, unit: Numbers) -> Collocation:
+        placed = self.along_rulers(unit[:, np.argsort(self._order)])
         return placed._replace(weights=placed.weights / len(unit))
 
     @property

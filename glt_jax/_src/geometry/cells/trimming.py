@@ -70,7 +70,7 @@ def narrowed(
     curve is. Any other is boxed in, and its points outside the selection get no weight.
     """
     selects = selecting(selection)
-    return list(filter(None, (_trim(region, selection, selects) for region in regions)))
+    return list(filter(None, (_trim(region, selects) for region in regions)))
 
 
 def survey(region: ProductRegion) -> Collocation:
@@ -83,7 +83,7 @@ def _both(first: Selection, second: Selection, x: Array, normal: Array) -> Bool[
 
 
 def _trim(
-    region: ProductRegion, selection: Selection, selects: Callable[[Collocation], np.ndarray]
+    region: ProductRegion, selects: Callable[[Collocation], np.ndarray]
 ) -> ProductRegion | Masked | None:
     def test(unit: np.ndarray) -> np.ndarray:
         return selects(region.along_rulers(unit))
@@ -110,7 +110,7 @@ def _trim(
         switches = list(np.c_[hits.min(axis=0) - margin, hits.max(axis=0) + margin].clip(0, 1))
     rulers = [r.within(s[::2], s[1::2]) for r, s in zip(region.rulers, switches, strict=True)]
     part = dataclasses.replace(region, rulers=rulers, selection=selects)
-    return part if exact else Masked(part, selection)
+    return part if exact else Masked(part, selects)
 
 
 def _switches(

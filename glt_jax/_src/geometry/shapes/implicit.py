@@ -95,10 +95,8 @@ class Implicit(Primitive):
         return batched(root, size=256)
 
     def _holds(self, x: Columns) -> Numbers:
-        xp = namespace(x[self.axes[0]])
-        points = xp.stack([x[axis] for axis in self.axes], axis=1)
-        values = self._values(points) if xp is np else jax.vmap(self._value)(points)
-        return self._box._holds(x) & (values < 0)
+        points = namespace(x[self.axes[0]]).stack([x[axis] for axis in self.axes], axis=1)
+        return self._box._holds(x) & (self._values(points) < 0)
 
     def _leaves(self) -> list[Leaf]:
         sides = [leaf._replace(owners=(*leaf.owners, self)) for leaf in self._box._leaves()]
