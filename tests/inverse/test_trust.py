@@ -113,8 +113,8 @@ def test_a_round_that_would_overrun_is_not_begun_and_the_note_says_so(comparison
     ).stopped_by
     late = trust_region.advance(comparison, discretization, run, Budget(None, 99.999, 0.0, 100.0))
     assert (late.stopped_by, late.step) == ("seconds", 1)
-    assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).verdict.notes[0]
-    (note,) = outcome.of(comparison, dataclasses.replace(run, stopped_by="failure")).verdict.notes
+    assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).status.notes[0]
+    (note,) = outcome.of(comparison, dataclasses.replace(run, stopped_by="failure")).status.notes
     assert "first guess" in note
     assert "condition" not in note
 

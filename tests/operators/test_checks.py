@@ -80,4 +80,4 @@ def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
         run
     )
     assert (late.stopped_by, late.estimate) == ("seconds", None)
-    assert "`seconds` ran out" in outcome.of(setting, late).verdict.notes[0]
+    assert "`seconds` ran out" in outcome.of(setting, late).status.notes[0]

@@ -73,8 +73,8 @@ def drawn(domain, errors=None, standard_error=0.02):
         residual=lambda pieces, x, unknowns: x,
     )
     history = dict.fromkeys(("step", "loss", "unknown k"), np.arange(1.0, 3))
-    verdict = fake(error_estimate=1e-3, uncertainty={"k": standard_error})
-    best = fake(pieces=[], unknowns={"k": 1.5}, verdict=verdict, history=history)
+    status = fake(error_estimate=1e-3, uncertainty={"k": standard_error})
+    best = fake(pieces=[], unknowns={"k": 1.5}, status=status, history=history)
     plots.draw(figure := Figure(), problem, evaluator, best, [best], errors)
     return {axes.get_title(): axes for axes in figure.axes}
 

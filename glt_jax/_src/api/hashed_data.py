@@ -18,10 +18,9 @@ from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import parameters
 from glt_jax._src.solution.evaluation import Evaluator
 from glt_jax._src.spaces import patchwork
-from glt_jax._src.store import rounding
+from glt_jax._src.store import network_records, records, rounding
+from glt_jax._src.store.codec import Record
 from glt_jax._src.store.folder import RunFolder
-from glt_jax._src.store.migration import Record
-from glt_jax._src.store.records import to_patch_run, to_run
 
 
 class _Misfit(NamedTuple):
@@ -61,7 +60,7 @@ def may_be_the_same(setup: Setup, target: RunFolder) -> bool:
 
 def _misfit(setup: Setup, record: Record) -> _Misfit | None:
     if "patches" in record:
-        fit = to_patch_run(record["patches"])
+        fit = records.ON_PATCHES.decode(record["patches"])
         if isinstance(fit, FitRun) and (fit.best or fit.accepted):
             return _on_patches(setup, fit)
         if not record["network"]:
@@ -69,7 +68,7 @@ def _misfit(setup: Setup, record: Record) -> _Misfit | None:
     network = record.get("network", record)
     if len(network.get("data_weight", network.get("lead"))) != len(stated_noise(setup.problem)):
         return _OTHER_DATA
-    return _on_network(setup, to_run(network, setup))
+    return _on_network(setup, network_records.to_run(network, setup))
 
 
 def _on_patches(setup: Setup, fit: FitRun) -> _Misfit | None:

@@ -11,8 +11,8 @@ from glt_jax._src.operators.setting import Setting
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.status import CAPS
 from glt_jax._src.solution.operator import Operator, Shared
-from glt_jax._src.store import operator_records
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store import manifest, records
+from glt_jax._src.store.codec import Record
 
 
 class Seed(NamedTuple):
@@ -28,7 +28,7 @@ class Learner:
 
     def __init__(self, setting: Setting, numbers: Sequence[int]) -> None:
         self._setting, self.settings = setting, setting.settings
-        self._described = functools.cache(lambda: operator_records.manifest(setting, numbers))
+        self._described = functools.cache(lambda: manifest.of_operator(setting, numbers))
         self._shared: Shared | None = None
 
     def manifest(self) -> dict[str, Any]:
@@ -41,12 +41,12 @@ class Learner:
 
     def resume(self, record: Record, elapsed: float) -> Seed:
         """A stored seed. If a cap stopped it, it looks at the caps again."""
-        run = operator_records.to_run(record)
+        run = records.OPERATOR_RUN.decode(record)
         return Seed(replace(run, stopped_by="") if run.stopped_by in (*CAPS, "callback") else run)
 
     def record(self, seed: Seed) -> Record:
         """What `resume` takes."""
-        return operator_records.from_run(seed.run)
+        return records.OPERATOR_RUN.encode(seed.run)
 
     def train(self, seeds: Sequence[Seed], began: float) -> Iterator[list[Seed]]:
         """Trains until all have stopped, yielding their new states after every move."""
@@ -78,11 +78,11 @@ class Learner:
 
     def stored(self, found: Outcome) -> Record:
         """An outcome as a record."""
-        return operator_records.from_outcome(found, self._setting.expansions)
+        return records.from_operator(found, self._setting.expansions)
 
-    def result(self, records: Sequence[dict[str, Any]], seconds: float) -> Operator:
+    def result(self, found: Sequence[dict[str, Any]], seconds: float) -> Operator:
         """The operator of these records."""
-        outcomes, expansions = operator_records.to_outcomes(records)
+        outcomes, expansions = records.to_operators(found)
         if self._shared is None:  # Kept, so that a callback's operators compile their check once.
             self._shared = Shared(
                 self._setting.constraints, self.settings, expansions, self._described

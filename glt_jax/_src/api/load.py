@@ -2,8 +2,7 @@
 
 import dataclasses
 import os
-
-import flax.linen as nn
+from typing import TYPE_CHECKING, Any
 
 from glt_jax import equations
 from glt_jax._src.network.models.ansatz import Ansatz
@@ -13,12 +12,18 @@ from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import parse
 from glt_jax._src.solution.operator import Operator, Shared
 from glt_jax._src.solution.solution import Run, Solution
-from glt_jax._src.store import description, eigen_records, fingerprints, operator_records, records
-from glt_jax._src.store.folder import RunFolder
+from glt_jax._src.store import description, fingerprints, records
+from glt_jax._src.store.folder import EIGENMODES, OPERATOR, RunFolder
+
+if TYPE_CHECKING:
+    import flax.linen as nn
 
 
 def load(
-    path: str | os.PathLike[str], problem: Problem | None = None, *, model: nn.Module | None = None
+    path: str | os.PathLike[str],
+    problem: Problem | None = None,
+    *,
+    model: "nn.Module | None" = None,
 ) -> Solution | Operator | list[Solution]:
     """The solution, the operator or the list of modes in a run folder. No code is run from it.
 
@@ -76,7 +81,7 @@ def load(
 
 
 def open_as(
-    path: str | os.PathLike[str], problem: Problem, model: nn.Module | None = None
+    path: str | os.PathLike[str], problem: Problem, model: "nn.Module | None" = None
 ) -> Solution | Operator | list[Solution]:
     """The folder's solution, operator or modes, for a problem that is known to fit it."""
     source = RunFolder(path)
@@ -85,22 +90,29 @@ def open_as(
     ansatz = Ansatz(problem, settings.model, model)
     if "model" not in plugins and model is not None:
         raise ValueError(f"{source.name} was trained with the built-in network: leave out `model`.")
-    if "model" in plugins and (
-        not isinstance(model, nn.Module)
-        or not description.agree(plugins["functions"]["model"], fingerprints.of_model(ansatz))
-    ):
+    if "model" in plugins and not _is_the_module(ansatz, plugins["functions"]["model"]):
         raise ValueError(
             f"{source.name} was trained with your own Flax module, a {plugins['model']}, and code "
             "is never read from a folder: pass that same module, as in load(path, problem, "
             "model=module)."
         )
     saved = source.read_solution()
-    if manifest.get("kind") == operator_records.KIND:
-        outcomes, expansions = operator_records.to_outcomes(saved["seeds"])
+    if manifest.get("kind") == OPERATOR:
+        outcomes, expansions = records.to_operators(saved["seeds"])
         shared = Shared(constraints_of(problem), settings, expansions, lambda: manifest)
         return Operator(shared, outcomes, saved["seconds"])
-    run = Run(ansatz, settings, lambda: eigen_records.plain_manifest(manifest))
-    if manifest.get("kind") == eigen_records.KIND:
-        modes = map(records.to_outcome, saved["seeds"][0]["modes"])
+    # A mode that is saved by itself is a plain solution.
+    plain = {key: value for key, value in manifest.items() if key not in ("kind", "count")}
+    run = Run(ansatz, settings, lambda: plain)
+    if manifest.get("kind") == EIGENMODES:
+        modes = records.to_modes(saved["seeds"][0])
         return [Solution(run, [mode], saved["seconds"]) for mode in modes]
     return Solution(run, [records.to_outcome(each) for each in saved["seeds"]], saved["seconds"])
+
+
+def _is_the_module(ansatz: Ansatz, fingerprint: Any) -> bool:
+    from flax.linen import Module  # Slow to import, and only a user's own module needs it.
+
+    if not isinstance(ansatz.module, Module):
+        return False
+    return description.agree(fingerprint, fingerprints.of_model(ansatz))

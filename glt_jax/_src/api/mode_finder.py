@@ -12,8 +12,8 @@ from glt_jax._src.eigen.run_state import EigenRun
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.settings import Plugins
 from glt_jax._src.solution.solution import Solution
-from glt_jax._src.store import eigen_records, records
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store import folder, records
+from glt_jax._src.store.codec import Record
 
 
 class Seed(NamedTuple):
@@ -39,7 +39,7 @@ class ModeFinder:
 
     def manifest(self) -> Record:
         """The contents of `run.json`."""
-        return self._shared.manifest() | {"kind": eigen_records.KIND, "count": self._count}
+        return self._shared.manifest() | {"kind": folder.EIGENMODES, "count": self._count}
 
     def begin(self, number: int) -> Seed:
         """The run before its first round."""
@@ -47,13 +47,13 @@ class ModeFinder:
 
     def resume(self, record: Record, elapsed: float) -> Seed:
         """A stored run, which goes on if a callback stopped it, or a cap that leaves room."""
-        run = eigen_records.to_run(record)
+        run = records.EIGEN_RUN.decode(record)
         room = self._spent(run, elapsed) < 1 and run.stopped_by in ("seconds", "budget")
         return Seed(replace(run, stopped_by="") if room or run.stopped_by == "callback" else run)
 
     def record(self, seed: Seed) -> Record:
         """What `resume` takes."""
-        return records.from_patch_run(seed.run)
+        return records.EIGEN_RUN.encode(seed.run)
 
     def train(self, seeds: Sequence[Seed], began: float) -> Iterator[list[Seed]]:
         """Yields the run after each round, until it has stopped."""
@@ -79,11 +79,11 @@ class ModeFinder:
 
     def stored(self, found: Sequence[Outcome]) -> Record:
         """The modes as one record."""
-        return {"stopped_by": found[0].stopped_by, "modes": list(map(records.from_outcome, found))}
+        return records.from_modes(found)
 
     def result(self, found: Sequence[Record], seconds: float, /) -> list[Solution]:
         """A solution for each mode."""
-        modes = map(records.to_outcome, found[0]["modes"])
+        modes = records.to_modes(found[0])
         return [Solution(self._shared, [mode], seconds) for mode in modes]
 
     def _spent(self, run: EigenRun, elapsed: float) -> float:

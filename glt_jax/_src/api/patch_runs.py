@@ -45,7 +45,7 @@ class Forward:
 
     def succeeded(self, run: PatchRun) -> bool:
         """Whether the network could do no better."""
-        converged = outcome.of(self._patch_problem, run).verdict.converged
+        converged = outcome.of(self._patch_problem, run).status.converged
         return converged or bool(conflicts.note(self._patch_problem, run))
 
 

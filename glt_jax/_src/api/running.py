@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import threadpoolctl
 
-from glt_jax._src.api import built_in, hashed_data, hosts, progress, signals
+from glt_jax._src.api import built_in, hosts, progress, signals
 from glt_jax._src.api.solver import Solver
 from glt_jax._src.api.trainer import Seed, Trainer
 from glt_jax._src.forms.formulation import Formulation
@@ -85,7 +85,14 @@ def run(
 ) -> Solution:
     """Drives the run of `solve`."""
     solver = _Solving(formulation, settings, plugins, numbers)
-    same_data = functools.cache(lambda: hashed_data.may_be_the_same(solver.setup, target))  # type: ignore[arg-type]
+
+    @functools.cache
+    def same_data() -> bool:
+        from glt_jax._src.api import hashed_data  # It imports the network's training.
+
+        assert target is not None
+        return hashed_data.may_be_the_same(solver.setup, target)
+
     return drive(solver, numbers, target, began, show, callback, same_data)
 
 

@@ -32,8 +32,8 @@ from glt_jax._src.run.settings import Plugins, Settings
 from glt_jax._src.solution import review
 from glt_jax._src.solution.review import Review
 from glt_jax._src.spaces.patch_problem import PatchProblem
-from glt_jax._src.store import records
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store import network_records, records
+from glt_jax._src.store.codec import Record
 
 _FINAL = ("steps", "seconds", "callback")  # After these, nothing else is tried.
 # The network needs these seconds, and this many times what the set-up took, to achieve anything.
@@ -87,20 +87,20 @@ class Solver:
     def resume(self, record: Record, elapsed: float) -> Seed:
         """A stored seed, which keeps its method. It goes on if its cap has been raised."""
         if network := record.get("network", record):
-            earlier = records.to_patch_run(record["patches"]) if "patches" in record else None
-            run, clock = records.to_run(network, self.setup), budget.Clock(elapsed, 0.0)
+            earlier = records.ON_PATCHES.decode(record["patches"]) if "patches" in record else None
+            run, clock = network_records.to_run(network, self.setup), budget.Clock(elapsed, 0.0)
             return Seed(transitions.reopen(self.setup, run, clock), earlier)
-        patches = records.to_patch_run(record["patches"])
+        patches = records.ON_PATCHES.decode(record["patches"])
         return Seed(self._patches.reopen(patches, elapsed))
 
     def record(self, seed: Seed) -> Record:
         """What `resume` takes."""
         if isinstance(seed.run, OnPatches):
-            return {"patches": records.from_patch_run(seed.run), "network": None}
+            return {"patches": records.ON_PATCHES.encode(seed.run), "network": None}
         if seed.earlier is None:
-            return records.from_run(seed.run)
-        patches = records.from_patch_run(seed.earlier)
-        return {"patches": patches, "network": records.from_run(seed.run)}
+            return network_records.from_run(seed.run)
+        patches = records.ON_PATCHES.encode(seed.earlier)
+        return {"patches": patches, "network": network_records.from_run(seed.run)}
 
     def train(self, seeds: Sequence[Seed], began: float) -> Iterator[list[Seed]]:
         """Trains until all have stopped, yielding their new states now and then."""

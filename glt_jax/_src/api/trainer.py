@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from glt_jax._src.run.settings import Settings
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store.codec import Record
 
 Seed: TypeAlias = Any
 """One seed's state. Its `run` has a `step`, and says what it was `stopped_by`."""

@@ -29,7 +29,7 @@ def of(comparison: Comparison, run: FitRun, unfinished: str = "interrupt") -> Ou
     forward = trial.forward if trial else run.forward
     forward = replace(forward, stopped_by=forward.stopped_by or run.stopped_by)
     found = outcome.of(comparison.problem_at(unknowns, goal), forward)
-    judged = found.verdict._replace(uncertainty=dict.fromkeys(problem.unknowns, math.inf))
+    judged = found.status._replace(uncertainty=dict.fromkeys(problem.unknowns, math.inf))
     if not run.stopped_by:
         judged = outcome.unchecked(problem)
     elif run.best and judged.converged:
@@ -47,7 +47,7 @@ def of(comparison: Comparison, run: FitRun, unfinished: str = "interrupt") -> Ou
         loss=comparison.loss(trial) + found.loss if trial else math.inf,
         stopped_by=run.stopped_by or unfinished,
         unknowns=parameters.stored(problem, unknowns),
-        verdict=judged,
+        status=judged,
         history=columns | parameters.history(problem, run.history[:, 3:]),
     )
 

@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
     stopped_by: str
     pieces: list[Any]
     unknowns: dict[str, Any]
-    verdict: Status
+    status: Status
     history: dict[str, Float[np.ndarray, " strides"]]
     tallies: dict[str, int]
     slabs: Sequence[Any] = ()

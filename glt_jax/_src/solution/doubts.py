@@ -68,7 +68,7 @@ class Doubts:
 
     def of(self, found: Outcome) -> Iterator[Doubt]:
         """Those that a run which has stopped gives rise to."""
-        if math.isnan(found.verdict.error_estimate):  # The user asked for no checks.
+        if math.isnan(found.status.error_estimate):  # The user asked for no checks.
             return
         if self._problem.observations is None:  # Data may stand in for a condition.
             yield from self._missing_conditions(found)
@@ -186,7 +186,7 @@ class Doubts:
         sizes = np.maximum(values.std(axis=0), 1e-6 * self._formulation.whole_domain[0].frame.scale)
         shares = np.sqrt(np.mean(excess**2, axis=0)) / sizes
         field = shares.argmax()
-        if shares[field] > max(_FAR_ABOVE * found.verdict.error_estimate, 1e-6):
+        if shares[field] > max(_FAR_ABOVE * found.status.error_estimate, 1e-6):
             row = np.abs(excess[:, field]).argmax()
             note = (
                 f"{self._problem.field_names[field]!r} is {values[row, field]:.6g} at "
@@ -194,7 +194,7 @@ class Doubts:
                 "choose among solutions, and none was found within them: widen them, or give a "
                 "`guess`. An obstacle belongs in the equation."
             )
-            yield Doubt(note, found.verdict.error_estimate, True)
+            yield Doubt(note, found.status.error_estimate, True)
 
     def _conflict(self, found: Outcome) -> Iterator[Doubt]:
         residual = math.sqrt(found.loss)
@@ -236,7 +236,7 @@ class Doubts:
         factor = growth.amplification(matrices, in_time.cumsum() - in_time)
         spread = np.clip(values.std(axis=0) / frame.scale, 1e-2, None).min()
         error = factor * math.sqrt(found.loss) / spread
-        if factor > _FOLLOWED and error > _FAR_ABOVE * found.verdict.error_estimate:
+        if factor > _FOLLOWED and error > _FAR_ABOVE * found.status.error_estimate:
             note = (
                 f"The equation amplifies its early errors about {factor:.0e} times, which a "
                 "network cannot follow. Shorten the time, or solve for the logarithm of what grows."
@@ -260,7 +260,7 @@ class Doubts:
         parts = shares[small] * sizes * (sizes > _FAR_ABOVE * math.sqrt(found.loss))
         variation = self._evaluator.derivative(found.pieces, self._inside, ()).std(axis=0)
         error = parts.sum() / np.clip(variation / scales.frame.scale, 1e-2, 1).min()
-        if error > max(found.verdict.error_estimate, self._tolerance):
+        if error > max(found.status.error_estimate, self._tolerance):
             place = probes.describe(self._problem.domain.axes, at.x[parts.argmax()])
             note = (
                 f"The network has not resolved the data of {term.name} near {place}. Patches "

@@ -97,7 +97,7 @@ def of(problem: Problem, found: Outcome, band: bool = False) -> dict[str, Learne
             function,
             found.unknowns[name],
             (found.visited or {}).get(name),
-            found.verdict.uncertainty[name] if band else None,
+            found.status.uncertainty[name] if band else None,
         )
         for name, function in parameters.functions(problem).items()
     }

@@ -28,7 +28,7 @@ from glt_jax._src.run.settings import Settings
 from glt_jax._src.solution import panels, plots
 from glt_jax._src.solution.answer import Answer
 from glt_jax._src.solution.seeded import Seeded
-from glt_jax._src.store import operator_records
+from glt_jax._src.store import records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +70,7 @@ class Operator(Seeded):
     """
 
     def __init__(self, shared: Shared, outcomes: Sequence[Outcome], seconds: float) -> None:
-        super().__init__(outcomes, seconds, [each.verdict.error_estimate for each in outcomes])
+        super().__init__(outcomes, seconds, [each.status.error_estimate for each in outcomes])
         self._shared = shared
         self._model: Model = self._best.pieces[0]  # type: ignore[assignment]
         self._trunk = trunk.of(shared.constraints, self._model.degrees)
@@ -104,7 +104,7 @@ class Operator(Seeded):
     @property
     def error_estimate(self) -> float:
         """The mean of ‖u − u*‖ / ‖u − mean u‖ over fresh inputs, estimated with no reference u*."""
-        return self._best.verdict.error_estimate
+        return self._best.status.error_estimate
 
     @property
     def seeds(self) -> tuple["Operator", ...]:
@@ -132,9 +132,7 @@ class Operator(Seeded):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a run folder for `load`. A folder that holds anything else is refused."""
         expansions = self._shared.expansions
-        self._write(
-            path, self._shared, lambda each: operator_records.from_outcome(each, expansions)
-        )
+        self._write(path, self._shared, lambda each: records.from_operator(each, expansions))
 
     def __repr__(self) -> str:
         fields = ", ".join(self._shared.constraints.problem.field_names)

@@ -144,7 +144,7 @@ class View:
 
 
 def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
-    estimate = best.verdict.error_estimate
+    estimate = best.status.error_estimate
     label(axes, "loss" + f" (estimated error {estimate:.1e})" * (not math.isnan(estimate)), "step")
     _curves(axes, "loss", best, outcomes)
     if (best.history["loss"] > 0).any():
@@ -152,7 +152,7 @@ def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> No
 
 
 def _estimates(name: str, best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
-    value, error = best.unknowns[name], best.verdict.uncertainty[name]
+    value, error = best.unknowns[name], best.status.uncertainty[name]
     spread = f"± {error:.1g}" if math.isfinite(error) else "(no standard error)"
     label(axes, f"{name} = {value:.6g} {spread}", "step")
     _curves(axes, f"unknown {name}", best, outcomes)

@@ -21,7 +21,7 @@ class Seeded:
     @property
     def converged(self) -> bool:
         """False when the result should not be trusted. A warning and `notes` then say why."""
-        return self._best.verdict.converged
+        return self._best.status.converged
 
     @property
     def notes(self) -> list[str]:

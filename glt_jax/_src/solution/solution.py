@@ -140,7 +140,7 @@ class Solution(Seeded):
 
         For an unknown function it is a function too, of the same inputs.
         """
-        return self._best.verdict.uncertainty | learned.of(self._run.problem, self._best, band=True)
+        return self._best.status.uncertainty | learned.of(self._run.problem, self._best, band=True)
 
     @property
     def covariance(self) -> dict[str, dict[str, float]]:
@@ -148,7 +148,7 @@ class Solution(Seeded):
 
         Off the diagonal it is NaN where either has no standard error.
         """
-        found, functions = self._best.verdict, parameters.functions(self._run.problem)
+        found, functions = self._best.status, parameters.functions(self._run.problem)
         names = [name for name in self._run.problem.unknowns if name not in functions]
         errors = np.array([found.uncertainty[name] for name in names], float)
         known = np.where(np.isfinite(errors), errors, np.nan)
@@ -170,7 +170,7 @@ class Solution(Seeded):
     @property
     def error_estimate(self) -> float:
         """‖u − u*‖ / ‖u − mean u‖ of the worst field, in L2, estimated with no reference u*."""
-        return self._best.verdict.error_estimate
+        return self._best.status.error_estimate
 
     def plot(self, reference: Reference | None = None) -> "Figure":
         """A Matplotlib figure of the fields, the loss, and the residual or a reference's error."""

@@ -15,10 +15,13 @@ from typing import Any
 from glt_jax._src.common import paths
 from glt_jax._src.run.settings import Settings, parse
 from glt_jax._src.store import checkpoints, description, locks
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store.codec import Record
 
 FORMAT = 2
 RESULT = "result.json"
+# The `kind` in `run.json`, which a plain solution lacks.
+OPERATOR = "operator"
+EIGENMODES = "eigenmodes"
 _KEPT_CHECKPOINTS = 2
 _MANIFEST = "run.json"
 _HARMLESS = {f"{_MANIFEST}.new", ".DS_Store", "Thumbs.db", "desktop.ini", ".ipynb_checkpoints"}

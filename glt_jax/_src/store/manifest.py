@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from glt_jax._src.network.models.ansatz import Ansatz
+from glt_jax._src.operators.setting import Setting
 from glt_jax._src.points import samplers
 from glt_jax._src.run.settings import Plugins, Settings
 from glt_jax._src.store import description, fingerprints
-from glt_jax._src.store.folder import FORMAT
+from glt_jax._src.store.folder import FORMAT, OPERATOR
 
 
 def of(
@@ -23,6 +24,19 @@ def of(
         "plugins": _plugins(ansatz, plugins),
         "ansatz": description.describe_ansatz(ansatz),
         "problem": description.describe(ansatz.problem),
+    }
+
+
+def of_operator(setting: Setting, seeds: Sequence[int]) -> dict[str, Any]:
+    """The same for an operator."""
+    return {
+        "format": FORMAT,
+        "kind": OPERATOR,
+        "equation": None,
+        "seeds": list(seeds),
+        "settings": dataclasses.asdict(setting.settings),
+        "ansatz": description.describe_ansatz(setting.constraints),
+        "problem": description.describe(setting.problem),
     }
 
 

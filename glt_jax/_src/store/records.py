@@ -1,111 +1,316 @@
-"""Run states and outcomes as nested dicts: the layout of what a run folder stores."""
+"""The layout on disk of outcomes, and of runs on patches, of eigenmodes and of operators.
 
-import dataclasses
-from typing import Any
+A key never changes. A new field needs a default, which folders without its key get.
+"""
+
+from collections.abc import Mapping, Sequence
 
 from glt_jax._src.adapt.estimate import SolvedSlab
 from glt_jax._src.adapt.run_state import Attempt, PatchRun, Path
-from glt_jax._src.common.trees import from_dicts, to_dicts
+from glt_jax._src.common.trees import to_dicts
+from glt_jax._src.eigen.pencil import Modes
+from glt_jax._src.eigen.run_state import EigenRun, Spectrum
 from glt_jax._src.forms.scales import Frame
 from glt_jax._src.inverse.run_state import FitRun, Trial
-from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.models.ansatz import Piece
-from glt_jax._src.network.training.run_state import RunState, Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.operators.branch import Branch
+from glt_jax._src.operators.estimate import Estimate
+from glt_jax._src.operators.expansion import Expansion, Grid
+from glt_jax._src.operators.run_state import Model, OperatorRun
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.status import Status
 from glt_jax._src.solvers.evidence import Misfit
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patchwork import Patchwork
-from glt_jax._src.store import migration
-from glt_jax._src.store.migration import Record
+from glt_jax._src.store import format_1
+from glt_jax._src.store.codec import (
+    PLAIN,
+    FunctionCodec,
+    Record,
+    mapping,
+    one_of,
+    pair,
+    record,
+    sequence,
+)
 
+TUPLE = sequence()
 
-def from_run(run: RunState) -> Record:
-    """A run in training, whole."""
-    record = {field.name: getattr(run, field.name) for field in dataclasses.fields(run)}
-    nested = {name: to_dicts(record[name]) for name in ("state", "discarded", "whole", "last")}
-    return record | nested | {"marched": [to_dicts(solved) for solved in run.marched]}
+# Runs on patches.
+MESH = record(Mesh, lower="lower", upper="upper", degrees="degrees")
+PATCHWORK = record(
+    Patchwork,
+    lower="lower",
+    upper="upper",
+    material="material",
+    degrees="degrees",
+    weights="weights",
+)
+SLAB = record(
+    SolvedSlab,
+    patchwork=("patchwork", PATCHWORK),
+    mesh=("mesh", MESH),
+    window=("window", TUPLE),
+    volume="volume",
+    mean="mean",
+    variation="variation",
+    own="own",
+    error="error",
+    loose="loose",
+    defect="defect",
+    floating="floating",
+    poles="poles",
+    residual="residual",
+    worst="worst",
+    peak="peak",
+    unmet="unmet",
+)
+ATTEMPT = record(
+    Attempt,
+    slabs=("slabs", sequence(SLAB)),
+    error="error",
+    goal="goal",
+    unsettled="unsettled",
+    unknowns="unknowns",
+    covariance="covariance",
+    guessed="guessed",
+    change="change",
+)
+PATH = record(
+    Path,
+    viscosity="viscosity",
+    reached="reached",
+    fall="fall",
+    anchor=("anchor", PATCHWORK),
+    folds="folds",
+    ended="ended",
+)
+PATCH_RUN = record(
+    PatchRun,
+    number="number",
+    mesh=("mesh", MESH),
+    window=("window", TUPLE),
+    goal="goal",
+    scale="scale",
+    unknowns="unknowns",
+    history="history",
+    current=("current", PATCHWORK),
+    path=("path", PATH),
+    scores=("scores", TUPLE),
+    defects=("defects", TUPLE),
+    unsettled="unsettled",
+    slack="slack",
+    amplification="amplification",
+    marched=("marched", sequence(SLAB)),
+    inherited=("inherited", PATCHWORK),
+    best=("best", ATTEMPT),
+    pass_began="pass_began",
+    step="step",
+    work="work",
+    timed_from="timed_from",
+    stopped_by="stopped_by",
+    floor="floor",
+    onset="onset",
+    onsets="onsets",
+    conflicts=("conflicts", TUPLE),
+)
 
+# Fits to data.
+MISFIT = record(
+    Misfit,
+    unknowns="unknowns",
+    triangles="triangles",
+    counts="counts",
+    granted="granted",
+)
+TRIAL = record(
+    Trial,
+    forward=("forward", PATCH_RUN),
+    horizon="horizon",
+    goal="goal",
+    error="error",
+    misfit=("misfit", MISFIT),
+    tangents="tangents",
+    fits="fits",
+)
+FIT_RUN = record(
+    FitRun,
+    number="number",
+    unknowns="unknowns",
+    horizon="horizon",
+    goal="goal",
+    forward=("forward", PATCH_RUN),
+    history="history",
+    accepted=("accepted", TRIAL),
+    noise="noise",
+    hyperparameters="hyperparameters",
+    expected="expected",
+    radius="radius",
+    length="length",
+    small_steps="small_steps",
+    rejections="rejections",
+    last="last",
+    start="start",
+    trials="trials",
+    best=("best", TRIAL),
+    returns="returns",
+    step="step",
+    work="work",
+    timed_from="timed_from",
+    stopped_by="stopped_by",
+)
+ON_PATCHES = one_of({"mesh": PATCH_RUN, "forward": FIT_RUN})
 
-def to_run(record: Record, setup: Setup) -> RunState:
-    """The inverse of `from_run`, for a record of any format."""
-    record, like = migration.run_state(record, list(setup.terms)), setup.first_state(0)
+# Eigenmodes.
+MODES = record(
+    Modes,
+    values="values",
+    patchwork=("patchwork", PATCHWORK),
+    residuals="residuals",
+    losses="losses",
+    pending="pending",
+    steps="steps",
+)
+SPECTRUM = record(
+    Spectrum,
+    modes=("modes", MODES),
+    errors="errors",
+    value_errors="value_errors",
+    algebraic="algebraic",
+    sizes="sizes",
+    clusters="clusters",
+    floating="floating",
+)
+EIGEN_RUN = record(
+    EigenRun,
+    mesh=("mesh", MESH),
+    history="history",
+    shift="shift",
+    unit="unit",
+    balance=("balance", PATCHWORK),
+    modes=("modes", MODES),
+    checked=("checked", SPECTRUM),
+    doubt="doubt",
+    scores=("scores", TUPLE),
+    amplification="amplification",
+    step="step",
+    work="work",
+    stopped_by="stopped_by",
+)
 
-    def state(part: Record | None) -> Any:
-        if part is None:
-            return None
-        previous = part["previous"] and Piece(like.scales.frame, like.best.network)
-        return from_dicts(like._replace(previous=previous), part)
+# Operators.
+BRANCH = record(Branch, metric="metric", centres="centres", weights="weights")
+MODEL = record(Model, branch=("branch", BRANCH), degrees=("degrees", TUPLE), inputs="inputs")
+ESTIMATE = record(
+    Estimate,
+    error="error",
+    of_branch="of_branch",
+    of_trunk="of_trunk",
+    loss="loss",
+    gains="gains",
+    variation="variation",
+    doubt="doubt",
+)
+OPERATOR_RUN = record(
+    OperatorRun,
+    number="number",
+    model=("model", MODEL),
+    scale="scale",
+    emphasis="emphasis",
+    history="history",
+    round="round",
+    settled="settled",
+    estimate=("estimate", ESTIMATE),
+    best=("best", pair(MODEL, ESTIMATE)),
+    round_began=("round_began", TUPLE),
+    step="step",
+    loss="loss",
+    work="work",
+    stopped_by="stopped_by",
+)
+GRID = record(
+    Grid,
+    axes="axes",
+    lower="lower",
+    upper="upper",
+    periodic="periodic",
+    counts="counts",
+)
+EXPANSION = record(
+    Expansion,
+    grid=("grid", GRID),
+    mean="mean",
+    modes="modes",
+    amplitudes="amplitudes",
+    reach="reach",
+    truncation="truncation",
+)
 
-    def solved(part: Record | None) -> Any:
-        if part is None:
-            return None
-        step = from_dicts(like.best, part["linear"]["step"])
-        linear = Linearization(**(part["linear"] | {"step": step}))
-        return Solved(part["share"], state(part["state"]), linear)
-
-    rebuilt: Record = {name: state(record.get(name)) for name in ("state", "discarded")}
-    rebuilt |= {name: solved(record[name]) for name in ("whole", "last")}
-    rebuilt |= {name: tuple(record[name]) for name in ("window", "remedies")}
-    rebuilt["marched"] = tuple(map(solved, record["marched"]))
-    return RunState(**(record | rebuilt))
-
-
-def from_patch_run(node: PatchRun | FitRun | Any) -> Any:
-    """A run on patches, whole, or any part of one."""
-    if dataclasses.is_dataclass(node) or hasattr(node, "_asdict"):
-        parts = node._asdict() if hasattr(node, "_asdict") else vars(node)
-        return {name: from_patch_run(part) for name, part in parts.items()}
-    return list(map(from_patch_run, node)) if isinstance(node, tuple) else node
-
-
-def to_patch_run(record: Record) -> PatchRun | FitRun:
-    """The inverse of `from_patch_run`."""
-    if "forward" not in record:
-        return _to_forward(record)
-
-    def trial(part: Record) -> Trial:
-        nested: Record = {
-            "forward": _to_forward(part["forward"]),
-            "misfit": Misfit(**part["misfit"]),
-        }
-        return Trial(**(part | nested))
-
-    rebuilt: Record = {name: record[name] and trial(record[name]) for name in ("accepted", "best")}
-    rebuilt["forward"] = _to_forward(record["forward"])
-    return FitRun(**(record | rebuilt))
-
-
-def _to_forward(record: Record) -> PatchRun:
-    def slab(part: Record) -> SolvedSlab:
-        nested: Record = {"patchwork": Patchwork(**part["patchwork"]), "mesh": Mesh(**part["mesh"])}
-        return SolvedSlab(**(part | nested))._replace(window=tuple(part["window"]))
-
-    rebuilt: Record = {name: tuple(record[name]) for name in ("window", "scores", "defects")}
-    rebuilt |= {
-        name: record[name] and Patchwork(**record[name]) for name in ("current", "inherited")
-    }
-    rebuilt |= {"mesh": Mesh(**record["mesh"]), "marched": tuple(map(slab, record["marched"]))}
-    rebuilt["conflicts"] = tuple(record.get("conflicts", ()))
-    if path := record["path"]:
-        rebuilt["path"] = Path(**(path | {"anchor": Patchwork(**path["anchor"])}))
-    if best := record["best"]:
-        rebuilt["best"] = Attempt(**(best | {"slabs": tuple(map(slab, best["slabs"]))}))
-    return PatchRun(**(record | rebuilt))
+# Outcomes.
+FRAME = record(
+    Frame,
+    lower="lower",
+    upper="upper",
+    offset="offset",
+    scale="scale",
+    gain="gain",
+)
+_WEIGHTS = FunctionCodec(to_dicts, PLAIN.decode)
+PIECE = record(Piece, frame=("frame", FRAME), weights=("weights", _WEIGHTS))
+STATUS = record(
+    Status,
+    error_estimate="error_estimate",
+    converged="converged",
+    notes="notes",
+    uncertainty="uncertainty",
+    correlation="correlation",
+)
+_ANY_PIECE = one_of({"material": PATCHWORK, "frame": PIECE, "branch": MODEL})
+_MESH_AS_LIST = FunctionCodec(
+    lambda mesh: [mesh.lower, mesh.upper, mesh.degrees], lambda stored: Mesh(*stored)
+)
+OUTCOME = record(
+    Outcome,
+    seed="seed",
+    steps="steps",
+    loss="loss",
+    stopped_by="stopped_by",
+    pieces=("pieces", sequence(_ANY_PIECE, list)),
+    unknowns="unknowns",
+    status=("verdict", STATUS),
+    history="history",
+    tallies="tallies",
+    slabs=("slabs", sequence(pair(_MESH_AS_LIST, TUPLE), list)),
+    visited="visited",
+)
 
 
 def from_outcome(outcome: Outcome) -> Record:
-    """What a run found."""
-    pieces = [to_dicts(piece) for piece in outcome.pieces]
-    return outcome._asdict() | {"pieces": pieces, "verdict": outcome.verdict._asdict()}
+    """What a seed has found."""
+    return OUTCOME.encode(outcome)
 
 
-def to_outcome(record: Record) -> Outcome:
+def to_outcome(stored: Record) -> Outcome:
     """The inverse of `from_outcome`, for a record of any format."""
-    record = migration.outcome(record)
-    pieces: list = [
-        Piece(Frame(**piece["frame"]), piece["weights"]) if "frame" in piece else Patchwork(**piece)
-        for piece in record["pieces"]
-    ]
-    return Outcome(**record)._replace(pieces=pieces, verdict=Status(**record["verdict"]))
+    return OUTCOME.decode(format_1.outcome(stored))
+
+
+def from_modes(modes: Sequence[Outcome]) -> Record:
+    """The modes of one search, as the record of its one seed."""
+    return {"stopped_by": modes[0].stopped_by, "modes": [from_outcome(mode) for mode in modes]}
+
+
+def to_modes(stored: Record) -> list[Outcome]:
+    """The inverse of `from_modes`."""
+    return [to_outcome(mode) for mode in stored["modes"]]
+
+
+def from_operator(outcome: Outcome, expansions: Mapping[str, Expansion]) -> Record:
+    """What a seed has learned, with the expansions that give its weights their meaning."""
+    return from_outcome(outcome) | {"expansions": mapping(EXPANSION).encode(expansions)}
+
+
+def to_operators(seeds: Sequence[Record]) -> tuple[list[Outcome], dict[str, Expansion]]:
+    """The inverse of `from_operator` for all seeds, which share their expansions."""
+    outcomes = [to_outcome(stored) for stored in seeds]
+    return outcomes, mapping(EXPANSION).decode(seeds[0]["expansions"])

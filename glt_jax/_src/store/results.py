@@ -28,8 +28,8 @@ def notes(outcomes: Sequence[Outcome], best: Outcome) -> list[str]:
     return [
         f"Seed {outcome.seed}: {note}" if outcomes[1:] else note
         for outcome in outcomes
-        if outcome is best or not outcome.verdict.converged or outcome.stopped_by == "failure"
-        for note in outcome.verdict.notes
+        if outcome is best or not outcome.status.converged or outcome.stopped_by == "failure"
+        for note in outcome.status.notes
     ]
 
 
@@ -47,12 +47,12 @@ def write(
             "steps": outcome.steps,
             "loss": outcome.loss,
             "relative_error": None,
-            "error_estimate": outcome.verdict.error_estimate,
-            "converged": outcome.verdict.converged,
+            "error_estimate": outcome.status.error_estimate,
+            "converged": outcome.status.converged,
             "stopped_by": outcome.stopped_by,
             "coefficients": resolved(problem, outcome.unknowns | dict.fromkeys(functions)),
-            "uncertainty": outcome.verdict.uncertainty | dict.fromkeys(functions),
-            "notes": outcome.verdict.notes,
+            "uncertainty": outcome.status.uncertainty | dict.fromkeys(functions),
+            "notes": outcome.status.notes,
             **outcome.tallies,
         }
         for outcome in outcomes
