@@ -135,6 +135,7 @@ class BoxGeometry:
         self.straight = () if self.mapped else tuple(range(len(domain.axes)))
         self.memberships = np.zeros((1, 0), bool)
         self.interfaces: Sequence[Interface] = ()
+        self._regions: dict[tuple[int | None, bool], Region] = {}
 
     @functools.cached_property
     def _in_box(self) -> ShapeGeometry:
@@ -168,8 +169,11 @@ class BoxGeometry:
         )
 
     def _whole(self, face: int | None, upper: bool) -> Region:
-        pieces = _CURVED_PIECES if self.mapped else 1
-        return self._image(BoxRegion(self._domain.box, face, upper, pieces), face)
+        """The interior or a face. It is kept, with whatever is worked out or compiled for it."""
+        if (face, upper) not in self._regions:
+            region = BoxRegion(self._domain.box, face, upper, _CURVED_PIECES if self.mapped else 1)
+            self._regions[face, upper] = self._image(region, face)
+        return self._regions[face, upper]
 
     def _image(self, region: Region, face: int | None) -> Region:
         return MappedRegion(self._domain, region, face) if self.mapped else region

@@ -31,6 +31,10 @@ class Collocation(NamedTuple):
     in_box: Float[Array | np.ndarray, "*n dim"]
     material: Int[Array | np.ndarray, " *n"]
 
+    def take(self, rows: Any) -> "Collocation":
+        """The points that an index, a slice or a mask selects."""
+        return Collocation(*(column[rows] for column in self))
+
 
 class Region(Protocol):
     """The interior of a domain, or a part of its boundary, as an image of the unit cube."""

@@ -27,7 +27,7 @@ def points(region: Region, count: int = COUNT, start: int | None = None) -> Coll
     placed = place(region, unit)
     # A point of no weight may be just outside, unless the whole region is a collapsed face.
     rows = np.flatnonzero((placed.weights > 0) | ~placed.weights.any())
-    return jax.tree.map(lambda column: column[np.resize(rows, count)], placed)
+    return placed.take(np.resize(rows, count))
 
 
 def points_of(regions: Iterable[Region]) -> Collocation:

@@ -1,10 +1,11 @@
 """Boxes that tile the unit cube, each with its degrees, and how they are cut and joined."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from glt_jax._src.geometry.clipping import overlapping
 from glt_jax._src.spaces import policy
@@ -31,20 +32,21 @@ class Cell(NamedTuple):
         """The same, at a coordinate."""
         if min(place - self.lower[axis], self.upper[axis] - place) < policy.SMALLEST_CELL:
             return [self]
-        upper, lower = self.upper.copy(), self.lower.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         upper[axis] = lower[axis] = place
         return [self._replace(upper=upper), self._replace(lower=lower)]
 
     def touches(self, vertices: Vertices) -> Vertices:
-        """Those in the closed cell."""
-        beyond = (vertices < self.lower - _TOUCH) | (vertices > self.upper + _TOUCH)
-        return vertices[~beyond.any(axis=1)]
+        """The vertices in the closed cell."""
+        return vertices[touching(self.lower, self.upper, vertices)]
 
     def halves(self, axis: int, vertices: Vertices) -> list["Cell"]:
         """Two parts, which meet at a vertex if one is near the middle."""
         places = self.touches(vertices)[:, axis]
         offsets = np.abs((places - self.lower[axis]) / (self.upper - self.lower)[axis] - 0.5)
-        if (near := offsets <= 0.5 - _MARGIN).any():
+        near = offsets <= 0.5 - _MARGIN
+        if near.any():
             return self.cut_at(axis, places[near][offsets[near].argmin()])
         return self.cut(axis, 0.5)
 
@@ -52,8 +54,9 @@ class Cell(NamedTuple):
         """Parts that shrink towards a vertex, by so many cuts along each axis at each level."""
         cells = [self]
         for _ in range(levels):
-            near = [cell for cell in cells if len(cell.touches(vertex[None]))]
-            cells = [cell for cell in cells if not len(cell.touches(vertex[None]))]
+            is_near = [len(cell.touches(vertex[None])) > 0 for cell in cells]
+            near = list(itertools.compress(cells, is_near))
+            cells = list(itertools.compress(cells, np.logical_not(is_near)))
             for axis in np.repeat(np.arange(len(cuts)), cuts).tolist():
                 near = [part for cell in near for part in cell._towards(axis, vertex[axis])]
             cells += near
@@ -78,10 +81,16 @@ class Mesh(NamedTuple):
 
     @classmethod
     def of(cls, cells: Iterable[Cell]) -> "Mesh":
-        """In an order that does not depend on theirs."""
-        lower, upper, degrees = map(np.array, zip(*cells, strict=True))
-        order = np.lexsort(lower.T)
-        return cls(lower[order], upper[order], degrees[order])
+        """The mesh of these cells, sorted."""
+        return cls(*map(np.array, zip(*cells, strict=True))).sorted()
+
+    def sorted(self) -> "Mesh":
+        """The same cells, in an order that does not depend on how they were made."""
+        return self.take(np.lexsort(self.lower.T))
+
+    def take(self, rows: np.ndarray) -> "Mesh":
+        """The cells that an index or a mask selects."""
+        return Mesh(self.lower[rows], self.upper[rows], self.degrees[rows])
 
     def cells(self) -> list[Cell]:
         """One by one."""
@@ -93,14 +102,24 @@ class Mesh(NamedTuple):
 
     def first_half(self, axis: int) -> "Mesh":
         """The cells up to the middle of an axis, stretched to fill the cube."""
-        kept, stretch = self.lower[:, axis] < 0.45, 1 + (np.arange(self.lower.shape[1]) == axis)
-        lower, upper = self.lower[kept] * stretch, self.upper[kept] * stretch
-        upper[upper[:, axis] >= 0.9, axis] = 1
-        return Mesh(lower, upper, self.degrees[kept])
+        half = self.take(self.lower[:, axis] < 0.45)
+        half.lower[:, axis] *= 2
+        half.upper[:, axis] *= 2
+        half.upper[half.upper[:, axis] >= 0.9, axis] = 1
+        return half
 
     def key(self) -> bytes:
         """The same for equal meshes."""
         return b"".join(part.tobytes() for part in self)
+
+
+def touching(
+    lower: Float[np.ndarray, "*n dim"], upper: Float[np.ndarray, "*n dim"], vertices: Vertices
+) -> Bool[np.ndarray, "*n vertices"]:
+    """Which vertices are in each closed box. A coordinate of NaN is within any interval."""
+    below = vertices < lower[..., None, :] - _TOUCH
+    above = vertices > upper[..., None, :] + _TOUCH
+    return ~(below | above).any(axis=-1)
 
 
 def uniform(counts: Sequence[int], degrees: np.ndarray, vertices: Vertices) -> Mesh:
@@ -121,7 +140,8 @@ def neighbours(
     lower: Float[np.ndarray, "n dim"], upper: Float[np.ndarray, "n dim"], axis: int, periodic: bool
 ) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"]]:
     """The pairs of boxes with a face in common: the first ends where the second begins."""
-    tops, bottoms = [lower + _TOUCH, upper - _TOUCH], [lower + _TOUCH, upper - _TOUCH]
+    tops = [lower + _TOUCH, upper - _TOUCH]
+    bottoms = [lower + _TOUCH, upper - _TOUCH]
     for top, bottom in zip(tops, bottoms, strict=True):
         top[:, axis] = upper[:, axis] % 1 if periodic else upper[:, axis]
         bottom[:, axis] = lower[:, axis]

@@ -45,6 +45,7 @@ class ShapeGeometry:
         self.upper = np.concatenate([space.upper for space in self._spaces])[order]
         self.names = tuple(checked_name(name, domain.axes) for name in names_of(domain))
         self._given = set(given_names(domain))
+        self._whole: dict[tuple[str, str], tuple[Region, ...]] = {}
         self._shares: dict[Hashable, float] = {}
         self.straight = tuple(
             domain.axes.index(factor.axes[0])
@@ -62,6 +63,15 @@ class ShapeGeometry:
 
     def boundary(
         self, part: str, side: str = "both", where: Where | None = None, fixed: Fixed | None = None
+    ) -> tuple[Region, ...]:
+        if where is not None or fixed:
+            return self._boundary(part, side, where, fixed)
+        if (part, side) not in self._whole:
+            self._whole[part, side] = self._boundary(part, side, None, None)
+        return self._whole[part, side]
+
+    def _boundary(
+        self, part: str, side: str, where: Where | None, fixed: Fixed | None
     ) -> tuple[Region, ...]:
         regions, partly = self.untrimmed(part, side, fixed)
         if trimmed := trimming.trim(regions, self._domain, where, part, partly):

@@ -64,6 +64,10 @@ class Ruler:
         total = np.r_[0, self.size.cumsum()]
         return total / total[-1]
 
+    @functools.cached_property
+    def _table(self) -> Float[np.ndarray, "4 n"]:
+        return np.stack([self.marks[:-1], self.size / self.size.sum(), self.start, self.end])
+
     def locate(self, unit: Numbers) -> Position:
         """Where unit coordinates fall, weighted by the derivative of the fraction."""
         inner = like(unit, self.marks[1:-1])
@@ -73,8 +77,7 @@ class Ruler:
         else:
             method = "compare_all" if len(inner) <= 32 else "scan"
             piece = jnp.searchsorted(inner, unit, "right", method=method)
-        table = np.c_[self.marks[:-1], self.size / self.size.sum(), self.start, self.end]
-        mark, share, start, end = like(unit, table)[piece].T
+        mark, share, start, end = like(unit, self._table)[:, piece]
         fraction = between(start, end, ((unit - mark) / share).clip(0, 1))
         return Position(pick(self.cell, piece), fraction, (end - start) / share)
 

@@ -93,8 +93,7 @@ class ProductRegion:
         placed = self._assembled(samples, np.ones(picks.shape[1]))
         if self.selection is None:
             return placed
-        selected = self.selection(placed)
-        return Collocation(*(column[selected] for column in placed))
+        return placed.take(self.selection(placed))
 
     def _assembled(self, samples: Sequence[Sample], ones: Numbers) -> Collocation:
         xp, material = namespace(ones), namespace(ones).zeros(len(ones), np.int32)

@@ -44,7 +44,8 @@ class Ball(Primitive):
         return f"Ball({self._radius}, {', '.join(f'{a}={c}' for a, c in self._centre.items())})"
 
     def _holds(self, x: Columns) -> Numbers:
-        return sum(((x[a] - c) / self._radius) ** 2 for a, c in self._centre.items()) <= 1
+        squares = [((x[a] - c) / self._radius) ** 2 for a, c in self._centre.items()]
+        return sum(squares[1:], squares[0]) <= 1
 
     def _face(self, number: int) -> Face:
         if len(self.axes) == 1:
