@@ -25,11 +25,11 @@ CONFIG = """
 import os
 import glt_jax as glt
 from glt_jax._src.api import running
-from glt_jax._src.network.training import loop
+from glt_jax._src.network.training import solver
 
 # Checkpoints in quick succession, so that a signal is likely to meet one half written.
 if os.environ["HURRIED"]:
-    running._ALONE_SECONDS = running._TIMES_ITS_COST = loop._SECONDS_PER_CALL = 0
+    running._ALONE_SECONDS = running._TIMES_ITS_COST = solver._SECONDS_PER_CALL = 0
 
 def get_config():
     config = glt.default_config(glt.Problem(

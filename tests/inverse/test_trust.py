@@ -8,7 +8,6 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.adapt.budget import Budget
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.forms import causes
 from glt_jax._src.forms.data_terms import Measurements
@@ -16,6 +15,7 @@ from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.inverse import outcome, starts, trust_region
 from glt_jax._src.inverse.comparison import Comparison
 from glt_jax._src.run import status
+from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import Settings
 from glt_jax._src.solvers import goodness
 from glt_jax._src.spaces.patch_problem import PatchProblem
@@ -109,9 +109,9 @@ def test_a_round_that_would_overrun_is_not_begun_and_the_note_says_so(comparison
     discretization = Discretization(comparison.patch_problem, 0)
     run = dataclasses.replace(trust_region.begin(comparison, discretization, 0), step=1)
     assert not trust_region.advance(
-        comparison, discretization, run, Budget(None, 50.0, 0.0, 100.0)
+        comparison, discretization, run, Budget(now=50.0, end=100.0)
     ).stopped_by
-    late = trust_region.advance(comparison, discretization, run, Budget(None, 99.999, 0.0, 100.0))
+    late = trust_region.advance(comparison, discretization, run, Budget(now=99.999, end=100.0))
     assert (late.stopped_by, late.step) == ("seconds", 1)
     assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).status.notes[0]
     (note,) = outcome.of(comparison, dataclasses.replace(run, stopped_by="failure")).status.notes

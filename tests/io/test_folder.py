@@ -19,7 +19,7 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.app.cli import train
 from glt_jax._src.app.config import Choice
-from glt_jax._src.network.training import loop
+from glt_jax._src.network.training.solver import NetworkSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not converged")
 
@@ -155,15 +155,15 @@ def test_a_callbacks_own_os_error_is_raised_as_itself(folder):
 
 
 def test_an_interrupt_hands_over_the_best_solution_so_far(monkeypatch):
-    train = loop.train
+    step = NetworkSolver.step
 
-    def interrupted(setup, seeds, began):
-        for runs in train(setup, seeds, began):
-            if runs[0].step >= 20:
-                signal.raise_signal(signal.SIGINT)
-            yield runs
+    def interrupted(solver, runs, budget):
+        runs = step(solver, runs, budget)
+        if runs[0].step >= 20:
+            signal.raise_signal(signal.SIGINT)
+        return runs
 
-    monkeypatch.setattr(loop, "train", interrupted)
+    monkeypatch.setattr(NetworkSolver, "step", interrupted)
     with pytest.raises(KeyboardInterrupt, match=r"last_value\.solution") as caught:
         glt.solve(PROBLEM, steps=1000, **ARGUMENTS)
     assert (caught.value.solution.steps, caught.value.solution.converged) == (20, False)

@@ -12,9 +12,12 @@ from scipy.integrate import solve_ivp
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.operators import adaptive_loop, outcome
+from glt_jax._src.operators import outcome
 from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.solver import OperatorSolver
+from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import Settings
+from glt_jax._src.run.solver import advance
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 T = np.linspace(0, 2, 101)
@@ -75,9 +78,8 @@ def test_a_fixed_input_is_checked_inside_jit_in_float32(operator):
 
 def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
     setting = Setting(PROBLEM, Settings())
-    run = dataclasses.replace(adaptive_loop.begin(setting, 0), step=1, round=1, settled=True)
-    late = adaptive_loop.Course(setting, adaptive_loop.Clock(time.monotonic() - 100, 10.0)).advance(
-        run
-    )
+    solver = OperatorSolver(setting)
+    run = dataclasses.replace(solver.init(0), step=1, round=1, settled=True)
+    (late,) = advance(solver, [run], Budget.of(Settings(seconds=10.0), time.monotonic() - 100))
     assert (late.stopped_by, late.estimate) == ("seconds", None)
     assert "`seconds` ran out" in outcome.of(setting, late).status.notes[0]

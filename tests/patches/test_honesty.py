@@ -8,9 +8,8 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.adapt import policy
-from glt_jax._src.api import solver
 from glt_jax._src.common import caps
+from glt_jax._src.run import policy as run_policy
 
 LINE = glt.Box(x=(0, 1))
 X = np.linspace(0, 1, 101)
@@ -198,6 +197,6 @@ def test_a_round_that_would_pass_the_cap_is_abandoned_and_resumed(tmp_path, monk
 
 
 def test_a_process_that_grows_too_much_stops_and_no_fallback_is_given_time_it_lacks(monkeypatch):
-    monkeypatch.setattr(policy, "MOST_GROWTH", -1e12)
-    monkeypatch.setattr(solver, "_LEAST_FOR_NETWORK", 1e5)
+    monkeypatch.setattr(run_policy, "MOST_GROWTH", -1e12)
+    monkeypatch.setattr(run_policy, "FALLBACK_SECONDS", 1e5)
     assert refused(WIGGLE, "would not fit in memory", seconds=1e4).stopped_by == "memory"

@@ -13,9 +13,12 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.api import running
 from glt_jax._src.common import compiling
-from glt_jax._src.network.training import actions, loop, outcome, transitions
+from glt_jax._src.network.training import actions, outcome, transitions
 from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.solver import NetworkSolver
 from glt_jax._src.run import settings
+from glt_jax._src.run.budget import Budget
+from glt_jax._src.run.solver import iterate
 
 SMALL = {"width": 7, "depth": 2}
 X = np.linspace(0, 1, 201)
@@ -91,10 +94,9 @@ def test_an_interrupt_returns_the_better_attempt_at_any_instant():
     exact = 1 / (1 + (1e6 - 1) * np.exp(-20 * X))
     with compiling.precision("float64"):
         setup = Setup(logistic_growth(), settings.parse({"model": SMALL}))
-        shared = running.shared_by(setup, [0])
-        runs = [
-            run for (run,) in loop.train(setup, [transitions.begin(setup, 0)], time.monotonic())
-        ]
+        shared = running.shared_by(setup.problem, setup.settings, setup.plugins, [0])
+        solver, budget = NetworkSolver(setup), Budget.of(setup.settings, time.monotonic())
+        runs = [run for (run,) in iterate(solver, [solver.init(0)], budget)]
         last = [run for run in runs if run.marched and run.window[1] == 1 and not run.stopped_by]
 
         def error_after(run, action=None):

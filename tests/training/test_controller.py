@@ -35,8 +35,8 @@ MARCHES = {"marches": True}
     ("arguments", "expected"),
     [
         ({"residuals": FALLING}, None),
-        ({"residuals": FALLING, "failed": True}, ("Stop", "failure")),
-        ({"residuals": FALLING, "spent": 1.0}, ("Stop", "budget")),
+        ({"residuals": FALLING, "failed": True}, ("Halt", "failure")),
+        ({"residuals": FALLING, "spent": 1.0}, ("Halt", "budget")),
         ({"residuals": FALLING / 100}, ("Estimate",)),
         ({"residuals": FALLING / 100, "error": 1e-7}, ("Close", "tolerance")),
         ({"residuals": FALLING / 100, "error": 1e-5}, None),

@@ -7,9 +7,12 @@ import jax
 import numpy as np
 
 import glt_jax as glt
-from glt_jax._src.network.training import loop, outcome, transitions
+from glt_jax._src.network.training import outcome, transitions
 from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.solver import NetworkSolver
+from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import parse
+from glt_jax._src.run.solver import iterate
 
 PROBLEM = glt.Problem(
     glt.Box(t=(0, 1)), lambda u, p, c: glt.d(u, "t")(p) + 2 * u(p), [glt.Initial(1.0)]
@@ -22,12 +25,16 @@ def test_a_seed_that_turns_nan_keeps_its_last_good_state_and_spoils_no_other():
     setup = Setup(PROBLEM, parse(SETTINGS | SMALL), 2)
     assert setup.capacity(0) == 2
     fresh = [transitions.begin(setup, number) for number in (0, 1)]
-    *_, calm = loop.train(setup, fresh, time.monotonic())
 
-    first, second = next(loop.train(setup, fresh, time.monotonic()))
+    def train(runs):
+        return iterate(NetworkSolver(setup), runs, Budget.of(setup.settings, time.monotonic()))
+
+    *_, calm = train(fresh)
+
+    first, second = next(train(fresh))
     good = first.state
     spoilt = good._replace(params=jax.tree.map(lambda leaf: leaf * np.nan, good.params))
-    *_, hit = loop.train(setup, [dataclasses.replace(first, state=spoilt), second], 0.0)
+    *_, hit = train([dataclasses.replace(first, state=spoilt), second])
 
     frozen, other = (outcome.of(setup, seed) for seed in hit)
     assert (frozen.stopped_by, frozen.steps, other.stopped_by) == ("failure", 200, "steps")

@@ -9,6 +9,7 @@ from glt_jax._src.adapt import (
     audit,
     conflicts,
     continuation,
+    costs,
     estimate,
     fitting,
     goals,
@@ -16,11 +17,12 @@ from glt_jax._src.adapt import (
     policy,
     slabs,
 )
-from glt_jax._src.adapt.budget import Budget
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.estimate import SolvedSlab
 from glt_jax._src.adapt.run_state import Attempt, PatchRun
 from glt_jax._src.run import thresholds
+from glt_jax._src.run.budget import Budget
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.solvers import uncertainty
 from glt_jax._src.solvers.newton import Fit
@@ -49,19 +51,19 @@ def begin(discretization: Discretization, number: int) -> PatchRun:
 def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> PatchRun:
     """The run after one more round."""
     patch_problem, marching = discretization.patch_problem, run.window != WHOLE
-    if run.step and (cap := budget.exhausted(run)):
+    if run.step and (cap := costs.exhausted(budget, run)):
         return replace(run, stopped_by=cap)
     if not run.scores:
         mesh = discretization.for_loads(run.mesh, run.window)
         if mesh is None:
-            return replace(run, step=run.step + 1, stopped_by="memory")
+            return replace(run, step=run.step + 1, stopped_by=Stop.MEMORY)
         run = replace(run, mesh=mesh)
     if run.path and not run.path.ended:
         return continuation.advance(discretization, run, budget)
     previous = patch_problem.memory([slab.patchwork for slab in run.marched])
     system, wary = discretization.system(run.mesh, run.window, previous), continuation.is_open(run)
     guess = transfer.values_of(run.current) if run.current else discretization.continued(previous)
-    budget.require_time_for(run, system.layout)
+    costs.require_time_for(budget, run, system.layout)
     # From no guess, damped steps may end on any branch.
     strict = wary and not run.current and not patch_problem.guess
     run, fit = fitting.fit(
@@ -71,7 +73,7 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
         return continuation.begin(discretization, run)
     if fit is None or (marching and not fit.settled and fit.pending > fit.residuals.max()):
         if not marching or run.share <= policy.SHORTEST_SLAB:
-            return replace(run, stopped_by="failure")
+            return replace(run, stopped_by=Stop.FAILURE)
         parts = 2 if fit and fit.pending < 0.1 else 4
         return replace(slabs.shortened(discretization, run, parts, run.mesh), current=None)
     if marching and (finer := slabs.for_growth(discretization, run, fit)):
@@ -86,7 +88,7 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
         defects=(*run.defects[: len(run.scores)], estimate.defect(patch_problem, fit)),
         unsettled=0 if fit.settled else run.unsettled + 1,
     )
-    stop_reason = "stall" if goals.stalled(patch_problem, run, fit) else ""
+    stop_reason = Stop.STALL if goals.stalled(patch_problem, run, fit) else ""
     suspect = conflicts.is_suspected(patch_problem, run, fit)
     if not stop_reason and not suspect and run.scores[-1] * run.amplification > goals.target(run):
         finer, stop_reason = _refined(discretization, run, fit, budget)
@@ -104,11 +106,11 @@ def _checked(
     mesh = run.mesh._replace(degrees=run.mesh.degrees + patch_problem.enrichment)
     previous = patch_problem.memory([slab.patchwork for slab in run.marched])
     system = discretization.system(mesh, run.window, previous)
-    budget.require_time_for(run, system.layout)
+    costs.require_time_for(budget, run, system.layout)
     before = transfer.onto(system, transfer.values_of(run.current), run.current)
     run, wider, linear = fitting.fit(discretization, run, system, before)
     if wider is None or linear is None:
-        return replace(run, stopped_by="failure")
+        return replace(run, stopped_by=Stop.FAILURE)
     missed = audit.of(patch_problem, wider, run.scale, run.share, previous)
     on_slab = run.scale, run.window, run.inherited, missed.rows
     slab, inherited = estimate.assess(patch_problem, wider, linear, before, fit.residuals, *on_slab)
@@ -119,7 +121,7 @@ def _checked(
     if overlooked.any():
         fit = fit._replace(residuals=np.maximum(fit.residuals, overlooked))
         run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
-        if stop_reason == "stall" and not goals.stalled(patch_problem, run, fit):
+        if stop_reason == Stop.STALL and not goals.stalled(patch_problem, run, fit):
             stop_reason = ""
     solved, to_come = (*run.marched, slab), goals.variation_to_come(patch_problem, run)
     own = estimate.relative(patch_problem, solved, slab.own, to_come * (run.window != WHOLE))
@@ -133,9 +135,9 @@ def _checked(
     run = replace(run, amplification=math.sqrt(measured * run.amplification) if met else measured)
     judged = run if run.window[1] < 1 else _with_attempt(discretization, run, solved, wider, linear)
     if slab.loose > thresholds.TRUSTED or not math.isfinite(own):
-        return replace(judged, stopped_by="stall")
+        return replace(judged, stopped_by=Stop.STALL)
     if conflicts.is_established(patch_problem, run):
-        stop_reason = stop_reason or "stall"
+        stop_reason = stop_reason or Stop.STALL
     if not met and not stop_reason:
         # A pass in slabs counts once it is done, so that it is not compared with itself.
         finer, stop_reason = _refined(
@@ -146,10 +148,10 @@ def _checked(
     if run.window[1] < 1:
         errors = estimate.remembered(patch_problem, run.inherited, inherited)
         run = replace(run, marched=solved, inherited=errors)
-        late = bool(budget.forbids(run, fit.system.layout))
+        late = bool(costs.forbids(budget, run, fit.system.layout))
         afforded = 0.0 if met else own * policy.AMBITION[late]
         run = goals.loosened(
-            run, afforded, budget.lag(run, patch_problem.cutter.progress(run.window[1]))
+            run, afforded, costs.lag(budget, run, patch_problem.cutter.progress(run.window[1]))
         )
         return slabs.following(discretization, run, fit, late)
     return _next_pass(discretization, judged, earlier, budget, stop_reason)
@@ -183,7 +185,7 @@ def _refined(
     for marked in policy.MARKED:
         mesh = refiner.refined(fit, run.scale, goals.per_patch(run, fit), marked)
         if mesh.key() == run.mesh.key():  # The worst cells are as small as cells can be.
-            return run, "stall"
+            return run, Stop.STALL
         finer = replace(run, mesh=discretization.cut_cells.occupied(mesh))
         if time is None:
             variation = norms.spread(fit.system, fit.point.fields)[1]
@@ -191,9 +193,11 @@ def _refined(
         elif finer.mesh.layered(time) > policy.LAYERED and run.share > policy.SHORTEST_SLAB:
             finer = slabs.shortened(discretization, run, 2, finer.mesh.first_half(time))
         if _below_rounding(discretization, finer):
-            return run, "stall"
+            return run, Stop.STALL
         if not (
-            stop_reason := budget.forbids(finer, discretization.layout(finer.mesh, not run.marched))
+            stop_reason := costs.forbids(
+                budget, finer, discretization.layout(finer.mesh, not run.marched)
+            )
         ):
             return finer, ""
     return run, stop_reason
@@ -219,11 +223,11 @@ def _next_pass(
     patch_problem, marching = discretization.patch_problem, run.window != WHOLE
     tolerance, error = patch_problem.tolerance, run.best.error
     if error <= tolerance:
-        return replace(run, stopped_by="tolerance")
+        return replace(run, stopped_by=Stop.TOLERANCE)
     used, cap = budget.spent(run)
     wanted = tolerance or policy.FIRST_GOAL
     rough = run.goal > wanted
-    left = (policy.FIRST_PASS if rough and cap == "budget" else 1) - used
+    left = (policy.FIRST_PASS if rough and cap == Stop.BUDGET else 1) - used
     if marching:
         stop_reason = cap if policy.NEXT_PASS * (used - run.pass_began) > left else ""
     missed = (marching and not rough) or error > run.goal
@@ -236,17 +240,17 @@ def _next_pass(
     in_vain |= estimate.unmet(run.best.slabs) >= error
     in_vain |= conflicts.is_established(patch_problem, run)
     if stop_reason or in_vain or run.goal <= policy.FINEST_GOAL:
-        run = replace(run, stopped_by=stop_reason or "stall")
+        run = replace(run, stopped_by=stop_reason or Stop.STALL)
     finer = min(tolerance / error / 3, 0.3) if tolerance else policy.NEXT_GOAL
     goal = run.goal
     if floor is run.floor:
         goal = max(goals.binding(patch_problem, run) * finer, policy.FINEST_GOAL)
     if rough:
-        cost = (used - run.pass_began) / max(left, 1e-9) if cap != "steps" else 0.0
+        cost = (used - run.pass_began) / max(left, 1e-9) if cap != Stop.STEPS else 0.0
         goal = max(wanted, min(run.goal, policy.ROUGH_MARGIN * error) * cost**policy.FALL_FOR_COST)
     if not marching:
         return run if stop_reason else replace(run, goal=goal)
-    kept = "conflicts", "history", "best", "step", "work", "timed_from", "stopped_by"
+    kept = "conflicts", "history", "best", "step", "work", "stopped_by"
     fresh = replace(
         begin(discretization, run.number), **{name: getattr(run, name) for name in kept}
     )

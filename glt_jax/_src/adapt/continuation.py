@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from glt_jax._src.adapt import fitting, goals, policy
-from glt_jax._src.adapt.budget import Budget
+from glt_jax._src.adapt import costs, fitting, goals, policy
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.run_state import PatchRun, Path
+from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.solvers.newton import Fit
 from glt_jax._src.solvers.policy import NEARLY_SETTLED
@@ -80,8 +80,10 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
     if excess > 1:
         wanted = policy.STAGE_SCORE / math.sqrt(len(fit.scores))
         finer = discretization.refiner(WHOLE).refined(fit, run.scale, wanted, policy.STAGE_MARKED)
-        if not budget.forbids(
-            run, discretization.layout(finer := discretization.cut_cells.occupied(finer), True)
+        if not costs.forbids(
+            budget,
+            run,
+            discretization.layout(finer := discretization.cut_cells.occupied(finer), True),
         ):
             run = replace(run, mesh=finer)
     return replace(run, path=path._replace(viscosity=max(path.reached / path.fall, 1.0)))

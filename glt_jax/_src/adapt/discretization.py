@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from glt_jax._src.adapt import budget, policy
+from glt_jax._src.adapt import costs, policy
 from glt_jax._src.adapt.refinement import Refiner
 from glt_jax._src.run.windows import WHOLE, Window
 from glt_jax._src.solvers.newton import Fit
@@ -86,7 +86,7 @@ class Discretization:
             return cut and mesh
         return (
             self.cut_cells.occupied(cut)
-            if budget.may_fit(cut, len(self.patch_problem.orders))
+            if costs.may_fit(cut, len(self.patch_problem.orders))
             else None
         )
 
@@ -116,7 +116,7 @@ class Discretization:
                     fit, scale, wanted, policy.STAGE_MARKED
                 )
             )
-            if not budget.fits(self.layout(finer, True)):
+            if not costs.fits(self.layout(finer, True)):
                 break
             mesh = finer
         return mesh

@@ -1,6 +1,7 @@
 """What the slab in hand aims for, in which scales, and when to give that up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -71,14 +72,21 @@ def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
     rounding = np.spacing(np.abs(fit.point.fields).mean(axis=0)) / run.scale
     if fit.residuals.max() < policy.AT_ROUNDING * rounding.max():
         return True
-    rounds, fall = policy.STALL_ROUNDS, policy.STALL_FALL
-    early, late = run.scores[:-rounds], run.scores[-rounds:]
-    if late[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
+    rounds = policy.STALL_ROUNDS
+    if run.scores[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
         return True
     if hidden(patch_problem, run, rounds) > thresholds.UNSATISFIED:
         return True
-    patient = min(late) > policy.UNRESOLVED and len(early) <= rounds
-    return bool(early) and not patient and min(early) < fall * min(late)
+    unresolved = min(run.scores[-rounds:]) > policy.UNRESOLVED
+    patient = unresolved and len(run.scores) <= 2 * rounds
+    return not patient and has_levelled_off(run.scores)
+
+
+def has_levelled_off(indicators: Sequence[float]) -> bool:
+    """Whether the last few iterations have hardly lowered the error indicator."""
+    early = indicators[: -policy.STALL_ROUNDS]
+    late = indicators[-policy.STALL_ROUNDS :]
+    return bool(early) and min(early) < policy.STALL_FALL * min(late)
 
 
 def hidden(patch_problem: PatchProblem, run: PatchRun, rounds: int) -> float:

@@ -101,11 +101,9 @@ ROUNDING = 1e-14  # Of a field's size.
 # The budget, in operations: counting them keeps results off the clock.
 WORK = 6e12
 FIRST_PASS, OVERTIME = 4.0, 5.0  # Times that: the plan to reach the end of time, and the most.
-GRACE, GRACE_SHARE = 2.5, 0.04  # Seconds past a cap, or a share of it, to finish a round in hand.
 SLABS_AHEAD = 8  # A mesh must be affordable for so many, and more once many have been needed.
 EARLY_SHARE = 0.15  # What the start of a march may take. Half as much is kept for its end.
 AMBITION = (0.3, 2.0)  # The next slab aims for this times what one afforded: on time, and late.
 HASTE, LOOSEST = 1e5, 0.1  # A goal loosens by the first to the power of the lag, up to the second.
 RECOVERY = 1.5  # By this, from slab to slab, a goal that was given up is taken up again.
 MEMORY = 2.9e9  # Bytes for one factor, unless the machine has fewer.
-MOST_GROWTH = 5.2e9  # Bytes by which a solve may grow its process, unless the machine has fewer.

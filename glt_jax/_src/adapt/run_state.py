@@ -1,6 +1,7 @@
 """One seed's whole record on patches."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -111,3 +112,8 @@ class PatchRun:
     def share(self) -> float:
         """The slab's share of the domain."""
         return self.window[1] - self.window[0]
+
+    @property
+    def loss(self) -> float:
+        """The last one in the history."""
+        return float(self.history[-1, 2]) if len(self.history) else math.nan

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from glt_jax._src.adapt import coarsening, estimate, goals, growth, policy
-from glt_jax._src.adapt.budget import fits
+from glt_jax._src.adapt.costs import fits
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.solvers.newton import Fit

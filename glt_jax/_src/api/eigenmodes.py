@@ -2,17 +2,14 @@
 
 import os
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 from glt_jax._src.adapt import choice
 from glt_jax._src.adapt.discretization import Discretization
-from glt_jax._src.api import hosts, running
-from glt_jax._src.api.mode_finder import ModeFinder
+from glt_jax._src.api import running
 from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
-from glt_jax._src.eigen import checks
 from glt_jax._src.forms.checks.checks import check
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.problems.problem import Problem
@@ -20,7 +17,6 @@ from glt_jax._src.run.settings import DEFAULT_TOLERANCE, Plugins, parse
 from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.solution.solution import Solution
 from glt_jax._src.spaces.patch_problem import PatchProblem
-from glt_jax._src.store import results
 from glt_jax._src.store.folder import RunFolder
 
 
@@ -63,6 +59,10 @@ def eigenmodes(
         >>> [round(mode.coefficients["lam"], 6) for mode in glt.eigenmodes(string, "lam", 3)]
         [1.0, 4.0, 9.0]
     """
+    # Here, so that `solve` does not wait for them.
+    from glt_jax._src.api.eigen_job import EigenJob
+    from glt_jax._src.eigen import checks
+
     began = time.monotonic()
     settings = parse({"tolerance": tolerance, "seconds": seconds, "method": "patches"})
     target = None if workdir is None else RunFolder(workdir)
@@ -74,16 +74,7 @@ def eigenmodes(
         if limitation := choice.limitation(formulation, settings, Plugins()):
             raise ValueError(f"Eigenmodes are found on patches, which cannot {limitation}.")
         discretization = Discretization(PatchProblem(formulation, settings), 0)
-        size = abs(problem.unknowns[name].initial) or 1.0
-        checks.require_linear(
-            discretization.system(discretization.first_mesh(), WHOLE, None), name, size
-        )
-        finder = ModeFinder(discretization, int(count))
-        modes: list[Solution] = running.drive(finder, [0], target, began, progress, callback)
-    if target and hosts.is_first() and not target.summarized:
-        numbered = [mode._best._replace(seed=number) for number, mode in enumerate(modes)]
-        with target.writing():
-            results.write(target, problem, numbered, modes[0]._seconds)
-    for note in dict.fromkeys(note for mode in modes for note in mode.notes):
-        warnings.warn(note, stacklevel=2)
-    return modes
+        system = discretization.system(discretization.first_mesh(), WHOLE, None)
+        checks.require_linear(system, name, abs(problem.unknowns[name].initial) or 1.0)
+        del system
+        return running.run(EigenJob(discretization, int(count)), target, began, progress, callback)

@@ -2,14 +2,12 @@
 
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 
-from glt_jax._src.api import hosts, running
-from glt_jax._src.api.learner import Learner
+from glt_jax._src.api import running
 from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.operators import checks
@@ -17,7 +15,6 @@ from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
 from glt_jax._src.solution.operator import Operator
-from glt_jax._src.store import results
 from glt_jax._src.store.folder import RunFolder
 
 
@@ -68,6 +65,8 @@ def learn_operator(
         >>> print(f"{operator(f=np.cos)(x=1.0):.5f} {np.sin(1.0):.5f}")
         0.84147 0.84147
     """
+    from glt_jax._src.api.operator_job import OperatorJob  # Here, so that `solve` does not wait.
+
     began = time.monotonic()
     if any(part is not None for part in take_plugins(model, None, sampler)[0]):
         raise ValueError(
@@ -83,11 +82,5 @@ def learn_operator(
     checks.check(problem)
     # The products are NumPy's, so an accelerator would only add transfers.
     with compiling.precision("float64"), jax.default_device("cpu"):
-        learner = Learner(Setting(problem, settings), numbers)
-        operator: Operator = running.drive(learner, numbers, target, began, progress, callback)
-    if target and hosts.is_first() and not target.summarized:
-        with target.writing():
-            results.write(target, problem, operator._outcomes, operator._seconds)
-    for note in operator.notes:
-        warnings.warn(note, stacklevel=2)
-    return operator
+        job = OperatorJob(Setting(problem, settings), numbers)
+        return running.run(job, target, began, progress, callback)

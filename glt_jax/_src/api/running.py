@@ -1,30 +1,35 @@
-"""Drives the training loop: resuming, checkpoints, callbacks, signals, and the other processes."""
+"""Runs a job: resuming, checkpoints, callbacks, signals, and the other processes."""
 
 import contextlib
 import dataclasses
 import functools
-import math
 import signal
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import threadpoolctl
 
-from glt_jax._src.api import built_in, hosts, progress, signals
-from glt_jax._src.api.solver import Solver
-from glt_jax._src.api.trainer import Seed, Trainer
-from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.api import built_in, hosts
+from glt_jax._src.api.job import Job
 from glt_jax._src.network.models.ansatz import Ansatz
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run import progress, signals
+from glt_jax._src.run.budget import Budget, RunStatus
 from glt_jax._src.run.settings import Plugins, Settings
-from glt_jax._src.solution.solution import Run, Solution
-from glt_jax._src.store import folder, manifest, records
+from glt_jax._src.run.solver import iterate
+from glt_jax._src.run.stops import Stop
+from glt_jax._src.solution.solution import Run
+from glt_jax._src.store import folder, manifest, results
+from glt_jax._src.store.codec import Record
+from glt_jax._src.store.folder import RunFolder
 
 # Between checkpoints lie at least these seconds, and this many times what the last one took.
-_ALONE_SECONDS, _TOGETHER_SECONDS, _TIMES_ITS_COST = 5.0, 20.0, 100.0
+_ALONE_SECONDS = 5.0
+_TOGETHER_SECONDS = 20.0
+_TIMES_ITS_COST = 100.0
 
 Callback = Callable[[Any], Any]
 
@@ -51,111 +56,79 @@ def shared_by(
     return Run(ansatz, settings, described)
 
 
-class _Solving(Solver):
-    """The solver, with what a folder and a result need of it."""
-
-    def __init__(
-        self, formulation: Formulation, settings: Settings, plugins: Plugins, numbers: Sequence[int]
-    ) -> None:
-        seeds = math.ceil(len(numbers) / jax.process_count())
-        super().__init__(formulation, settings, plugins, seeds)
-        self._shared = shared_by(formulation.problem, settings, plugins, numbers)
-        scheduled = not self._on_patches and self.setup.optimizer.scheduled
-        self.free: Sequence[str] = ["seconds", "shard", *["steps"] * (not scheduled)]
-
-    def manifest(self) -> dict[str, Any]:
-        return self._shared.manifest()
-
-    def stored(self, found: Outcome) -> dict[str, Any]:
-        return records.from_outcome(found)
-
-    def result(self, found: Sequence[dict[str, Any]], seconds: float, /) -> Solution:
-        return Solution(self._shared, [records.to_outcome(record) for record in found], seconds)
-
-
 def run(
-    formulation: Formulation,
-    settings: Settings,
-    plugins: Plugins,
-    numbers: Sequence[int],
-    target: folder.RunFolder | None,
-    began: float,
-    show: bool | None,
-    callback: Callback | None,
-) -> Solution:
-    """Drives the run of `solve`."""
-    solver = _Solving(formulation, settings, plugins, numbers)
-
-    @functools.cache
-    def same_data() -> bool:
-        from glt_jax._src.api import hashed_data  # It imports the network's training.
-
-        assert target is not None
-        return hashed_data.may_be_the_same(solver.setup, target)
-
-    return drive(solver, numbers, target, began, show, callback, same_data)
-
-
-def drive(
-    solver: Trainer,
-    numbers: Sequence[int],
-    target: folder.RunFolder | None,
-    began: float,
-    show: bool | None,
-    callback: Callback | None,
-    same_data: folder.SameData = lambda: False,
+    job: Job, target: RunFolder | None, began: float, show: bool | None, callback: Callback | None
 ) -> Any:
-    """Starts, resumes or just reads the run of these seeds. Its seconds count from `began`."""
+    """Starts, resumes or just reads a run, and warns the caller's caller of its notes.
+
+    Seconds count from `began`, a reading of `time.monotonic`.
+    """
     with contextlib.ExitStack() as held:
-        saved = target and hosts.from_first(lambda: _claim(held, target, solver, same_data))
+        saved = hosts.from_first(lambda: _claim(held, target, job)) if target else None
         if saved and saved["finished"]:
-            return solver.result(saved["seeds"], saved["seconds"])
-        if saved:
-            began -= saved["seconds"]
-            runs = [solver.resume(each, saved["seconds"]) for each in hosts.share(saved["seeds"])]
+            found, seconds = saved["seeds"], saved["seconds"]
         else:
-            runs = [solver.begin(number) for number in hosts.share(numbers)]
-        training = _Training(solver, runs, began, callback)
-        seconds = training.until_done(target, show)
-        found = training.gather()
-        if target:
-            hosts.from_first(lambda: target.write_solution(found, seconds, solver.settings))
-        return solver.result(found, seconds)
+            driver = _Driver.of(job, saved, began, callback)
+            seconds = driver.until_done(target, show)
+            found = driver.gather()
+            if target:
+                hosts.from_first(lambda: target.write_solution(found, seconds, job.settings))
+    result = job.result(found, seconds)
+    outcomes, notes = job.summary(result)
+    if target and hosts.is_first() and not target.summarized:
+        with target.writing():
+            results.write(target, job.problem, outcomes, seconds)
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+    return result
 
 
 @dataclasses.dataclass
-class _Training:
+class _Driver:
     """This process's runs, as they go on."""
 
-    solver: Trainer
-    runs: Sequence[Seed]
-    began: float
+    job: Job
+    runs: Sequence[RunStatus]
+    budget: Budget
     callback: Callback | None
     halted: bool = False
     failure: BaseException | None = None
 
-    def until_done(self, target: folder.RunFolder | None, show: bool | None) -> float:
-        """Trains until the runs of all processes have stopped. Returns the seconds spent."""
+    @classmethod
+    def of(
+        cls, job: Job, checkpoint: Record | None, began: float, callback: Callback | None
+    ) -> "_Driver":
+        """With new runs, or else those of the checkpoint."""
+        if checkpoint is None:
+            runs = [job.solver.init(seed) for seed in hosts.share(job.seeds)]
+            return cls(job, runs, Budget.of(job.settings, began), callback)
+        budget = Budget.of(job.settings, began, earlier=checkpoint["seconds"])
+        as_saved = dataclasses.replace(budget, now=budget.earlier)
+        stored = [job.codec.decode(each) for each in hosts.share(checkpoint["seeds"])]
+        return cls(job, [job.solver.resume(each, as_saved) for each in stored], budget, callback)
+
+    def until_done(self, target: RunFolder | None, show: bool | None) -> float:
+        """Steps until the runs of all processes have stopped. Returns the seconds spent."""
         # JAX factorizes with SciPy's BLAS, which has to be loaded before it can be limited.
         import scipy.linalg  # noqa: F401
 
         least = pause = _ALONE_SECONDS if jax.process_count() == 1 else _TOGETHER_SECONDS
-        calls = self.solver.train(self.runs, self.began)
-        wanted = [signal.SIGINT, signal.SIGTERM] if target else [signal.SIGINT]
+        steps = iterate(self.job.solver, self.runs, self.budget)
+        deferred = [signal.SIGINT, signal.SIGTERM] if target else [signal.SIGINT]
         with (
             # Idle BLAS threads spin, and take the cores from XLA's matrix products.
             threadpoolctl.threadpool_limits(1, "blas"),
-            progress.bar(self.solver, show if hosts.is_first() else False) as update,
-            signals.Deferred(wanted) as caught,
+            progress.bar(self.job.solver, self.budget, hosts.is_first() and show) as update,
+            signals.Deferred(deferred) as caught,
         ):
             while True:
                 until = time.monotonic() + pause
-                for runs in () if self.halted else calls:
-                    update(runs, time.monotonic() - self.began)
+                for runs in () if self.halted else steps:
+                    update(runs)
                     self._take(runs)
                     if caught.pending or self.halted or self.failure or time.monotonic() > until:
                         break
-                reports = hosts.gather(self._report(caught.pending, with_records=bool(target)))
+                reports = hosts.gather(self._report(caught.pending, with_states=bool(target)))
                 seconds = reports[0]["seconds"]
                 if target:
                     pause = max(least, _TIMES_ITS_COST * _save(target, reports))
@@ -166,35 +139,37 @@ class _Training:
                 if all(report["done"] for report in reports):
                     return seconds
 
-    def gather(self) -> list[dict[str, Any]]:
-        """The outcomes of all processes, as records."""
-        own = [self.solver.stored(each) for each in map(self.solver.outcome, self.runs) if each]
-        return [record for part in hosts.gather(own) for record in part]
+    def gather(self) -> list[Record]:
+        """What the seeds of all processes have found."""
+        return [record for part in hosts.gather(self._found(Stop.INTERRUPT)) for record in part]
 
-    def _take(self, runs: Sequence[Seed]) -> None:
+    def _found(self, unfinished: str) -> list[Record]:
+        found = (self.job.record(run, unfinished) for run in self.runs)
+        return [record for record in found if record is not None]
+
+    def _take(self, runs: Sequence[RunStatus]) -> None:
         """Keeps the new states, and shows them to the callback if any has taken a step."""
-        pairs = zip(runs, self.runs, strict=True)
-        stepped = any(new.run.step != old.run.step for new, old in pairs)
+        stepped = any(new.step != old.step for new, old in zip(runs, self.runs, strict=True))
         self.runs = runs
         if self.callback is None or not stepped:
             return
-        outcomes = (self.solver.outcome(run, unfinished="") for run in runs)
-        found = [self.solver.stored(each) for each in outcomes if each]
+        found = self._found(unfinished="")
         try:
-            answer = self.callback(self.solver.result(found, time.monotonic() - self.began))
+            answer = self.callback(self.job.result(found, self.budget.elapsed()))
             self.halted = getattr(answer, "dtype", type(answer)) == bool and bool(answer)  # noqa: E721
         except BaseException as error:  # It is raised again once the run has been saved.
             self.failure = error
         if self.halted:
-            self.runs = [self.solver.stop(run, "callback") for run in runs]
+            stop = self.job.solver.stop
+            self.runs = [run if run.stopped_by else stop(run, Stop.CALLBACK) for run in runs]
 
-    def _report(self, pending: int, with_records: bool) -> dict[str, Any]:
+    def _report(self, pending: int, with_states: bool) -> Record:
         return {
-            "seconds": time.monotonic() - self.began,
+            "seconds": self.budget.elapsed(),
             "signal": pending,
             "failed": self.failure is not None,
-            "done": all(run.run.stopped_by for run in self.runs),
-            "seeds": [self.solver.record(run) for run in self.runs if with_records],
+            "done": all(run.stopped_by for run in self.runs),
+            "seeds": [self.job.codec.encode(run) for run in self.runs if with_states],
         }
 
     def _deliver(self, caught: signals.Deferred, number: int, seconds: float) -> None:
@@ -204,30 +179,26 @@ class _Training:
         except KeyboardInterrupt:
             if not found:
                 raise
-            raise Interrupted(self.solver.result(found, seconds)) from None
+            raise Interrupted(self.job.result(found, seconds)) from None
 
 
-def _claim(
-    held: contextlib.ExitStack,
-    target: folder.RunFolder,
-    solver: Trainer,
-    same_data: folder.SameData,
-) -> dict[str, Any] | None:
+def _claim(held: contextlib.ExitStack, target: RunFolder, job: Job) -> Record | None:
     """Locks the folder, and reads its solution, or else the checkpoint to go on from."""
+    same_data = functools.cache(lambda: job.has_data_of(target))
     try:
-        held.enter_context(target.claimed(solver.manifest(), solver.free, same_data))
+        held.enter_context(target.claimed(job.manifest(), job.free, same_data))
     except folder.WriteError as error:
-        if finished := target.read_finished(solver.settings):
+        if finished := target.read_finished(job.settings):
             return finished | {"finished": True}
         if not folder.contents(target.path):
             raise
         raise ValueError(f"The run in {target.name} has more steps to take. {error}") from error
-    if finished := target.read_finished(solver.settings):
+    if finished := target.read_finished(job.settings):
         return finished | {"finished": True}
     checkpoint = target.read_checkpoint()
     return checkpoint and checkpoint | {"finished": False}
 
 
-def _save(target: folder.RunFolder, reports: Sequence[dict[str, Any]]) -> float:
+def _save(target: RunFolder, reports: Sequence[Record]) -> float:
     seeds = [record for report in reports for record in report["seeds"]]
     return hosts.from_first(lambda: target.write_checkpoint(seeds, reports[0]["seconds"]))

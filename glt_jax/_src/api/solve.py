@@ -3,13 +3,13 @@
 import dataclasses
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
 
-from glt_jax._src.api import hosts, running
+from glt_jax._src.api import running
+from glt_jax._src.api.solution_job import SolutionJob
 from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.forms.checks.checks import check
@@ -18,7 +18,6 @@ from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
 from glt_jax._src.solution.solution import Solution, as_guess
-from glt_jax._src.store import results
 from glt_jax._src.store.folder import RunFolder
 
 
@@ -103,12 +102,5 @@ def solve(
         learned = dataclasses.replace(settings.model, boundary_factor=False, blend_start=False)
         formulation = Formulation(problem, learned, plugins.guess)
         _ = formulation.strays
-        solution = running.run(
-            formulation, settings, plugins, numbers, target, began, progress, callback
-        )
-    if target and hosts.is_first() and not target.summarized:
-        with target.writing():
-            results.write(target, problem, solution._outcomes, solution._seconds)
-    for note in solution.notes:
-        warnings.warn(note, stacklevel=2)
-    return solution
+        job = SolutionJob(formulation, settings, plugins, numbers, began)
+        return running.run(job, target, began, progress, callback)

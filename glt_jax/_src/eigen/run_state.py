@@ -1,6 +1,7 @@
 """The whole record of a search for eigenmodes."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,3 +63,13 @@ class EigenRun:
     step: int = 0
     work: float = 0.0
     stopped_by: str = ""
+
+    @property
+    def loss(self) -> float:
+        """The last one in the history."""
+        return float(self.history[-1, 2]) if len(self.history) else math.nan
+
+    @property
+    def number(self) -> int:
+        """The one seed, which finds all the modes."""
+        return 0

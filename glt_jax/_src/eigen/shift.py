@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from glt_jax._src.adapt import budget
+from glt_jax._src.adapt import costs
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.eigen import adjoint, refinement
 from glt_jax._src.eigen.pencil import Modes, Pencil
@@ -189,7 +189,7 @@ def _resolving(
     finer = refinement.refined(
         discretization, refinement.as_fit(pencil, modes, 1.0 * chosen), _RESOLVED**3
     )
-    return replace(run, mesh=finer) if budget.fits(discretization.layout(finer, True)) else run
+    return replace(run, mesh=finer) if costs.fits(discretization.layout(finer, True)) else run
 
 
 def _by_symbol(discretization: Discretization, system: System) -> tuple[float, float]:

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Float, Int
 
-from glt_jax._src.adapt import budget
+from glt_jax._src.adapt import costs
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.eigen.symbol import Symbol
 from glt_jax._src.forms.form import CollocationPoints
@@ -84,7 +84,7 @@ class Wells:
         if len(cells) == len(mesh.lower):
             return mesh
         finer = self._discretization.cut_cells.occupied(Mesh.of(cells))
-        return finer if budget.fits(self._discretization.layout(finer, True)) else None
+        return finer if costs.fits(self._discretization.layout(finer, True)) else None
 
     def _shortest(self, cells: Cell | Mesh) -> Float[np.ndarray, "*cells dim"]:
         """The wavenumbers that are still resolved to four digits or more."""

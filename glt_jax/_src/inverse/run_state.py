@@ -74,3 +74,8 @@ class FitRun:
     work: float = 0.0
     timed_from: float = 0.0
     stopped_by: str = ""
+
+    @property
+    def loss(self) -> float:
+        """The last one in the history."""
+        return float(self.history[-1, 2]) if len(self.history) else math.nan

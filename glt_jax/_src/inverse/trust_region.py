@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from glt_jax._src.adapt import adaptive_loop, estimate
+from glt_jax._src.adapt import adaptive_loop, costs, estimate
 from glt_jax._src.adapt import policy as patch_policy
-from glt_jax._src.adapt.budget import Budget
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.inverse import policy, starts, steps
@@ -16,9 +15,9 @@ from glt_jax._src.inverse.run_state import FitRun, Trial
 from glt_jax._src.inverse.starts import Start
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.parameters import Vector
+from glt_jax._src.run.budget import Budget
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.solvers.evidence import Posterior
-
-_UNTIMED = Budget(None, 0.0, 0.0, None)
 
 
 def begin(comparison: Comparison, discretization: Discretization, number: int) -> FitRun:
@@ -37,12 +36,6 @@ def _started(
     return FitRun(number, start.unknowns, start.horizon, goal, forward, history, start=start.number)
 
 
-def spent(run: FitRun, budget: Budget) -> tuple[float, str]:
-    """The share of its cap that the run has spent, and the cap's name."""
-    used, cap = budget.spent(run)
-    return (run.work / policy.WORK if cap == "budget" else used), cap
-
-
 def advance(
     comparison: Comparison, discretization: Discretization, run: FitRun, budget: Budget
 ) -> FitRun:
@@ -50,9 +43,9 @@ def advance(
     discretization = discretization.on(comparison.problem_at(run.unknowns, run.goal))
     if _is_solved(run):
         if _overruns(run, budget, policy.COMPARING * run.forward.work):
-            return replace(run, stopped_by="seconds")
+            return replace(run, stopped_by=Stop.SECONDS)
         return _after_trial(comparison, discretization, run, budget)
-    used, cap = spent(run, budget)
+    used, cap = budget.spent(run)
     if run.step and used >= 1:
         return replace(run, stopped_by=cap)
     if (
@@ -60,9 +53,9 @@ def advance(
         and budget.end is not None
         and _overruns(run, budget, _round_work(discretization, run))
     ):
-        return replace(run, stopped_by="seconds")
+        return replace(run, stopped_by=Stop.SECONDS)
     before = run.forward
-    forward = adaptive_loop.advance(discretization, before, _UNTIMED)
+    forward = adaptive_loop.advance(discretization, before, Budget(work=patch_policy.WORK))
     step, work = run.step + forward.step - before.step, run.work + forward.work - before.work
     return replace(run, forward=forward, step=step, work=work)
 
@@ -84,7 +77,9 @@ def _round_work(discretization: Discretization, run: FitRun) -> float:
 
 def _overruns(run: FitRun, budget: Budget, work: float) -> bool:
     """Whether so much more work would end after the seconds are up, at the pace so far."""
-    return budget.end is not None and budget._replace(steps=None).spent(run, work)[0] >= 1
+    if budget.end is None:
+        return False
+    return costs.spent_after(replace(budget, steps=None), run, work).share >= 1
 
 
 def _after_trial(
@@ -96,14 +91,14 @@ def _after_trial(
         row = [run.step, budget.now, comparison.loss(trial), *run.unknowns]
         run = replace(run, accepted=trial, history=np.vstack([run.history, row]))
         if run.last:
-            return _ended(comparison, discretization, run, "tolerance")
+            return _ended(comparison, discretization, run, Stop.TOLERANCE)
         run = replace(run, radius=max(run.radius, run.length * policy.RADIUS_FACTOR), rejections=0)
     elif run.accepted is None or run.rejections >= policy.MOST_REJECTIONS:
-        return _ended(comparison, discretization, run, "failure")
+        return _ended(comparison, discretization, run, Stop.FAILURE)
     else:
         run = replace(run, radius=run.length / policy.RADIUS_FACTOR, rejections=run.rejections + 1)
     if run.trials >= policy.MOST_TRIALS:
-        return _ended(comparison, discretization, run, "stall")
+        return _ended(comparison, discretization, run, Stop.STALL)
     return _stepped(comparison, discretization, run)
 
 
@@ -158,7 +153,7 @@ def _stepped(comparison: Comparison, discretization: Discretization, run: FitRun
     fall /= max(1, misfit.squares @ posterior.noise**-2 / misfit.counts.sum())
     near = _is_near(comparison, run, fall)
     if _is_beaten(comparison, run, fall, near):
-        return _ended(comparison, discretization, run, "stall")
+        return _ended(comparison, discretization, run, Stop.STALL)
     blur = (posterior.noise / comparison.sizes / np.sqrt(misfit.counts.clip(1)))[misfit.counts > 0]
     finest = max(comparison.patch_problem.tolerance, patch_policy.FINEST_GOAL)
     goal = max(min(blur.min() / policy.UNDER_NOISE, policy.LOOSEST_GOAL), finest)
@@ -257,12 +252,12 @@ def _ended(
 ) -> FitRun:
     """Stops, or if the model does not fit, starts again elsewhere."""
     run = replace(run, returns=run.returns + _has_returned(comparison, run))
-    if reason == "tolerance" and _is_best(comparison, run):
+    if reason == Stop.TOLERANCE and _is_best(comparison, run):
         run = replace(run, best=run.accepted)
     start = starts.following(comparison, run)
     if start is None:
-        return replace(run, stopped_by="tolerance" if run.best else reason)
-    names = "history", "best", "returns", "step", "work", "timed_from"
+        return replace(run, stopped_by=Stop.TOLERANCE if run.best else reason)
+    names = "history", "best", "returns", "step", "work"
     kept = {name: getattr(run, name) for name in names}
     return replace(_started(comparison, discretization, run.number, start), **kept)
 

@@ -11,14 +11,14 @@ from glt_jax._src.operators import collocation, policy, trunk
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Trunk
-from glt_jax._src.run import memory
+from glt_jax._src.run.budget import memory_limit
 
 _POINTWISE = 150  # What NumPy's passes over one slope cost, in operations of a matrix product.
 _PRODUCTS = 12  # Typical of a round, when comparing sizes.
 _LEAST_POINTS_PER_MODE = 1.5
 
 
-class Size(NamedTuple):
+class ModelSize(NamedTuple):
     """A trunk, the branch's units, and the inputs that are trained on."""
 
     trunk: Trunk
@@ -26,14 +26,14 @@ class Size(NamedTuple):
     inputs: int
 
 
-def first(setting: Setting) -> Size:
+def first(setting: Setting) -> ModelSize:
     """A small trunk and no units. Raises if even that is too large."""
     dim, settings = len(setting.problem.domain.axes), setting.settings
     inputs = max(_power_of_two(2 * (setting.modes + 1)), policy.FIRST_INPUTS)
     for degree in range(policy.FIRST_DEGREE, 0, -2):
         if (degree + 5) ** dim > 1e8 or (degree > 4 and degree**dim > 10 * policy.FIRST_MODES):
             continue
-        size = Size(trunk.of(setting.constraints, [degree] * dim), 0, inputs)
+        size = ModelSize(trunk.of(setting.constraints, [degree] * dim), 0, inputs)
         small = len(size.trunk.modes) <= policy.FIRST_MODES or degree <= 4
         if small and _has_points(setting, size.trunk) and fits(setting, size):
             return size
@@ -41,11 +41,12 @@ def first(setting: Setting) -> Size:
         raise ValueError(f"sampler.n = {settings.sampler.n} suits no trunk: leave it out.")
     raise ValueError(
         f"An operator with {dim} axes and {setting.fields} fields needs more than "
-        f"{_room() / 1e9:.1f} GB even at its smallest: use fewer axes, or `solve` for each input."
+        f"{memory_limit(policy.MEMORY) / 1e9:.1f} GB even at its smallest: use fewer axes, or "
+        "`solve` for each input."
     )
 
 
-def following(setting: Setting, size: Size, found: Estimate) -> Iterator[Size]:
+def following(setting: Setting, size: ModelSize, found: Estimate) -> Iterator[ModelSize]:
     """Larger sizes, the most promising first. A part grows if its error matters."""
     least = max(setting.settings.tolerance, setting.truncation) / 3
     gains, of_trunk, of_branch = found.gains, found.of_trunk, found.of_branch
@@ -61,12 +62,15 @@ def following(setting: Setting, size: Size, found: Estimate) -> Iterator[Size]:
         units = inputs // policy.INPUTS_PER_FEATURE - linear
         units = min(units, setting.settings.model.width or units)
         branches = [(units, inputs)] if units > size.units and inputs <= policy.MOST_INPUTS else []
-    both = [Size(each, *branch) for each in trunks[:1] for branch in branches]
-    alone = [size._replace(trunk=each) for each in trunks], [Size(size.trunk, *b) for b in branches]
+    both = [ModelSize(each, *branch) for each in trunks[:1] for branch in branches]
+    alone = (
+        [size._replace(trunk=each) for each in trunks],
+        [ModelSize(size.trunk, *b) for b in branches],
+    )
     yield from itertools.chain(both, *(alone if of_trunk > of_branch else alone[::-1]))
 
 
-def fits(setting: Setting, size: Size) -> bool:
+def fits(setting: Setting, size: ModelSize) -> bool:
     """Whether the model is quick to evaluate, and training and the estimate have the memory."""
     rich, fields = size.trunk.richer(), setting.fields
     tables, slopes = _entries(setting, size.trunk, setting.settings.sampler.n)
@@ -76,10 +80,12 @@ def fits(setting: Setting, size: Size) -> bool:
     held = tables + size.inputs * (2 * features + 4 * fields * size.trunk.columns)
     training = size.inputs * slopes + 3 * (fields * size.trunk.columns) ** 2
     checking = 1.5 * _entries(setting, rich, None)[0] * max(fields / 2, 1)
-    return 8 * (held + max(training, checking + 3 * (fields * rich.columns) ** 2)) <= _room()
+    return 8 * (held + max(training, checking + 3 * (fields * rich.columns) ** 2)) <= memory_limit(
+        policy.MEMORY
+    )
 
 
-def product_work(setting: Setting, size: Size) -> float:
+def product_work(setting: Setting, size: ModelSize) -> float:
     """The operations of one iteration of conjugate gradients."""
     tables, slopes = _entries(setting, size.trunk, setting.settings.sampler.n)
     outputs, features = setting.fields * size.trunk.columns, size.units + setting.modes + 1
@@ -93,13 +99,13 @@ def factor_work(setting: Setting, of: Trunk) -> float:
     return (setting.fields * _entries(setting, of, None)[0] + outputs**2) * outputs
 
 
-def estimate_work(setting: Setting, size: Size) -> float:
+def estimate_work(setting: Setting, size: ModelSize) -> float:
     """The operations of an estimate."""
-    rich = Size(size.trunk.richer(), 0, policy.CHECKED)
+    rich = ModelSize(size.trunk.richer(), 0, policy.CHECKED)
     return 2 * (factor_work(setting, rich.trunk) + _PRODUCTS * product_work(setting, rich))
 
 
-def round_work(setting: Setting, size: Size) -> float:
+def round_work(setting: Setting, size: ModelSize) -> float:
     """A guess at those of a round, good for comparing sizes."""
     steps = _PRODUCTS * product_work(setting, size) + 2 * factor_work(setting, size.trunk)
     return steps + estimate_work(setting, size) + 4 * size.inputs * size.units**2
@@ -117,10 +123,6 @@ def _entries(setting: Setting, of: Trunk, n: int | None) -> tuple[int, int]:
 
 def _has_points(setting: Setting, of: Trunk) -> bool:
     return (setting.settings.sampler.n or math.inf) >= _LEAST_POINTS_PER_MODE * of.columns
-
-
-def _room() -> float:
-    return min(policy.MEMORY, memory.of_host() / 2)
 
 
 def _power_of_two(least: int) -> int:

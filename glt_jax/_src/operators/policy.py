@@ -45,7 +45,6 @@ CHECKED = 128  # Fresh inputs in an estimate. A few rare ones carry much of the 
 WORTH = 0.3  # A part of the error above this share of the other is worth reducing.
 PATIENCE, PROGRESS = 4, 0.9  # Rounds in which the estimate has to fall to this share.
 UNDEFINED = 0.01  # With this share of a term's residuals NaN, no error can be told.
-GRACE, GRACE_SHARE = 2.5, 0.04  # Seconds past the cap, or a share of it, to finish a move in hand.
 TRUSTED = 1e-2  # Above this mean error an operator has not converged.
 WORK = 4e12  # The default budget in operations: a minute or two.
 MEMORY = 3e9  # Bytes, and at most half of the machine's.

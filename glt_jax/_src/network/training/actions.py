@@ -80,10 +80,10 @@ class Close(NamedTuple):
     reason: str
 
 
-class Stop(NamedTuple):
+class Halt(NamedTuple):
     """End the run where it is."""
 
     reason: str
 
 
-Action: TypeAlias = Estimate | Grow | Reweigh | Restart | Split | Close | Stop
+Action: TypeAlias = Estimate | Grow | Reweigh | Restart | Split | Close | Halt

@@ -11,17 +11,18 @@ from glt_jax._src.network.training.actions import (
     Close,
     Estimate,
     Grow,
+    Halt,
     Means,
     Report,
     Restart,
     Reweigh,
     Split,
-    Stop,
 )
 from glt_jax._src.network.training.errors import Errors
 from glt_jax._src.network.training.policy import Policy
 from glt_jax._src.network.training.run_state import RunState
 from glt_jax._src.run import thresholds
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.run.windows import WHOLE
 
 _RECENT = 5  # Strides over which a loss is steadied against the noise of the draws.
@@ -41,9 +42,9 @@ class Controller:
 
     def __call__(self, run: RunState, report: Report) -> Action | None:
         if report.failed:
-            return Stop("failure")
+            return Halt(Stop.FAILURE)
         if report.spent >= 1:
-            return Stop(report.cap)
+            return Halt(report.cap)
         if self.means.rescales and (
             remedy := self._restart(run, report) or self._reweigh(run, report)
         ):
@@ -115,7 +116,7 @@ class Controller:
             cap = policy.noisiest if now < policy.for_noisy_data else policy.for_noisy_data
             noise = min(errors.statistical / policy.under_noise, cap)
             if tolerance and errors.own < max(tolerance, noise):
-                return Close("tolerance")
+                return Close(Stop.TOLERANCE)
             far = errors.own > policy.worth_splitting * tolerance
             if can_split and far and self._errors_grow(run, report, errors, stalled, overdue):
                 return Split(4 if errors.own > policy.far_off or run.window == WHOLE else 2)
@@ -124,7 +125,7 @@ class Controller:
         if not stalled:
             return None
         hopeless = run.level and tolerance and progress < policy.stuck and now > policy.trapped
-        return Grow() if can_grow and not hopeless else Close("stall")
+        return Grow() if can_grow and not hopeless else Close(Stop.STALL)
 
     def _errors_grow(
         self, run: RunState, report: Report, errors: Errors, stalled: bool, overdue: bool

@@ -9,12 +9,12 @@ from jaxtyping import Float
 from glt_jax._src.forms.data_terms import stated_noise
 from glt_jax._src.forms.scales import Scales
 from glt_jax._src.forms.terms import OBSERVATIONS, PRIOR, Role
-from glt_jax._src.network.training import actions, budget, controller, errors, history, smoothing
+from glt_jax._src.network.training import actions, controller, errors, history, smoothing
 from glt_jax._src.network.training.actions import Action, Report
-from glt_jax._src.network.training.budget import Clock
 from glt_jax._src.network.training.run_state import RunState, Solved
 from glt_jax._src.network.training.setup import Setup
-from glt_jax._src.run.status import CAPS
+from glt_jax._src.run.budget import Budget
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.run.windows import WHOLE, Window
 
 
@@ -27,9 +27,13 @@ def begin(setup: Setup, number: int) -> RunState:
     return RunState(number, state, history.empty(setup.problem), weight)
 
 
-def review(setup: Setup, run: RunState, clock: Clock) -> RunState:
-    """The run after the controller has seen it: at the end of a round, a cap, or a failure."""
-    decide, report = controller.Controller(setup.policy, setup.means), _report(setup, run, clock)
+def review(setup: Setup, run: RunState, budget: Budget, compiling: float) -> RunState:
+    """The run after the controller has seen it: at a regular review, a cap, or a failure.
+
+    `compiling` is the seconds that a compilation takes.
+    """
+    decide = controller.Controller(setup.policy, setup.means)
+    report = _report(setup, run, budget, compiling)
     run = replace(run, reviewed=run.step)
     if isinstance(action := decide(run, report), actions.Estimate):
         run, solved = assessed(setup, run)
@@ -38,12 +42,12 @@ def review(setup: Setup, run: RunState, clock: Clock) -> RunState:
         run, report = replace(run, amplification=found.own / now), report._replace(errors=found)
         action = decide(run, report)
     due = report.errors or run.step % setup.policy.prior_steps == 0
-    if PRIOR in setup.terms and due and not isinstance(action, actions.Stop):
+    if PRIOR in setup.terms and due and not isinstance(action, actions.Halt):
         run, solved = assessed(setup, run)
         smoothed, settled = smoothing.updated(setup, run, solved)
         if not isinstance(action, actions.Close):
             run = smoothed
-        elif action.reason == "tolerance" and not settled:
+        elif action.reason == Stop.TOLERANCE and not settled:
             return smoothed
     return apply(setup, run, action, report.spent)
 
@@ -66,17 +70,10 @@ def apply(setup: Setup, run: RunState, action: Action | None, spent: float) -> R
             run, solved = assessed(setup, run)
             run = replace(run, marched=(*run.marched, solved))
             return _open(setup, run, (end, min(2 * end - start, 1.0)), spent)
-        case actions.Close(reason) | actions.Stop(reason):
+        case actions.Close(reason) | actions.Halt(reason):
             run = assessed(setup, run)[0] if setup.settings.estimate else run
             return replace(run, stopped_by=reason)
     return run
-
-
-def reopen(setup: Setup, run: RunState, clock: Clock) -> RunState:
-    """Lets a run go on if the cap that stopped it has been raised, or a callback stopped it."""
-    margin = setup.policy.reopened_below if run.stopped_by == "seconds" else 1
-    raised = run.stopped_by in CAPS and budget.spent(setup, run, clock)[0] < margin
-    return replace(run, stopped_by="") if raised or run.stopped_by == "callback" else run
 
 
 def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
@@ -89,18 +86,21 @@ def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
     return replace(run, work=work, last=solved), solved
 
 
-def _report(setup: Setup, run: RunState, clock: Clock) -> Report:
+def _report(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Report:
     past, scales = history.columns(setup.problem, run.history), run.state.scales
     failed = bool(run.state.failed) or not math.isfinite(past.physics[-1])
     grown, imbalance = math.inf, 1.0
     for larger in setup.sizes[run.level + 1 :][:1]:
-        grown = budget.spent(setup, run, clock, setup.policy.worth_growing, larger)[0]
+        steps = setup.policy.worth_growing
+        work = steps * larger.work
+        seconds = budget.seconds_for(run, work, least_timed=1.0) + compiling
+        grown = budget.spent(run, steps=steps, work=work, seconds=seconds).share
     if setup.means.rescales and (setup.problem.unknowns or run.remedies) and not failed:
         fresh = _current_scales(setup, run)
         ratios = [fresh.weights[name] / weights for name, weights in scales.weights.items()]
         imbalance = np.exp(np.abs(np.log(np.hstack([*ratios, fresh.units / scales.units]))).max())
     noise = scales.weights.get(OBSERVATIONS, 1.0) * stated_noise(setup.problem)
-    return Report(past, failed, *budget.spent(setup, run, clock), grown, imbalance, noise, None)
+    return Report(past, failed, *budget.spent(run), grown, imbalance, noise, None)
 
 
 def _reweigh(setup: Setup, run: RunState, action: actions.Reweigh) -> RunState:
