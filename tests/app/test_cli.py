@@ -56,6 +56,7 @@ def test_an_own_config_identifies_from_a_file_and_predicts_without_its_code(tmp_
     assert done.stderr
     assert all("'U' as 'u'" in line for line in done.stderr.splitlines())
     assert "rate" in done.stdout.splitlines()[0]
+    assert seed["method"] in done.stdout.splitlines()[1]
 
     glt_command(tmp_path, "predict", "--workdir=fit", "--points=data.tsv", "--output=out.csv")
     t, u = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1).T

@@ -14,7 +14,7 @@ from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.inverse import outcome, starts, trust_region
 from glt_jax._src.inverse.comparison import Comparison
-from glt_jax._src.run import status
+from glt_jax._src.run import notes, status
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import Settings
 from glt_jax._src.solvers import goodness
@@ -113,16 +113,16 @@ def test_a_round_that_would_overrun_is_not_begun_and_the_note_says_so(comparison
     ).stopped_by
     late = trust_region.advance(comparison, discretization, run, Budget(now=99.999, end=100.0))
     assert (late.stopped_by, late.step) == ("seconds", 1)
-    assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).status.notes[0]
+    assert "cut short by `seconds`: allow more" in outcome.of(comparison, late).status.notes[0].text
     (note,) = outcome.of(comparison, dataclasses.replace(run, stopped_by="failure")).status.notes
-    assert "first guess" in note
-    assert "condition" not in note
+    assert "first guess" in note.text
+    assert "condition" not in note.text
 
 
 def test_more_time_is_advised_only_while_a_run_improves():
     falling = np.geomspace(1, 1e-3, 300)
     for losses, advised in ((falling, True), (falling.clip(0.1), False), (np.ones(5), True)):
-        assert ("allow more" in status.of_cap("budget", status.is_improving(losses, 80))) == advised
+        assert ("allow more" in notes.of_cap("budget", status.is_improving(losses, 80))) == advised
 
 
 @pytest.mark.parametrize(

@@ -82,4 +82,4 @@ def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
     run = dataclasses.replace(solver.init(0), step=1, round=1, settled=True)
     (late,) = advance(solver, [run], Budget.of(Settings(seconds=10.0), time.monotonic() - 100))
     assert (late.stopped_by, late.estimate) == ("seconds", None)
-    assert "`seconds` ran out" in outcome.of(setting, late).status.notes[0]
+    assert "`seconds` ran out" in outcome.of(setting, late).status.notes[0].text

@@ -25,7 +25,9 @@ def copy(name, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in UNFINISHED])
 def test_a_finished_run_opens_with_its_values(name):
-    found = CASES["figures"](glt.load(FOLDER / name, PROBLEMS[name]), PROBLEMS[name])
+    loaded = glt.load(FOLDER / name, PROBLEMS[name])
+    assert loaded.method == "network"
+    found = CASES["figures"](loaded, PROBLEMS[name])
     for seed, saved in zip(found, FIGURES[name], strict=True):
         for key in ("values", "slopes"):
             np.testing.assert_allclose(seed.pop(key), saved[key], rtol=1e-11, atol=1e-13)
@@ -75,6 +77,7 @@ def test_a_sweep_is_done_and_reports_its_figures(glt_command, tmp_path):
     assert again.stdout.count("done before") == 2, again.stderr
     assert glt_command(tmp_path, "report", "--workdir=sweep").returncode == 0
     report = (folder / "report" / "seeds.csv").read_text("utf-8")
+    assert report.count(",network") == 2
     for cell in (FOLDER / "sweep" / "cells").iterdir():
         (saved,) = json.loads((cell / "figures.json").read_text("utf-8"))["seeds"]
         assert repr(saved["relative_error"]) in report

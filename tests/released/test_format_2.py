@@ -20,7 +20,10 @@ FIGURES = json.loads((FOLDER / "figures.json").read_text("utf-8"))
 @pytest.mark.filterwarnings("ignore:.*not converged")
 @pytest.mark.parametrize("name", FIGURES)
 def test_a_finished_run_opens_with_its_values(name):
-    found = cases.figures(name, cases.load(name, FOLDER / name))
+    loaded = cases.load(name, FOLDER / name)
+    if name != "operator":
+        assert loaded.method == ("network" if name.endswith(("network", "module")) else "patches")
+    found = cases.figures(name, loaded)
     assert found.keys() == FIGURES[name].keys()
     for key, saved in FIGURES[name].items():
         np.testing.assert_allclose(found[key], saved, rtol=1e-9, atol=1e-12, err_msg=key)
@@ -54,10 +57,11 @@ def test_data_known_by_a_hash_may_differ_by_rounding_and_by_no_more(name, tmp_pa
     assert solve(1 + 2.0**-51).loss == FIGURES[name]["0: loss"]
 
 
-def test_a_sweep_on_patches_reports_its_figures(glt_command, tmp_path):
+def test_a_sweep_reports_its_figures(glt_command, tmp_path):
     folder = shutil.copytree(FOLDER / "sweep", tmp_path / "sweep")
     assert glt_command(tmp_path, "report", "--workdir=sweep").returncode == 0
     report = (folder / "report" / "seeds.csv").read_text("utf-8")
+    assert report.count(",network") == 2
     for cell in (FOLDER / "sweep" / "cells").iterdir():
         (saved,) = json.loads((cell / "figures.json").read_text("utf-8"))["seeds"]
         assert repr(saved["relative_error"]) in report

@@ -53,3 +53,18 @@ def test_samplers_at_one_count_are_drawn_close_to_its_tick():
     (left, right), (tick,) = axes.get_xlim(), axes.get_xticks()
     first, second = (line.get_xdata()[0] for line in axes.lines)
     assert 0 < tick - first == second - tick < (right - left) / 10
+
+
+def test_the_report_names_the_method_and_warns_if_cells_differ_in_it():
+    def cell(asked, used):
+        return Finished({"method": asked}, [{"seed": 0, "loss": 0.5, "method": used}], Path())
+
+    alike = [cell("auto", "patches"), cell("patches", "patches")]
+    assert "Method: patches." in report.markdown(alike, 2, [])
+    assert "differ in method" not in report.markdown(alike, 2, [])
+    mixed = [cell("auto", "network"), alike[1]]
+    assert "differ in method" in report.markdown(mixed, 2, [])
+    assert "| auto | 5.00e-01, network |" in report.markdown(mixed, 2, [])
+    for table in report.tables(mixed).values():
+        first, _ = csv.DictReader(table.splitlines())
+        assert (first["config.method"], first["method"]) == ("auto", "network")

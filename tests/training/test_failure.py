@@ -38,6 +38,6 @@ def test_a_seed_that_turns_nan_keeps_its_last_good_state_and_spoils_no_other():
 
     frozen, other = (outcome.of(setup, seed) for seed in hit)
     assert (frozen.stopped_by, frozen.steps, other.stopped_by) == ("failure", 200, "steps")
-    assert "turned NaN by step 200" in frozen.status.notes[0]
+    assert "turned NaN by step 200" in frozen.status.notes[0].text
     np.testing.assert_equal(frozen.pieces[0].weights, good.best.network)
     np.testing.assert_equal(hit[1].state.params, calm[1].state.params)

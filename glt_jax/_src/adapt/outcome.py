@@ -9,54 +9,62 @@ from glt_jax._src.adapt.run_state import Attempt, PatchRun
 from glt_jax._src.forms import causes
 from glt_jax._src.forms.terms import EQUATION
 from glt_jax._src.problems import probes
-from glt_jax._src.problems.problem import Problem
-from glt_jax._src.run import status, thresholds
+from glt_jax._src.run import identification, notes, status, thresholds
 from glt_jax._src.run.outcome import Outcome
-from glt_jax._src.run.status import CAPS, Status
+from glt_jax._src.run.status import Code, Note, Status
+from glt_jax._src.run.stops import CAPS, Stop
 from glt_jax._src.spaces import patchwork
 from glt_jax._src.spaces.patch_problem import PatchProblem
 from glt_jax._src.spaces.patchwork import Patchwork
 
-_CAUSES = {
-    "failure": "Gauss–Newton found no solution near its guess, or a residual is NaN",
-    "memory": "A finer mesh would not fit in memory",
-    "budget": "The default budget ran out: allow more `seconds`",
-    "stall": "Finer patches no longer helped",
+_CAUSES: dict[str, str] = {
+    Stop.FAILURE: "Gauss–Newton found no solution near its guess, or a residual is NaN.",
+    Stop.MEMORY: "A finer mesh would not fit in memory.",
+    Stop.STALL: "Finer patches no longer helped.",
 }
-_RECENT = 3  # Rounds over which a residual that more time would lower has fallen.
+_RECENT = 3  # Iterations over which a residual that more time would lower has fallen.
 
 
-def of(patch_problem: PatchProblem, run: PatchRun, unfinished: str = "interrupt") -> Outcome:
+def of(patch_problem: PatchProblem, run: PatchRun, unfinished: str = Stop.INTERRUPT) -> Outcome:
     """The outcome of a run. `unfinished` stands for the reason if it has not stopped."""
-    formulation = patch_problem.formulation
-    names, stopped_by = (
-        list(formulation.problem.unknowns)[: len(run.unknowns)],
-        run.stopped_by or unfinished,
-    )
+    names = list(patch_problem.formulation.problem.unknowns)[: len(run.unknowns)]
     columns = "step", "seconds", "loss", *(f"unknown {name}" for name in names)
-    if (best := run.best) is None:
-        unknowns, pieces = run.unknowns, [_so_far(patch_problem, run)]
-        loss, found = (
-            run.history[-1, 2] if len(run.history) else math.inf,
-            _unjudged(patch_problem, run),
-        )
+    stopped_by = run.stopped_by or unfinished
+    best = run.best
+    if best is None:
+        solution = _so_far(patch_problem, run)
+        loss = run.history[-1, 2] if len(run.history) else math.inf
+        found = _status_without_estimate(patch_problem, run)
     else:
-        unknowns, pieces = best.unknowns, [_levelled(best)]
+        solution = _levelled(best)
         volumes = [slab.volume for slab in best.slabs]
         loss = np.average([slab.residual**2 for slab in best.slabs], weights=volumes)
-        found = _judged(patch_problem, run, stopped_by)
+        found = _status(patch_problem, run, stopped_by)
     return Outcome(
-        run.number,
-        run.step,
-        float(loss),
-        stopped_by,
-        pieces,
-        dict(zip(names, unknowns.tolist(), strict=True)),
-        found,
-        dict(zip(columns, run.history.T, strict=True)),
-        {"patches": len(pieces[0].lower), "weights": pieces[0].weights.size},
-        [(slab.mesh, slab.window) for slab in best.slabs] if best else [],
+        method="patches",
+        seed=run.number,
+        steps=run.step,
+        loss=float(loss),
+        stopped_by=stopped_by,
+        pieces=[solution],
+        unknowns=dict(zip(names, (best or run).unknowns.tolist(), strict=True)),
+        status=found,
+        history=dict(zip(columns, run.history.T, strict=True)),
+        tallies=tallies(solution),
+        slabs=[(slab.mesh, slab.window) for slab in best.slabs] if best else [],
     )
+
+
+def tallies(solution: Patchwork) -> dict[str, int]:
+    """The counts that `result.json` gives."""
+    return {"patches": len(solution.lower), "weights": solution.weights.size}
+
+
+def cause(stopped_by: str) -> str:
+    """The sentence on why a run that stopped for this reason has not converged."""
+    if stopped_by == Stop.TOLERANCE:  # Its error indicator met the tolerance, but not its error.
+        stopped_by = Stop.STALL
+    return _CAUSES.get(stopped_by) or notes.of_cap(stopped_by, improving=True)
 
 
 def _levelled(best: Attempt) -> Patchwork:
@@ -66,37 +74,34 @@ def _levelled(best: Attempt) -> Patchwork:
     return whole.shifted(-mean * best.slabs[-1].floating)
 
 
-def _judged(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> Status:
+def _status(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> Status:
     assert run.best is not None
-    formulation = patch_problem.formulation
     best = run.best
-    last = best.slabs[-1]
-    converged = best.error <= max(patch_problem.settings.tolerance, thresholds.TRUSTED)
-    converged = converged and not best.unsettled and not conflicts.note(patch_problem, run)
-    uncertainty: dict[str, float] = {}
-    notes: list[str] = []
-    determined = True
-    correlation = None
+    problem = patch_problem.formulation.problem
+    rounding = max(estimate.rounding(patch_problem, best.slabs), patch_problem.cutter.rounding)
+    error = max(best.error, rounding)
+    found = Status(error, True, [], {})
     if len(best.unknowns):
-        of_them = formulation.whole_domain[0].units, best.covariance, best.guessed, best.change
-        uncertainty, notes, determined = status.of_unknowns(
-            formulation.problem, best.unknowns, *of_them
+        units = patch_problem.formulation.whole_domain[0].units
+        found = identification.status(
+            problem, error, best.unknowns, units, best.covariance, best.guessed, best.change
         )
-        correlation = status.correlation(formulation.problem, best.covariance, best.change)
-    notes += status.of_levels(formulation.problem, last.floating)
-    notes += [
-        f"{name!r} grows without bound towards some point. There its error is counted relative to "
-        "its own size, as it may have no finite mean square."
-        for name in np.array(formulation.problem.field_names)[last.poles].tolist()
-    ]
-    if not converged:
-        uncertainty = dict.fromkeys(uncertainty, math.inf)
-        why = conflicts.note(patch_problem, run) or _why_not(patch_problem, run, stopped_by)
-        notes.insert(0, status.not_converged(formulation.problem, best.error, why))
-    error = max(
-        best.error, estimate.rounding(patch_problem, best.slabs), patch_problem.cutter.rounding
-    )
-    return Status(error, converged and determined, notes, uncertainty, correlation)
+    found = found.with_notes(*notes.of_levels(problem, best.slabs[-1].floating))
+    for name in np.array(problem.field_names)[best.slabs[-1].poles].tolist():
+        text = (
+            f"{name!r} grows without bound towards some point. There its error is counted relative "
+            "to its own size, as it may have no finite mean square."
+        )
+        found = found.with_notes(Note(Code.SINGULARITY, text))
+    conflict = conflicts.note(patch_problem, run)
+    if conflict:
+        return found.with_headline(
+            notes.inaccurate(problem, best.error, conflict, Code.CONTRADICTION)
+        )
+    if best.error <= thresholds.trusted(patch_problem.settings.tolerance) and not best.unsettled:
+        return found
+    why = _why_not(patch_problem, run, stopped_by)
+    return found.with_headline(notes.inaccurate(problem, best.error, why))
 
 
 def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str:
@@ -105,8 +110,7 @@ def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str
     slabs = run.best.slabs
     if max(slab.loose for slab in slabs) > thresholds.TRUSTED:
         missing = causes.of_looseness(formulation.problem, formulation.terms[EQUATION])
-        why = missing or "a smooth change of it moves them by no more than rounding"
-        return f"The residuals do not hold the solution in place: {why}."
+        return notes.of_underdetermined(missing)
     if estimate.amplified(slabs).any():
         seen = "The equation amplifies its early errors"
     else:
@@ -114,47 +118,39 @@ def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str
         place = probes.describe(formulation.problem.domain.axes, slab.peak)
         seen = f"The residual is largest in {slab.worst}, near {place}"
     if run.best.unsettled:
-        stopped_by = "failure"
+        stopped_by = Stop.FAILURE
     elif stopped_by in CAPS and not status.is_improving(np.array(run.scores), _RECENT):
-        stopped_by = "stall"
-    return f"{seen}. {cause(stopped_by)}."
+        stopped_by = Stop.STALL
+    return f"{seen}. {cause(stopped_by)}"
 
 
-def cause(stopped_by: str) -> str:
-    """Why a run that stopped for this reason has not converged."""
-    return _CAUSES.get(stopped_by, f"The solve was cut short by `{stopped_by}`: allow more")
-
-
-def unchecked(problem: Problem) -> Status:
-    """The verdict on a run that goes on."""
-    note = "The solution is unchecked: training has not ended, so its error was not estimated."
-    return Status(math.nan, False, [note], dict.fromkeys(problem.unknowns, math.nan))
-
-
-def _unjudged(patch_problem: PatchProblem, run: PatchRun) -> Status:
+def _status_without_estimate(patch_problem: PatchProblem, run: PatchRun) -> Status:
     formulation = patch_problem.formulation
+    problem = formulation.problem
     if not run.stopped_by:
-        return unchecked(formulation.problem)
-    why = conflicts.note(patch_problem, run) or f"{cause(run.stopped_by)}."
-    note = f"The solution has not converged. {why}"
-    if (time := patch_problem.time) is not None:
-        lower, upper = formulation.geometry.lower[time], formulation.geometry.upper[time]
-        reached = lower + run.window[0] * (upper - lower)
-        note += (
-            f" From {formulation.problem.domain.axes[time]} = {reached:.6g} on, it is not solved."
-        )
-    return Status(math.inf, False, [note], dict.fromkeys(formulation.problem.unknowns, math.inf))
+        return notes.unchecked(problem.unknowns)
+    conflict = conflicts.note(patch_problem, run)
+    why = conflict or cause(run.stopped_by)
+    time = patch_problem.time
+    if time is not None:
+        lower = formulation.geometry.lower[time]
+        reached = lower + run.window[0] * (formulation.geometry.upper[time] - lower)
+        why += f" From {problem.domain.axes[time]} = {reached:.6g} on, it is not solved."
+    code = Code.CONTRADICTION if conflict else Code.NOT_CONVERGED
+    return notes.unsolved(problem.unknowns, notes.not_converged(why, code=code))
 
 
 def _so_far(patch_problem: PatchProblem, run: PatchRun) -> Patchwork:
     """Where the slabs have not been yet, the solution stays as it last was."""
-    formulation, geometry = patch_problem.formulation, patch_problem.geometry
+    formulation = patch_problem.formulation
+    geometry = patch_problem.geometry
+    time = patch_problem.time
     parts = [*(slab.patchwork for slab in run.marched), *filter(None, [run.current])]
     if not parts:
         offset = formulation.whole_domain[0].frame.offset
         return patchwork.constant(
             geometry.lower, geometry.upper, offset, formulation.constraints.materials
         )
-    if (time := patch_problem.time) is not None and (run.window[1] < 1 or not run.current):
+    if time is not None and (run.window[1] < 1 or not run.current):
         parts.append(parts[-1].held(time, geometry.upper[time]))
     return patchwork.joined(parts)

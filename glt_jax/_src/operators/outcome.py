@@ -8,9 +8,10 @@ from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems import inputs
-from glt_jax._src.run import status
+from glt_jax._src.run import notes, status
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.status import Status
+from glt_jax._src.run.stops import Stop
 
 _DOUBTS = {
     "undefined": "A residual is NaN for some inputs: look for a log or a root of an input.",
@@ -18,46 +19,51 @@ _DOUBTS = {
     "singularity, or for some inputs there may be none.",
 }
 _FAILURE = "Gauss–Newton failed: a residual is NaN, or does not change with u."
-_ROUNDS = 2  # In which a run that more time would help has lowered its estimate.
+_RECENT = 2  # Iterations in which a run that more time would help has lowered its estimate.
+_SUBJECT = "The operator"
 
 
-def of(setting: Setting, run: OperatorRun, unfinished: str = "interrupt") -> Outcome:
+def of(setting: Setting, run: OperatorRun, unfinished: str = Stop.INTERRUPT) -> Outcome:
     """Its one piece is a `Model`. `unfinished` stands for the reason if it has not stopped."""
     stopped_by = run.stopped_by or unfinished
     model, found = run.judged or (run.model, None)
-    sizes = {"modes": model.branch.weights.shape[-1], "units": len(model.branch.centres)}
     return Outcome(
-        run.number,
-        run.step,
-        found.loss if found else run.loss,
-        stopped_by,
-        [model],  # type: ignore[arg-type]
-        {},
-        _verdict(setting, run, found, stopped_by),
-        dict(zip(COLUMNS, run.history.T, strict=True)),
-        sizes | {"inputs": model.inputs},
+        method="network",
+        seed=run.number,
+        steps=run.step,
+        loss=found.loss if found else run.loss,
+        stopped_by=stopped_by,
+        pieces=[model],
+        unknowns={},
+        status=_status(setting, run, found, stopped_by),
+        history=dict(zip(COLUMNS, run.history.T, strict=True)),
+        tallies={
+            "modes": model.branch.weights.shape[-1],
+            "units": len(model.branch.centres),
+            "inputs": model.inputs,
+        },
     )
 
 
-def _verdict(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str) -> Status:
-    if found is None and stopped_by == "failure":
-        return Status(math.inf, False, [f"The operator has not converged. {_FAILURE}"], {})
+def _status(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str) -> Status:
+    if found is None and stopped_by == Stop.FAILURE:
+        return notes.unsolved((), notes.not_converged(_FAILURE, subject=_SUBJECT))
     if found is None:
-        reason = "`seconds` ran out" if stopped_by == "seconds" else "training has not ended"
-        note = f"The operator is unchecked: {reason}, so its error was not estimated."
-        return Status(math.nan, False, [note], {})
+        reason = "`seconds` ran out" if stopped_by == Stop.SECONDS else notes.STILL_RUNNING
+        return notes.unchecked((), reason, _SUBJECT)
     if found.error <= max(setting.settings.tolerance, policy.TRUSTED):
         return Status(found.error, True, [], {})
-    size = f"its mean error may be {found.error:.1g} of the solution's variation"
-    head = f"The operator has not converged{f': {size}' * math.isfinite(found.error)}."
-    return Status(found.error, False, [f"{head} {_why_not(setting, run, found, stopped_by)}"], {})
+    detail = ""
+    if math.isfinite(found.error):
+        detail = f"its mean error may be {found.error:.1g} of the solution's variation"
+    headline = notes.not_converged(_why_not(setting, run, found, stopped_by), detail, _SUBJECT)
+    return Status(found.error, False, [headline], {})
 
 
 def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
     if found.doubt == "loose":
         missing = causes.of_looseness(inputs.with_examples(setting.problem), setting.laws[0].term)
-        why = missing or "a smooth change of it moves them by no more than rounding"
-        return f"The residuals do not hold the solution in place: {why}."
+        return notes.of_underdetermined(missing)
     if found.doubt:
         return _DOUBTS[found.doubt]
     where = (
@@ -69,14 +75,15 @@ def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: st
 
 
 def _why_stopped(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
-    improving = status.is_improving(run.history[:, -1], _ROUNDS)
-    if stopped_by == "failure":
+    improving = status.is_improving(run.history[:, -1], _RECENT)
+    if stopped_by == Stop.FAILURE:
         return _FAILURE
-    if stopped_by == "memory":
+    if stopped_by == Stop.MEMORY:
         return "The model has reached its largest size."
-    if stopped_by != "stall":
-        return status.of_cap(stopped_by, improving)
-    units, width = len(run.model.branch.centres), setting.settings.model.width
+    if stopped_by != Stop.STALL:
+        return notes.of_cap(stopped_by, improving)
+    units = len(run.model.branch.centres)
+    width = setting.settings.model.width
     if found.of_branch > found.of_trunk and width is not None and units >= width:
         return f"The branch has the {width} units that `model` allows."
     return "The model may grow no further." if improving else "A larger model no longer helped."

@@ -1,24 +1,28 @@
 """What a run has found, whether it has stopped or not."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.run.status import Status
 
+Method = Literal["patches", "network"]
+
 
 class Outcome(NamedTuple):
-    """`pieces` are networks that follow each other in time, or one patchwork.
+    """One seed's result.
 
     Attributes:
+        pieces: Networks that follow each other in time, one patchwork, or one operator's model.
         unknowns: Numbers, or the weights of functions.
         tallies: The method's own counts.
         slabs: On patches: the arrays of each slab's mesh, and its window.
         visited: For each unknown function, the least and the greatest inputs that it was given.
     """
 
+    method: Method
     seed: int
     steps: int
     loss: float

@@ -8,3 +8,8 @@ VANISHING = 1e-3  # Below this share of their scales, the fields are the zero so
 ROUGH_INTEGRAL = 1e-5  # A quadrature that is worse than this draws a warning.
 GUESSED = 0.3  # With this much of its variance from the damping, an unknown is open.
 TIED = 0.95  # Open unknowns with this correlation are known only together.
+
+
+def trusted(tolerance: float) -> float:
+    """The largest error of a solution that counts as converged."""
+    return max(tolerance, TRUSTED)

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_ORDER = 8
-_FINEST_INTEGRAL, _COARSEST_INTEGRAL = 1e-11, 1e-5
+_FINEST_INTEGRAL = 1e-11
+_COARSEST_INTEGRAL = 1e-5
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -127,6 +128,11 @@ class Solution(Seeded):
     def seeds(self) -> tuple["Solution", ...]:
         """One solution for each seed, in order."""
         return tuple(Solution(self._run, [outcome], self._seconds) for outcome in self._outcomes)
+
+    @property
+    def method(self) -> str:
+        """The one that gave this solution: "patches" or "network"."""
+        return self._best.method
 
     @property
     def coefficients(self) -> dict[str, Any]:

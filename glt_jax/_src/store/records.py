@@ -18,7 +18,7 @@ from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.expansion import Expansion, Grid
 from glt_jax._src.operators.run_state import Model, OperatorRun
 from glt_jax._src.run.outcome import Outcome
-from glt_jax._src.run.status import Status
+from glt_jax._src.run.status import Code, Note, Status
 from glt_jax._src.solvers.evidence import Misfit
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patchwork import Patchwork
@@ -265,19 +265,37 @@ STATUS = record(
     uncertainty="uncertainty",
     correlation="correlation",
 )
+
+
+def _from_status(status: Status) -> Record:
+    """The texts and the codes of the notes are two lists, as older folders have only the first."""
+    texts = [note.text for note in status.notes]
+    codes = [note.code.value for note in status.notes]
+    return STATUS.encode(status) | {"notes": texts, "codes": codes}
+
+
+def _to_status(stored: Record) -> Status:
+    known = {code.value: code for code in Code}  # A later release may have more.
+    codes = stored.get("codes", [""] * len(stored["notes"]))
+    pairs = zip(codes, stored["notes"], strict=True)
+    notes = [Note(known.get(code, Code.OTHER), text) for code, text in pairs]
+    return STATUS.decode(stored | {"notes": notes})
+
+
 _ANY_PIECE = one_of({"material": PATCHWORK, "frame": PIECE, "branch": MODEL})
 _MESH_AS_LIST = FunctionCodec(
     lambda mesh: [mesh.lower, mesh.upper, mesh.degrees], lambda stored: Mesh(*stored)
 )
 OUTCOME = record(
     Outcome,
+    method="method",
     seed="seed",
     steps="steps",
     loss="loss",
     stopped_by=("stopped_by", FunctionCodec(str, str)),  # Users get a plain string, not a `Stop`.
     pieces=("pieces", sequence(_ANY_PIECE, list)),
     unknowns="unknowns",
-    status=("verdict", STATUS),
+    status=("verdict", FunctionCodec(_from_status, _to_status)),
     history="history",
     tallies="tallies",
     slabs=("slabs", sequence(pair(_MESH_AS_LIST, TUPLE), list)),
@@ -292,7 +310,8 @@ def from_outcome(outcome: Outcome) -> Record:
 
 def to_outcome(stored: Record) -> Outcome:
     """The inverse of `from_outcome`, for a record of any format."""
-    return OUTCOME.decode(format_1.outcome(stored))
+    method = "patches" if "material" in stored["pieces"][0] else "network"  # Older ones lack it.
+    return OUTCOME.decode({"method": method} | format_1.outcome(stored))
 
 
 def from_modes(modes: Sequence[Outcome]) -> Record:

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from glt_jax._src.problems.materials import Piecewise
 from glt_jax._src.problems.problem import Problem, resolved
 from glt_jax._src.problems.random_function import RandomFunction
 from glt_jax._src.run.outcome import Outcome
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.store.folder import FORMAT, RESULT, ReadOnlyError, RunFolder
 from glt_jax._src.store.tables import write_table
 
@@ -26,9 +28,9 @@ def with_error(value: float, error: float | None) -> str:
 def notes(outcomes: Sequence[Outcome], best: Outcome) -> list[str]:
     """The warnings for a run: those of its best seed, and of any that went wrong."""
     return [
-        f"Seed {outcome.seed}: {note}" if outcomes[1:] else note
+        f"Seed {outcome.seed}: {note.text}" if outcomes[1:] else note.text
         for outcome in outcomes
-        if outcome is best or not outcome.status.converged or outcome.stopped_by == "failure"
+        if outcome is best or not outcome.status.converged or outcome.stopped_by == Stop.FAILURE
         for note in outcome.status.notes
     ]
 
@@ -44,6 +46,7 @@ def write(
     seeds = [
         {
             "seed": outcome.seed,
+            "method": outcome.method,
             "steps": outcome.steps,
             "loss": outcome.loss,
             "relative_error": None,
@@ -52,7 +55,7 @@ def write(
             "stopped_by": outcome.stopped_by,
             "coefficients": resolved(problem, outcome.unknowns | dict.fromkeys(functions)),
             "uncertainty": outcome.status.uncertainty | dict.fromkeys(functions),
-            "notes": outcome.status.notes,
+            "notes": [note.text for note in outcome.status.notes],
             **outcome.tallies,
         }
         for outcome in outcomes
@@ -63,11 +66,25 @@ def write(
     folder.write_json(RESULT, strict({"format": FORMAT, "seconds": seconds, "seeds": seeds}))
 
 
+def read(folder: Path) -> dict[str, Any]:
+    """The contents of `result.json`. An older one has no `method`, but its counts show it."""
+    result = json.loads((folder / RESULT).read_text("utf-8"))
+    for seed in result["seeds"]:
+        seed.setdefault("method", "patches" if "patches" in seed else "network")
+    return result
+
+
+def tallies(seed: dict[str, Any]) -> list[str]:
+    """The names of the method's own counts in a seed of `result.json`. They follow its notes."""
+    names = [name for name in seed if name != "method"]
+    return names[names.index("notes") + 1 :]
+
+
 def add_errors(folder: RunFolder, errors: Sequence[float]) -> dict[str, Any]:
     """`result.json` with each seed's error against a reference. A writable folder keeps those."""
 
     def scored() -> dict[str, Any]:
-        result = json.loads((folder.path / RESULT).read_text("utf-8"))
+        result = read(folder.path)
         for seed, error in zip(result["seeds"], errors, strict=False):
             seed["relative_error"] = strict(error)
         return result

@@ -1,6 +1,8 @@
 """`glt report`: from a sweep, finished or not, to tables and pictures."""
 
-from glt_jax._src.app.sweeps import pictures, report
+import warnings
+
+from glt_jax._src.app.sweeps import pictures, report, summary
 from glt_jax._src.app.sweeps.folder import SweepFolder
 from glt_jax._src.store.folder import explained
 
@@ -9,7 +11,8 @@ SUMMARY = "Writes a sweep's tables and pictures."
 HELP = """\
 They go to the folder `report` in the sweep: report.md, CSV files with a row for each seed and for
 each cell, and pictures with the spread over seeds. Cells that are not finished are left out."""
-REQUIRED, OPTIONAL = ("workdir",), ()
+REQUIRED = ("workdir",)
+OPTIONAL = ()
 
 
 def main(workdir: str) -> int:
@@ -36,5 +39,7 @@ def main(workdir: str) -> int:
         for name, figure in drawn.items():
             figure.savefig(target / name, dpi=110)
     print(report.markdown(cells, len(listed), ()))
+    if len(summary.methods(cells)) > 1:
+        warnings.warn(report.MIXED_METHODS, stacklevel=1)
     print(f"Wrote {', '.join([*texts, *drawn])} to {target}.")
     return 0

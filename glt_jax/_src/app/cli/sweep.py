@@ -12,6 +12,7 @@ from glt_jax._src.app.sweeps import grid, studies, summary
 from glt_jax._src.app.sweeps.folder import Finished, SweepFolder
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.problems import printing
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.store import description
 from glt_jax._src.store.locks import BusyError
 
@@ -22,7 +23,8 @@ Any config can be swept: --config.sweep.sampler.name=lattice,sobol --config.swee
 The same command resumes, and skips finished cells. In a job array, --task=I --tasks=N runs the I-th
 of N shares, counted from 0. --config.variants=A,B chooses among a sweep's variants.
 --columns=x=Points:0,... gives the names in the files of observations and reference."""
-REQUIRED, OPTIONAL = ("config", "workdir"), ("task", "tasks", "columns")
+REQUIRED = ("config", "workdir")
+OPTIONAL = ("task", "tasks", "columns")
 
 
 def main(config: Choice, workdir: str, task: int | None = None, tasks: int | None = None) -> int:
@@ -47,7 +49,8 @@ def main(config: Choice, workdir: str, task: int | None = None, tasks: int | Non
             continue
         name = ", ".join(str(value) for value in cell.labels.values() if value not in (None, ""))
         try:
-            if not (skipped := folder.finished(cell.labels, fingerprint)):
+            skipped = folder.finished(cell.labels, fingerprint)
+            if not skipped:
                 measured = studies.STUDIES[study](cell, unpacked, folder)
                 folder.finish(cell.labels, fingerprint, measured)
         except BusyError as busy:
@@ -59,7 +62,7 @@ def main(config: Choice, workdir: str, task: int | None = None, tasks: int | Non
         state = "done before" if skipped else "done"
         print(f"[{number + 1}/{len(cells)}] {name}: {state}{_figures(done)}", flush=True)
     print(f"For tables and pictures, run `glt report` with the --workdir {workdir}.")
-    return int(bool(rows) and all(row.get("stopped_by") == "failure" for row in rows))
+    return int(bool(rows) and all(row.get("stopped_by") == Stop.FAILURE for row in rows))
 
 
 def _plan(study: str, cells: Sequence[grid.Cell]) -> list[tuple[Experiment, str]]:
@@ -91,4 +94,5 @@ def _plan(study: str, cells: Sequence[grid.Cell]) -> list[tuple[Experiment, str]
 
 def _figures(cell: Finished) -> str:
     names = summary.compared([cell])
-    return "".join(f", {name} {summary.spread(cell, name).mean:.2e}" for name in names)
+    figures = [f"{name} {summary.spread(cell, name).mean:.2e}" for name in names]
+    return "".join(f", {text}" for text in (*figures, *summary.methods([cell])))

@@ -7,8 +7,10 @@ from typing import Any
 from glt_jax._src.api import hosts
 from glt_jax._src.app import experiment
 from glt_jax._src.app.config import Choice, load
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.solution.operator import Operator
 from glt_jax._src.solution.solution import Solution
+from glt_jax._src.store import results
 from glt_jax._src.store.folder import ReadOnlyError, RunFolder
 
 EXAMPLE = "glt train --config=burgers --workdir=runs/burgers --config.seeds=2"
@@ -22,6 +24,7 @@ job or a TPU pod; elsewhere, give --coordinator=HOST:PORT --processes=N --proces
 has a column, say where it is: --config.sensors.T1.x=0.1 --config.sensors.T2.x=0.3."""
 REQUIRED = ("config", "workdir")
 OPTIONAL = ("columns", "distributed", "coordinator", "processes", "process")
+_FIGURES = {"loss": "loss", "error_estimate": "estimated error", "relative_error": "true error"}
 
 
 def main(config: Choice, workdir: str) -> int:
@@ -43,23 +46,20 @@ def main(config: Choice, workdir: str) -> int:
             where = f"The run was read from {workdir}, which is read-only."
         print(_summary(result["seeds"], solution.seeds))
         print(f"{result['seconds']:.0f} s. {where}")
-    return int(all(each.stopped_by == "failure" for each in solution.seeds))
+    return int(all(each.stopped_by == Stop.FAILURE for each in solution.seeds))
 
 
 def _summary(seeds: list[dict[str, Any]], solutions: Sequence[Solution | Operator]) -> str:
-    """The table of `result.json`."""
-    figures = {"loss": "loss", "error_estimate": "estimated error", "relative_error": "true error"}
-    tallies = list(seeds[0])[list(seeds[0]).index("notes") + 1 :]
-    counted = (name.replace("_", " ") for name in tallies)
-    rows = [["seed", "steps", *figures.values(), "converged", *counted]]
-    rows[0] += experiment.identified(solutions[0])
+    """The table of `result.json`. Seeds of different methods have different counts."""
+    tallies = dict.fromkeys(name for seed in seeds for name in results.tallies(seed))
+    header = ["seed", "steps", *_FIGURES.values(), "converged", "method"]
+    header += [name.replace("_", " ") for name in tallies]
+    rows = [[*header, *experiment.identified(solutions[0])]]
     for seed, solution in zip(seeds, solutions, strict=True):
         row = [str(seed["seed"]), str(seed["steps"])]
-        row += ["-" if seed[name] is None else f"{seed[name]:.1e}" for name in figures]
-        row += [
-            "yes" if seed["converged"] else "no",
-            *(str(seed.get(name, "-")) for name in tallies),
-        ]
+        row += ["-" if seed[name] is None else f"{seed[name]:.1e}" for name in _FIGURES]
+        row += ["yes" if seed["converged"] else "no", seed["method"]]
+        row += [str(seed.get(name, "-")) for name in tallies]
         for name, value in experiment.identified(solution).items():
             error = seed["uncertainty"][name]
             row.append(f"{value:.8g} " + ("(unreliable)" if error is None else f"+- {error:.2g}"))

@@ -13,7 +13,8 @@ from glt_jax._src.store import locks, results
 from glt_jax._src.store.folder import LONGEST_INSIDE, contents, explained
 
 _FORMAT = 1
-_MANIFEST, _FIGURES = "sweep.json", "figures.json"
+_MANIFEST = "sweep.json"
+_FIGURES = "figures.json"
 _PATIENCE_SECONDS = 120  # The tasks of a job array all register at once.
 _FIRST_WORDS = 80  # The characters of its labels that named a cell in the first release.
 
@@ -33,7 +34,8 @@ class SweepFolder:
     """Any number of processes may work in it at once."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.path = name, paths.local(name).resolve()
+        self.name = name
+        self.path = paths.local(name).resolve()
         self._listed_as: dict[str, Labels] = {}
 
     def register(self, study: str, cells: list[Labels]) -> None:
@@ -77,7 +79,7 @@ class SweepFolder:
         saved = _read_json(self.cell(labels) / _FIGURES)
         if not _are_dicts(saved.get("seeds")) or fingerprint not in (None, saved.get("settings")):
             return None
-        return Finished(labels, saved["seeds"], self.cell(labels))
+        return Finished(labels, _with_methods(saved["seeds"], self.cell(labels)), self.cell(labels))
 
     def finish(self, labels: Labels, fingerprint: str, rows: list[Row]) -> None:
         """Marks a cell as done."""
@@ -95,9 +97,21 @@ class SweepFolder:
         return [labels for labels in cells if folder_name(labels) not in known]
 
 
+def _with_methods(rows: list[Row], cell: Path) -> list[Row]:
+    """Older figures have no `method`. If the cell holds a run, that shows it."""
+    if "method" in rows[0]:
+        return rows
+    try:
+        seeds = results.read(cell)["seeds"]
+        return [row | {"method": seed["method"]} for row, seed in zip(rows, seeds, strict=True)]
+    except (OSError, ValueError, LookupError, TypeError):
+        return rows
+
+
 def _namesakes(listed: list[Labels], cells: list[Labels]) -> dict[str, Labels]:
     """By each new cell's name, the listed one whose swept values differ only by rounding."""
-    listed_names, names = set(map(folder_name, listed)), set(map(folder_name, cells))
+    listed_names = set(map(folder_name, listed))
+    names = set(map(folder_name, cells))
     unclaimed = {_rounded(labels): labels for labels in listed if folder_name(labels) not in names}
     return {
         folder_name(labels): unclaimed.pop(_rounded(labels))

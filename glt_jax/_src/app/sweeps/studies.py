@@ -20,8 +20,10 @@ from glt_jax._src.solution.solution import Solution
 from glt_jax._src.store.folder import RunFolder
 from glt_jax._src.store.tables import write_table
 
-ERROR_MAP, POINTS_FILE = "error_map.npz", "points.csv"
-_MAX_DRAWS, _MAX_DRAWN_POINTS = 10**6, 10**5
+ERROR_MAP = "error_map.npz"
+POINTS_FILE = "points.csv"
+_MAX_DRAWS = 10**6
+_MAX_DRAWN_POINTS = 10**5
 
 Study = Callable[[Cell, Experiment, SweepFolder], list[Row]]
 
@@ -64,18 +66,19 @@ def _spread(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     trained = experiment.unpack(cell.unswept)
     solved = trained.solve(path)
     assert isinstance(solved, Solution)
-    solutions = solved.seeds
-    losses = [spread.equation_losses(unpacked, each, cell.config["draws"]) for each in solutions]
-    with RunFolder(sweep.cell(cell.labels)).writing():
-        return [
-            {"seed": seed, "loss": float(each.mean()), "loss_deviation": float(each.std(ddof=1))}
-            for seed, each in zip(trained.seeds, losses, strict=True)
-        ]
+    rows = []
+    for solution in solved.seeds:
+        losses = spread.equation_losses(unpacked, solution, cell.config["draws"])
+        figures = {"loss": float(losses.mean()), "loss_deviation": float(losses.std(ddof=1))}
+        rows.append({"seed": solution.seed, **figures, "method": solution.method})
+    with RunFolder(sweep.cell(cell.labels)).writing():  # It makes the cell's folder.
+        return rows
 
 
 def _points(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     """One draw in the unit cube, before any fold."""
-    options, axes = unpacked.settings.sampler, unpacked.problem.domain.axes
+    options = unpacked.settings.sampler
+    axes = unpacked.problem.domain.axes
     assert options.n is not None
     sampler = samplers.make_sampler(options.name, options.n, len(axes), options.paper_vector)
     drawn = np.asarray(sampler.draw(jax.random.key(unpacked.seeds[0])))
@@ -96,7 +99,7 @@ def _train_and_score(
     rows = []
     seeds: Sequence[Solution | Operator] = solution.seeds
     for seed, each in zip(result["seeds"], seeds, strict=True):
-        row: Row = {name: seed[name] for name in ("seed", "steps", "stopped_by", "loss")}
+        row: Row = {name: seed[name] for name in ("seed", "steps", "stopped_by", "loss", "method")}
         scored = unpacked.reference or unpacked.cases
         row |= {"relative_error": seed["relative_error"]} if scored else {}
         for name, value in experiment.identified(each).items():

@@ -49,6 +49,11 @@ def compared(cells: Sequence[Finished]) -> list[str]:
     return errors or [n for n in names if n == "loss" or n.startswith("value of ")]
 
 
+def methods(cells: Sequence[Finished]) -> list[str]:
+    """Those that gave the cells' solutions."""
+    return sorted({row["method"] for cell in cells for row in cell.rows if "method" in row})
+
+
 def panels(cells: Sequence[Finished]) -> list[Panel]:
     """One for each variant and each combination of the other swept keys."""
     keys = dict.fromkeys(key for cell in cells for key in cell.labels)

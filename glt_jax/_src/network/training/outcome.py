@@ -6,48 +6,50 @@ from collections.abc import Sequence
 import numpy as np
 
 from glt_jax._src.network.models.ansatz import Piece
-from glt_jax._src.network.training import errors, history, verdict
+from glt_jax._src.network.training import diagnosis, errors, history
 from glt_jax._src.network.training.run_state import RunState, Solved
 from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import parameters
-from glt_jax._src.run import status
+from glt_jax._src.run import notes, status
 from glt_jax._src.run.outcome import Outcome
-from glt_jax._src.run.status import Status
+from glt_jax._src.run.status import Code, Note, Status
+from glt_jax._src.run.stops import Stop
 
 _Found = tuple[float, list[Piece], np.ndarray, Status]
 
 
-def of(setup: Setup, run: RunState, unfinished: str = "interrupt") -> Outcome:
+def of(setup: Setup, run: RunState, unfinished: str = Stop.INTERRUPT) -> Outcome:
     """The outcome of a run. `unfinished` stands for the reason if it has not stopped."""
-    judged = run.stopped_by and setup.settings.estimate
-    loss, pieces, unknowns, found = _judged(setup, run) if judged else _unjudged(setup, run)
-    if run.stopped_by == "failure" and math.isfinite(loss):
-        note = f"Training turned NaN by step {run.step}, and is frozen at its last good state."
-        found = found._replace(notes=[note, *found.notes])
+    estimated = run.stopped_by and setup.settings.estimate
+    loss, pieces, unknowns, found = _checked(setup, run) if estimated else _unchecked(setup, run)
+    if run.stopped_by == Stop.FAILURE and math.isfinite(loss):
+        text = f"Training turned NaN by step {run.step}, and is frozen at its last good state."
+        found = found._replace(notes=[Note(Code.NAN, text), *found.notes])
     past = history.columns(setup.problem, run.history)
     table = {"step": past.step, "seconds": past.seconds, "loss": past.loss}
     table |= parameters.history(setup.problem, past.unknowns)
     return Outcome(
-        run.number,
-        run.step,
-        loss,
-        run.stopped_by or unfinished,
-        pieces,
-        parameters.stored(setup.problem, unknowns),
-        found,
-        table,
-        setup.optimizer.tallies(run.state.optimizer),
+        method="network",
+        seed=run.number,
+        steps=run.step,
+        loss=loss,
+        stopped_by=run.stopped_by or unfinished,
+        pieces=pieces,
+        unknowns=parameters.stored(setup.problem, unknowns),
+        status=found,
+        history=table,
+        tallies=setup.optimizer.tallies(run.state.optimizer),
     )
 
 
-def _judged(setup: Setup, run: RunState) -> _Found:
+def _checked(setup: Setup, run: RunState) -> _Found:
     """By time marching or on the whole domain, whichever has the lower error estimate."""
     assert run.last is not None
     candidates = [[*run.marched, run.last]] if run.window[1] == 1 else []
     candidates += [] if run.whole is None else [[run.whole]]
     windows = min(candidates, key=lambda each: errors.overall(setup.policy, each))
     _, state, linear = windows[-1]
-    unknowns = state.unknowns + state.scales.units * verdict.pending_change(setup, linear)[0]
+    unknowns = state.unknowns + state.scales.units * diagnosis.pending_change(setup, linear)[0]
     # The loss is comparable only since the network or its weights last changed.
     residuals = np.sqrt(history.columns(setup.problem, run.history).physics[run.since :])
     improving = status.is_improving(residuals, setup.policy.patience)
@@ -55,13 +57,14 @@ def _judged(setup: Setup, run: RunState) -> _Found:
         _loss(windows),
         _levelled(windows),
         np.clip(unknowns, *parameters.bounds(setup.problem)),
-        verdict.judge(setup, windows, run.stopped_by, improving),
+        diagnosis.status(setup, windows, run.stopped_by, improving),
     )
 
 
 def _levelled(windows: Sequence[Solved]) -> list[Piece]:
     """With a mean of zero in the fields whose level nothing fixes."""
-    means, shares = ([w.linear.mean for w in windows], [w.share for w in windows])
+    means = [window.linear.mean for window in windows]
+    shares = [window.share for window in windows]
     shift = np.where(windows[-1].linear.floating, np.average(means, 0, shares), 0)
     pieces = []
     for frame, weights in (window.state.piece for window in windows):
@@ -70,21 +73,23 @@ def _levelled(windows: Sequence[Solved]) -> list[Piece]:
     return pieces
 
 
-def _unjudged(setup: Setup, run: RunState) -> _Found:
+def _unchecked(setup: Setup, run: RunState) -> _Found:
     """The best state that covers the whole domain, with no time spent on its error."""
-    state, loss = run.state, run.loss
+    state = run.state
+    loss = run.loss
     if run.discarded is not None:
-        state, loss = run.discarded, run.discarded_loss
+        state = run.discarded
+        loss = run.discarded_loss
     states = [*(window.state for window in run.marched), state]
     if run.whole is not None:
         # Time marching began because a small loss was no proof, so errors are compared.
         known = [errors.overall(setup.policy, [window]) for window in run.marched]
         guess = max([max(run.amplification, 1) * math.sqrt(loss), *known])
         if run.window[1] < 1 or not guess < errors.overall(setup.policy, [run.whole]):
-            states, loss = [run.whole.state], _loss([run.whole])
-    reason = "`estimate` is off" if run.stopped_by else "training has not ended"
-    notes = [f"The solution is unchecked: {reason}, so its error was not estimated."]
-    found = Status(math.nan, False, notes, dict.fromkeys(setup.problem.unknowns, math.nan))
+            states = [run.whole.state]
+            loss = _loss([run.whole])
+    reason = "`estimate` is off" if run.stopped_by else notes.STILL_RUNNING
+    found = notes.unchecked(setup.problem.unknowns, reason)
     return loss, [state.piece for state in states], states[-1].unknowns, found
 
 
