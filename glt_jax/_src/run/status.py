@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.run.stops import CAPS as CAPS
-
 _PROGRESS = 0.8  # The last third of a run has to bring its best figure down to this share.
 
 
