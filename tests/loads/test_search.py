@@ -8,11 +8,9 @@ from jax.scipy.ndimage import map_coordinates
 from jax.scipy.special import erf
 
 import glt_jax as glt
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.forms.loads import quadrature
-from glt_jax._src.forms.loads.data import Data, Trace
-from glt_jax._src.forms.loads.survey import Surveyor
-from glt_jax._src.forms.terms import Role, form
-from glt_jax._src.problems.problem import geometry
+from glt_jax._src.forms.loads.data import Data, TermTrace
 
 SQUARE = glt.Box(x=(0, 1), y=(0, 1))
 RANDOM = np.random.default_rng(0)
@@ -22,18 +20,12 @@ CENTRES = RANDOM.uniform(size=(5, 2))
 ROWS = np.linspace(0, 1, 10_000)
 
 
-def equation(source, **options):
-    problem = glt.Problem(SQUARE, lambda u, p, c: u(p) - source(*p), **options)
-
-    def residual(u, p, c, n):
-        return problem.residual(u, p, c)
-
-    return problem, form(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
+def formulated(source, **options):
+    return Formulation(glt.Problem(SQUARE, lambda u, p, c: u(p) - source(*p), **options))
 
 
 def survey(source, **options):
-    problem, term = equation(source, **options)
-    return Surveyor(problem, {"it": term})(np.zeros(0))
+    return formulated(source, **options).survey(np.zeros(0))
 
 
 def sharp(found, axis=0):
@@ -65,7 +57,9 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_bounds_over_a_box_hold_its_values_and_are_exact_on_a_point(name):
-    data = Data(Trace(equation(FUNCTIONS[name])[1], 2, 1, 0), None, np.zeros(2), np.ones(2))
+    made = formulated(FUNCTIONS[name])
+    trace = TermTrace(made.terms["equation"], made.forms["equation"], made.problem)
+    data = Data(trace, None, np.zeros(2), np.ones(2))
     random = np.random.default_rng(1)
     sides = 10 ** random.uniform(-4, 0, (400, 2))
     lower = random.uniform(size=sides.shape) * (1 - sides)
@@ -133,12 +127,11 @@ def test_smooth_and_singular_data_need_no_tiles():
 
 @pytest.mark.parametrize("width", [0.3, 1e-2])
 def test_a_bump_in_six_axes_is_integrated(width):
-    def residual(u, p, c, n):
+    def residual(u, p, c):
         return u(p) - jnp.exp(-sum((x - 0.4) ** 2 for x in p) / width**2)
 
-    problem = glt.Problem(glt.Box(**dict.fromkeys("abcdef", (0, 1))), lambda u, p, c: u(p))
-    term = form(problem, "it", Role.EQUATION, residual, [geometry(problem).interior()])
-    (load,) = Surveyor(problem, {"it": term})(np.zeros(0)).loads
+    problem = glt.Problem(glt.Box(**dict.fromkeys("abcdef", (0, 1))), residual)
+    (load,) = Formulation(problem).survey(np.zeros(0)).loads
     rule = quadrature.rule_of(load)
     found = rule.weights @ load.data.at(rule.at.x)[0]
     assert load.tiles.complete
@@ -173,4 +166,4 @@ def test_a_curve_too_thin_to_follow_is_not_passed_over_in_silence():
 )
 def test_mistaken_breakpoints_and_bounds_are_named(options, words):
     with pytest.raises(ValueError, match=words):
-        equation(jnp.add, **options)
+        formulated(jnp.add, **options)

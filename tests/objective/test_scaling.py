@@ -6,20 +6,18 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.forms.scaling import Scaler
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.problems import parameters
+from glt_jax._src.run.options import ModelOptions
 
 LINE = glt.Box(x=(0, 1))
 
 
 @pytest.fixture(scope="module")
-def scales_of(objective):
+def scales_of():
     def find(problem, **options):
-        built = objective(problem, n=64, face_n=32, **options)
-        scaler = Scaler(built.ansatz, built.terms)
-        unknowns = scaler.first_guess(built.region, built.points)
-        frame = scaler.frame(built.region, built.points, unknowns)
-        return scaler.scales(frame, built.points, unknowns)
+        options = {"circle": False, "boundary_factor": False} | options
+        return Formulation(problem, ModelOptions(**options)).whole_domain[0]
 
     return find
 
@@ -129,7 +127,7 @@ def test_nothing_is_scaled_when_switched_off(scales_of):
     assert np.concatenate([frame.scale, units, *weights.values()]).tolist() == [1] * 5
 
 
-def test_only_an_unknown_that_is_stuck_at_zero_is_moved_and_within_its_bounds(objective):
+def test_only_an_unknown_that_is_stuck_at_zero_is_moved_and_within_its_bounds():
     unknowns = {
         "linear": glt.Unknown(0.0),
         "free": glt.Unknown(0.0),
@@ -142,8 +140,7 @@ def test_only_an_unknown_that_is_stuck_at_zero_is_moved_and_within_its_bounds(ob
         [glt.Dirichlet("x", lambda p: 1 + p.x)],
         unknowns,
     )
-    built = objective(problem)
-    guess = Scaler(built.ansatz, built.terms).first_guess(built.region, built.points)
+    guess = Formulation(problem).whole_domain[1]
     low, high = parameters.bounds(problem)
     assert (guess != 0).tolist() == [False, True, True, True]
     assert ((low <= guess) & (guess <= high)).all()

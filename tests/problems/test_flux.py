@@ -129,7 +129,7 @@ def test_the_flux_and_the_continuous_fields(problem, expected, continuous):
         return jnp.sin(jnp.arange(1, count + 1) * (q[0] + q[1] * q[0]) + q[2])
 
     x, n = np.array([1.3, 1.6, 0.2]), np.array([0.6, 0.8, 0])
-    pointwise = tracing.as_pointwise(of_field, 3, count, (n, 1))
+    pointwise = tracing.as_pointwise(tracing.trace(of_field, 3, count, (n, 1)))
     assert all(sum(axis < 2 for axis in index) <= 1 for index in pointwise.indices)
 
     @jax.jit

@@ -25,7 +25,7 @@ def trace(residual):
     def of_field(field, point, factor):
         return factor * jnp.atleast_1d(residual(lambda p: field(list(p))[0], BOX.point(point)))
 
-    return tracing.as_pointwise(of_field, 2, 1, np.float64(1))
+    return tracing.as_pointwise(tracing.trace(of_field, 2, 1, np.float64(1)))
 
 
 def derivatives(x, indices):
@@ -84,7 +84,7 @@ def test_finds_exactly_the_derivatives_asked_for(name):
 def test_falls_back_with_the_same_values(name):
     residual = ELSEWHERE[name]
     problem = Problem(BOX, lambda u, p, c: residual(u, p))
-    term = terms.law(
+    term = terms.term_of(
         problem, "equation", terms.Role.EQUATION, lambda u, p, c, n: residual(u, p), ()
     )
     assert term.indices is None

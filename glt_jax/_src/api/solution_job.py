@@ -143,4 +143,4 @@ def _with_levels(formulation: Formulation, settings: Settings, began: float) -> 
     found = None
     with contextlib.suppress(caps.Exceeded), Budget.of(settings, began).started().enforced():
         found = levels.balanced(discretization)
-    return formulation if found is None else formulation.with_levels(found)
+    return formulation if found is None else formulation.starting_from(formulation.guess, found)

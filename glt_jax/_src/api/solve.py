@@ -13,7 +13,7 @@ from glt_jax._src.api.solution_job import SolutionJob
 from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.forms.checks.checks import check
-from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.forms.formulation import NO_WALLS, Formulation
 from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
@@ -96,11 +96,14 @@ def solve(
         require_signature("The callback", callback, "solution")
     if settings.precision == "float64" and jax.default_backend() == "tpu":
         raise ValueError("A TPU has no float64: set precision to 'float32'.")
-    check(problem := complex_fields.as_real(problem))
+    problem = complex_fields.as_real(problem)
+    formulation = check(problem)
     plugins = plugins._replace(guess=None if guess is None else as_guess(problem, guess))
     with compiling.precision(settings.precision):
         learned = dataclasses.replace(settings.model, boundary_factor=False, blend_start=False)
-        formulation = Formulation(problem, learned, plugins.guess)
+        if learned != NO_WALLS or settings.precision != "float64":
+            formulation = Formulation(problem, learned)
+        formulation = formulation.starting_from(plugins.guess)
         _ = formulation.strays
         job = SolutionJob(formulation, settings, plugins, numbers, began)
         return running.run(job, target, began, progress, callback)

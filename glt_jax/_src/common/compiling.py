@@ -28,15 +28,15 @@ def _available(level: int) -> dict[str, Any]:
         return {}
     wanted = _LIGHT | {"xla_backend_optimization_level": level}
     chosen = os.environ.get("XLA_FLAGS", "")
-    return {
-        name: value for name, value in wanted.items() if name not in chosen and _known(name, value)
-    }
+    unset = {name: value for name, value in wanted.items() if name not in chosen}
+    if _are_known(unset):
+        return unset
+    return {name: value for name, value in unset.items() if _are_known({name: value})}
 
 
-@functools.cache
-def _known(name: str, value: Any) -> bool:
+def _are_known(options: dict[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile({name: value})
+        jax.jit(lambda: None).lower().compile(options)
     except jax.errors.JaxRuntimeError:
         return False
     return True

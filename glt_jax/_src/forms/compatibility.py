@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import kernels
 from glt_jax._src.forms.assembly import terms_of
 from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.scales import Scales
@@ -86,5 +86,5 @@ def _means(term: Term, scales: Scales, trials: tuple, order: int) -> Float[np.nd
         return jax.lax.map(lambda trial: jnp.stack([mean(at, trial) for at in parts]), trials)
 
     placed = [region.quadrature(order) for region in term.regions]
-    found = jax.jit(on_all, compiler_options=compiling.quick())(placed)
+    found = kernels.jit(on_all)(placed)
     return np.asarray(found).reshape(len(found), -1)

@@ -1,7 +1,7 @@
 """A residual seen as Σ Aᵢ ∂fᵢ/∂aᵢ + B, and what A, f and B depend on at the interfaces.
 
 The terms are the outermost uses of `d` along an axis aᵢ that crosses an interface. Dependence is
-read from Jacobians at stand-ins for the solution, entry by entry: an entry that does not depend on
+read from Jacobians at trial functions, entry by entry: an entry that does not depend on
 an input has an exact zero there, whatever the units.
 """
 
@@ -16,9 +16,9 @@ from jax.extend import core
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import kernels
 from glt_jax._src.common.point import Point
-from glt_jax._src.forms import stand_ins
+from glt_jax._src.forms import trial_functions
 from glt_jax._src.geometry.regions import Collocation
 from glt_jax._src.problems import probes
 from glt_jax._src.problems.derivative import Function, differentiate, intercepted
@@ -44,7 +44,7 @@ class Term(NamedTuple):
 
 
 class Jacobians(NamedTuple):
-    """At points of the interfaces, with NaN where a stand-in is out of the residual's range.
+    """At points of the interfaces, with NaN where a trial function is out of the residual's range.
 
     Inputs are the changes in u and in its first, second and higher normal derivatives, by field.
 
@@ -100,7 +100,7 @@ class Linearization:
         placed, outer = jax.tree.map(lambda *parts: np.concatenate(parts), *sides)
         placed = placed._replace(normals=np.where(abs(placed.normals) > 1e-9, placed.normals, 0))
         self.axes = set(itertools.compress(problem.domain.axes, placed.normals.any(axis=0)))
-        trials = stand_ins.draw(problem, np.empty((0, len(problem.field_names))))
+        trials = trial_functions.draw(problem, np.empty((0, len(problem.field_names))))
         picks = rng.integers(len(trials.level), size=len(outer))
         self._rows = placed, outer, jax.tree.map(lambda batch: batch[picks], trials)
         # Values that happen to be equal or zero, as the starts of unknowns are, must hide nothing.
@@ -111,15 +111,20 @@ class Linearization:
             if isinstance(coefficient, Piecewise) or key in problem.unknowns
         }
         batched = jax.vmap(self._jacobians, (0, 0, 0, None, None))
-        self._compiled = jax.jit(batched, compiler_options=compiling.quick())
+        self._compiled = kernels.jit(batched)
 
     def __call__(self, other_side: bool = False, change: Any = 0.0) -> Jacobians:
         """With the other material's coefficients, or with u changed by this share of itself."""
         change = np.broadcast_to(change, (4, len(self._problem.field_names))).astype(float)
-        return jax.device_get(self._compiled(*self._rows, float(other_side), change))
+        return self._compiled(*self._rows, float(other_side), change)
 
     def _jacobians(
-        self, at: Collocation, outer: Array, trial: stand_ins.StandIn, side: Array, change: Array
+        self,
+        at: Collocation,
+        outer: Array,
+        trial: trial_functions.TrialFunction,
+        side: Array,
+        change: Array,
     ) -> Jacobians:
         problem = self._problem
         p, n = problem.domain.point(at.x), problem.domain.point(at.normals)
@@ -166,13 +171,16 @@ def _nearby(value: float, rng: np.random.Generator) -> float:
 
 
 def _changed(
-    problem: Problem, trial: stand_ins.StandIn, change: Float[Array, "4 fields"], at: Collocation
+    problem: Problem,
+    trial: trial_functions.TrialFunction,
+    change: Float[Array, "4 fields"],
+    at: Collocation,
 ) -> Function:
-    """The stand-in plus Σ changeₖ sᵏ g, where s runs along the normal and g is generic.
+    """The trial function plus Σ changeₖ sᵏ g, where s runs along the normal and g is generic.
 
     A quantity depends on changeₖ just if it holds a normal derivative of order k or more.
     """
-    plain = stand_ins.as_function(problem, trial)
+    plain = trial_functions.as_u(problem, trial.at)
     size = np.linalg.norm(geometry(problem).upper - geometry(problem).lower)
 
     def u(q: Point) -> Array:

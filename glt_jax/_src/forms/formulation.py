@@ -9,22 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.common import compiling
 from glt_jax._src.forms import assembly, data_terms, reach
 from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.loads.quadrature import NarrowLoads
 from glt_jax._src.forms.loads.survey import Surveyor
 from glt_jax._src.forms.prior import Prior
+from glt_jax._src.forms.remote_form import form_of
+from glt_jax._src.forms.sample import Earlier, Sample
 from glt_jax._src.forms.scales import Frame, Scales
 from glt_jax._src.forms.scaling import Scaler
-from glt_jax._src.forms.terms import EQUATION, PRIOR, Role
-from glt_jax._src.network.loss.sampling import Counts, Sampling
+from glt_jax._src.forms.terms import PRIOR, Role
 from glt_jax._src.problems.guesses import Guess
 from glt_jax._src.problems.parameters import Vector
 from glt_jax._src.problems.problem import Problem, start_axis
-from glt_jax._src.run.options import ModelOptions, SamplerOptions
+from glt_jax._src.run.options import ModelOptions
 
-_SCALING_COUNTS = Counts(610, 89, 4000)
 NO_WALLS = ModelOptions(boundary_factor=False)
 """Periodicity is the only hard constraint, as on patches."""
 
@@ -34,34 +33,22 @@ class Formulation:
 
     Attributes:
         terms: By name. There is none for a hard constraint.
+        forms: Of the terms that read the fields at places that are known beforehand.
         data: The measurements, if there are any.
         guess: The user's.
         levels: Offsets of the fields that are known to be good, and NaN for the others.
     """
 
-    def __init__(
-        self, problem: Problem, options: ModelOptions = NO_WALLS, guess: Guess | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, options: ModelOptions = NO_WALLS) -> None:
         self.problem = problem
-        self.guess = guess
+        self.guess: Guess | None = None
         self.constraints = HardConstraints(problem, options)
         self.geometry = self.constraints.geometry
         self.terms = assembly.terms_of(self.constraints)
         self.data = as_floats(data_terms.measurements(problem))
         self.levels = np.full(len(problem.field_names), np.nan)
-        self.scaler = Scaler(self.constraints, self.terms)
-        self._narrow = NarrowLoads()
-        measured = 0 if self.data is None else len(self.data.x)
-        counts = _SCALING_COUNTS._replace(data_n=min(measured, _SCALING_COUNTS.data_n))
-        draw = Sampling(
-            self.constraints, self.terms, SamplerOptions(fold=False), counts, self.evolving_axis
-        ).draw
-        self.sample = jax.jit(
-            lambda frame, previous=None: (
-                draw(jax.random.key(0), frame._replace(gain=None), None, previous, self.data).points
-            ),
-            compiler_options=compiling.quick(),
-        )
+        every = (form_of(term, self.constraints) for term in self.terms.values())
+        self.forms = {form.name: form for form in every if form is not None}
 
     @functools.cached_property
     def evolving_axis(self) -> int | None:
@@ -89,51 +76,51 @@ class Formulation:
     @functools.cached_property
     def survey(self) -> Surveyor:
         """Called with the unknowns, it says where the data jump or are steep."""
-        return Surveyor(self.problem, self.terms)
+        return Surveyor(self.problem, self.terms, self.forms)
+
+    @functools.cached_property
+    def sample(self) -> Sample:
+        """The points of the whole domain that scales are read on."""
+        return self.sample_on((self.geometry.lower, self.geometry.upper), None)
 
     @functools.cached_property
     def whole_domain(self) -> tuple[Scales, Vector]:
         """The scales that the problem suggests, and the first guess at its unknowns."""
-        return self.scales_on(self.geometry.lower, self.geometry.upper)
+        unknowns = Scaler(self.sample).first_guess()
+        return self.scales_at(unknowns), unknowns
 
-    def with_levels(self, levels: Float[np.ndarray, " fields"]) -> "Formulation":
-        """The same with these as the fields' offsets, where they are not NaN."""
+    def starting_from(
+        self, guess: Guess | None, levels: Float[np.ndarray, " fields"] | None = None
+    ) -> "Formulation":
+        """The same with the user's guess, and these offsets of the fields where not NaN."""
         other = copy.copy(self)
-        other.levels = levels
+        other.guess = guess
+        other.levels = self.levels if levels is None else levels
         vars(other).pop("whole_domain", None)
         return other
 
+    def sample_on(self, box: tuple[np.ndarray, np.ndarray], earlier: Earlier | None) -> Sample:
+        """Such points on a window of time, which starts where `earlier` ends."""
+        return Sample(self.constraints, self.terms, self.forms, self.data, box, earlier)
+
     def scales_at(self, unknowns: Vector) -> Scales:
         """Those that the problem would suggest on the whole domain, with these unknowns."""
-        return self.scales_on(self.geometry.lower, self.geometry.upper, None, unknowns)[0]
-
-    def gain_at(self, frame: Frame, unknowns: Vector) -> np.ndarray | None:
-        """The frame's gain, but also for contrasts that a network needs no help with."""
-        if frame.gain is None:
-            return None
-        return self.scaler.gain(frame, self.sample(frame), unknowns)
-
-    def scales_on(
-        self, lower: np.ndarray, upper: np.ndarray, previous: Any = None, unknowns: Any = None
-    ) -> tuple[Scales, Vector]:
-        """On a box that starts where `previous` ends."""
-        whole = (lower == self.geometry.lower).all() and (upper == self.geometry.upper).all()
-        fields = len(self.problem.field_names)
-        region = as_floats(Frame(lower, upper, np.zeros(fields), np.ones(fields)))
-        points = self.sample(region, previous)
-        unknowns = self.scaler.first_guess(region, points) if unknowns is None else unknowns
-        loads = self.survey(unknowns).loads if whole else []
-        narrow = functools.partial(self._narrow, loads, unknowns=unknowns)
-        frame = self.scaler.frame(region, points, unknowns, self.levels, narrow)
-        if self.guess and whole and self.constraints.options.rescale:
+        scaler = Scaler(self.sample)
+        narrow = NarrowLoads(self.forms, self.survey(unknowns).loads)
+        frame = scaler.frame(unknowns, self.levels, functools.partial(narrow, unknowns=unknowns))
+        if self.guess and self.constraints.options.rescale:
             # Conditions do not show the size of a branch that they do not drive.
-            gaps = self.guess(np.asarray(points[EQUATION].x)) - frame.offset
+            gaps = self.guess(self.sample.inside) - frame.offset
             frame = frame._replace(scale=np.maximum(frame.scale, np.sqrt(np.mean(gaps**2, 0))))
-        scales = self.scaler.scales(frame, points, unknowns)
+        scales = scaler.scales(frame, unknowns)
         if PRIOR in self.terms:  # Until the data have been heard, as if they were all noise.
             prior = Prior(self.problem, np.asarray(scales.units))
             scales.weights[PRIOR] = len(self.data.x) ** -0.5 / prior.deviations(prior.centre)
-        return scales, unknowns
+        return scales
+
+    def gain_at(self, frame: Frame, unknowns: Vector) -> np.ndarray | None:
+        """The frame's gain, but also for contrasts that a network needs no help with."""
+        return None if frame.gain is None else Scaler(self.sample).gain(frame, unknowns)
 
 
 def as_floats(tree: Any) -> Any:

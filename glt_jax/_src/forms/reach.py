@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import kernels
 from glt_jax._src.forms import jets
 from glt_jax._src.forms.terms import Points, Remote, Term, Terms
 from glt_jax._src.geometry.regions import Collocation
@@ -107,7 +107,4 @@ def _at_probes(function: Callable[[Term, Collocation], Any], term: Term) -> tupl
     parts = (probes.points(region, _PROBES) for region in term.regions)
     at = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
     with jax.enable_x64(True):
-        compiled = jax.jit(
-            jax.vmap(lambda at: function(term, at)), compiler_options=compiling.quick()
-        )
-        return at, jax.device_get(compiled(at))
+        return at, kernels.jit(jax.vmap(lambda at: function(term, at)))(at)

@@ -1,19 +1,16 @@
 """Forms that read the solution away from their own point, as integrals and delays do."""
 
-from collections.abc import Sequence
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from glt_jax._src.common import compiling, kernels
 from glt_jax._src.forms.constraints import HardConstraints
-from glt_jax._src.forms.form import CollocationPoints, Form, Jets, Values
+from glt_jax._src.forms.form import Arguments, CollocationPoints, Form, Jets, Values
 from glt_jax._src.forms.jets import orders_of
 from glt_jax._src.forms.scales import Frame
 from glt_jax._src.forms.terms import Points, Term
-from glt_jax._src.geometry.arrays import batched
-from glt_jax._src.geometry.regions import Geometry
 
 _READS_IN_CHUNK = 2**15
 
@@ -24,38 +21,39 @@ _NEAR_ZERO = 1e-30
 Far = Float[np.ndarray, "n reads fields"]
 
 
-def form_of(term: Term, constraints: HardConstraints, held: bool = False) -> Form:
-    """The law of any term that patches can take."""
-    if term.remote is None:
-        return Form(term, len(constraints.geometry.lower), held)
-    return RemoteForm(term, constraints.geometry, constraints.embedded, held)
+def form_of(term: Term, constraints: HardConstraints) -> Form | None:
+    """None for a term that reads the fields at places that are not known beforehand."""
+    if term.remote is not None:
+        return RemoteForm(term, constraints)
+    return None if term.indices is None else Form(term, constraints)
 
 
 class RemoteForm(Form):
-    """What it reads elsewhere is `given` at its points. Its slopes by that are `Values.far`."""
+    """What it reads elsewhere is `given` at its points. Its partials by that are `Values.far`."""
 
-    def __init__(self, term: Term, geometry: Geometry, periodic: Sequence[int], held: bool) -> None:
+    def __init__(self, term: Term, constraints: HardConstraints) -> None:
+        super().__init__(term, constraints)
         assert term.remote is not None
-        self._remote, self._geometry, dim = term.remote, geometry, len(geometry.lower)
-        super().__init__(term, dim, held)
-        self.reads = len(term.remote.reads)
-        self.moving = np.array(term.remote.moving)
-        self.far_orders = orders_of(term.remote.reads, dim)
-        self._periodic = np.isin(np.arange(dim), periodic)
-        self._chunk = int(np.clip(_READS_IN_CHUNK // self.reads, 8, self._chunk))
+        remote = self._remote = term.remote
+        dim = self.orders.shape[1]
+        self.reads = len(remote.reads)
+        self.moving = np.array(remote.moving)
+        self.far_orders = orders_of(remote.reads, dim)
+        self._periodic = np.isin(np.arange(dim), constraints.embedded)
 
-        def places(row: Float[Array, " columns"]) -> Float[Array, "reads dim"]:
-            return self._remote.places(Points(row[:dim], 1.0, row[dim:-1], row[-1].astype(int)))
+        def places(at: tuple[Array, Array, Array]) -> Float[Array, "reads dim"]:
+            x, normal, material = at
+            return remote.places(Points(x, 1.0, normal, material))
 
-        self._places = batched(places, self._chunk)
+        self._places = kernels.jit(jax.vmap(places), compiling.light)
 
     def __call__(self, at: CollocationPoints, jets: Jets, unknowns: np.ndarray) -> Values:
-        if at.given is None:  # Only the slopes' pattern is asked for.
+        if at.given is None:  # Only the partials' pattern is asked for.
             at = at._replace(given=jets[:, 0, :1].repeat(self.reads, axis=1))
         values = super().__call__(at, jets, unknowns)
         if not self.term.integrates or at.given.any():
             return values
-        # An integrand of zero shows no pole, so its slopes would lack the correction for one.
+        # An integrand of zero shows no pole, so its partials would lack the correction for one.
         beside = super().__call__(at._replace(given=at.given + _NEAR_ZERO), jets, unknowns)
         far = np.asarray(values.far)
         responds = np.isfinite(far) & (far != 0)
@@ -74,7 +72,10 @@ class RemoteForm(Form):
 
     def places(self, at: CollocationPoints) -> Float[np.ndarray, "n reads dim"]:
         """Where it reads. What is beyond the domain is in a branch that is not taken."""
-        x, lower = self._places(np.c_[at.x, at.normal, at.material]), self._geometry.lower
+        points = at.x.astype(self._real), at.normal.astype(self._real), at.material.astype(np.int32)
+        with jax.enable_x64(self._real == np.float64):
+            x = kernels.in_chunks(self._places, self._chunk, points)
+        lower = self._geometry.lower
         wrapped = lower + (x - lower) % (self._geometry.upper - lower)
         return np.nan_to_num(np.where(self._periodic, wrapped, x)).clip(lower, self._geometry.upper)
 
@@ -84,15 +85,23 @@ class RemoteForm(Form):
             return np.zeros(len(x), int)
         return self._geometry.materials_at(x).clip(0)
 
-    def _residual(
-        self, at: CollocationPoints, jets: Array, unknowns: Array
-    ) -> Float[Array, " size"]:
+    def arguments(self, at: CollocationPoints) -> Arguments:
+        """Those at its own point, and then those that it reads elsewhere."""
+        own = super().arguments(at)
+        x = self.places(at)
+        material = self.materials(x.reshape(-1, x.shape[2])).reshape(x.shape[:2])
+        orders = np.vstack([own.orders, self.far_orders])
+        return Arguments(np.hstack([own.x, x]), orders, np.hstack([own.material, material]))
+
+    @property
+    def _given_shape(self) -> tuple[int, ...]:
+        return self.reads, self._fields
+
+    @property
+    def _chunk(self) -> int:
+        return int(np.clip(_READS_IN_CHUNK // self.reads, 8, super()._chunk))
+
+    def _residual(self, unknowns: Array, at: CollocationPoints, jets: Array) -> Array:
         point = Points(jnp.asarray(at.x), 1.0, at.normal, at.material)
         jet = dict(zip(self._indices, jets[0], strict=True))
         return self._remote.residual(jet, at.given, point, unknowns)
-
-    def _with_partials(
-        self, at: CollocationPoints, jets: Array, unknowns: Array
-    ) -> tuple[Array, ...]:
-        far = jax.jacrev(lambda far: self._residual(at._replace(given=far), jets, unknowns))
-        return *super()._with_partials(at, jets, unknowns), far(at.given)

@@ -5,24 +5,23 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float
 
-from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.interface_terms import FLUX
-from glt_jax._src.forms.responses import Prober, Response
+from glt_jax._src.forms.sample import Response, Sample
 from glt_jax._src.forms.scales import Frame, Scales
-from glt_jax._src.forms.terms import EQUATION, PRIOR, Points, Role, Terms
+from glt_jax._src.forms.terms import EQUATION, Role
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.problem import field_bounds
 
 _NEGLIGIBLE = 1e-2
-_ROUNDS = 12
+_ROUNDS, _SETTLED = 12, 1e-2
 _LEAST_CONTRAST = 300.0  # A network spans less than this between materials without help.
 
 Sizes = Float[np.ndarray, " fields"]
 Values = Float[np.ndarray, " unknowns"]
-Sample = Mapping[str, Points]
 Narrow = Mapping[str, tuple[np.ndarray, np.ndarray]]
 """By term: the mean and the mean deviation of its residual, where a narrow load drives it."""
 
@@ -30,63 +29,63 @@ Narrow = Mapping[str, tuple[np.ndarray, np.ndarray]]
 class Scaler:
     """Chooses scales from a sample of collocation points."""
 
-    def __init__(self, constraints: HardConstraints, terms: Terms) -> None:
-        self._constraints, self._terms = (
-            constraints,
-            {n: term for n, term in terms.items() if n != PRIOR},
-        )
-        self._respond = Prober(constraints, self._terms)
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._constraints = sample.constraints
+        self._terms = sample.terms
 
     def frame(
         self,
-        region: Frame,
-        points: Sample,
         unknowns: Values,
         levels: Any = np.nan,
         narrow: Callable[[Sizes], Narrow] = lambda offset: {},
     ) -> Frame:
-        """The region with an offset and a scale for each field.
+        """The sample's box, with an offset and a scale for each field.
 
         `levels` are offsets that are known, and `narrow` sizes what the sample cannot.
         """
+        fields = len(self._constraints.problem.field_names)
+        region = Frame(self._sample.lower, self._sample.upper, np.zeros(fields), np.ones(fields))
         if not self._constraints.options.rescale:
             return region
-        pinned = self._pinned(points, narrow=narrow(np.zeros(len(region.offset))))
+        pinned = self._pinned(narrow=narrow(np.zeros(len(region.offset))))
         offset, spread = np.array([_middle_and_spread(parts) for parts in pinned]).T
         if self._constraints.walls:
             offset[:] = self._constraints.walls[0].value
         elif not all(pinned):
             free = np.array([not parts for parts in pinned])
-            offset = self._levelled(region._replace(offset=offset), points, unknowns, free)
+            offset = self._levelled(region._replace(offset=offset), unknowns, free)
         if not self._constraints.walls:
             offset = np.where(np.isnan(levels), self._within_bounds(offset, pinned), levels)
         at_rest = region._replace(offset=offset, scale=0 * offset)
-        rest = self._respond(at_rest, points, unknowns)
+        rest = self._respond(at_rest, unknowns)
+        forcing = rest.value.copy()
         for name, (mean, deviation) in narrow(offset).items():
             sizes = np.tile(np.hypot(mean, deviation), self._terms[name].groups)
             own = rest.term == name
-            rest.value[own] = np.where(np.isnan(sizes), rest.value[own], sizes)
-        scale = _balance(spread, rest.value, rest)
+            forcing[own] = np.where(np.isnan(sizes), forcing[own], sizes)
+        scale = _balance(spread, forcing, rest)
         scale = np.where(scale > 0, scale, np.where(offset != 0, np.abs(offset), 1))
         # A nonlinear term responds according to the scale itself. Half steps keep that stable.
         for _ in range(_ROUNDS):
-            response = self._respond(at_rest._replace(scale=scale), points, unknowns)
-            balanced = _balance(spread, rest.value, response)
-            scale = np.sqrt(scale) * np.sqrt(np.where(balanced > 0, balanced, scale))
+            response = self._respond(at_rest._replace(scale=scale), unknowns)
+            balanced = _balance(spread, forcing, response)
+            balanced = np.where(balanced > 0, balanced, scale)
+            if np.allclose(balanced, scale, _SETTLED, 0):
+                break
+            scale = np.sqrt(scale) * np.sqrt(balanced)
         # A material's level is a constant, so it could not follow a solution in time.
         steady = all(term.role is not Role.INITIAL for term in self._terms.values())
         frame = at_rest._replace(scale=scale)
         if not steady or FLUX not in self._terms:
             return frame
-        gain = self.gain(frame, points, unknowns)
+        gain = self.gain(frame, unknowns)
         return frame._replace(gain=np.where(gain < 1 / _LEAST_CONTRAST, gain, 1))
 
-    def gain(
-        self, frame: Frame, points: Sample, unknowns: Values
-    ) -> Float[np.ndarray, "materials fields"]:
+    def gain(self, frame: Frame, unknowns: Values) -> Float[np.ndarray, "materials fields"]:
         """Each material carries the flux of the poorest conductor, or what drives it if more."""
-        scale, response = np.asarray(frame.scale), self._respond(frame, points, unknowns)
-        forcing = self._respond(frame._replace(scale=0 * scale), points, unknowns).value
+        scale, response = np.asarray(frame.scale), self._respond(frame, unknowns)
+        forcing = self._respond(frame._replace(scale=0 * scale), unknowns).value
         conduction = response.by_wave[response.term == FLUX].max(axis=0)
         least = np.min(conduction, axis=0, initial=np.inf, where=conduction > 0)
         gain = np.where(conduction > 0, least * _reciprocal(conduction), 1)
@@ -96,16 +95,16 @@ class Scaler:
             effect = response.by_wave[:, material] * scale
             by_slope = np.abs(response.by_level[:, material]) * scale < _NEGLIGIBLE * effect
             needed = forcing[:, None] * _reciprocal(effect) * (by_slope & driven[:, None])
-            spread = [_middle_and_spread(parts)[1] for parts in self._pinned(points, material)]
+            spread = [_middle_and_spread(parts)[1] for parts in self._pinned(material)]
             gain[material] = np.max([gain[material], needed.max(axis=0), spread / scale], axis=0)
         return gain.clip(max=1)
 
-    def scales(self, frame: Frame, points: Sample, unknowns: Values) -> Scales:
+    def scales(self, frame: Frame, unknowns: Values) -> Scales:
         """Weights and units with which a change of one, in any field or unknown, counts alike."""
         if not self._constraints.options.rescale:
             ones = {name: np.ones(term.groups * term.size) for name, term in self._terms.items()}
             return Scales(frame, np.ones(len(unknowns)), ones)
-        response = self._respond(frame, points, unknowns)
+        response = self._respond(frame, unknowns)
         effect = response.by_wave
         if frame.gain is not None:
             effect = np.maximum(effect * frame.gain, np.abs(response.by_level) * (frame.gain < 1))
@@ -120,7 +119,7 @@ class Scaler:
         units = units[parameters.leading(self._constraints.problem).cumsum() - 1]
         return Scales(frame, units, {name: weights[response.term == name] for name in self._terms})
 
-    def first_guess(self, region: Frame, points: Sample) -> Values:
+    def first_guess(self) -> Values:
         """The unknowns' initial values, but off zero where nothing could move them from there.
 
         That is so for a factor of a product of unknowns, a square, or a divisor.
@@ -129,31 +128,33 @@ class Scaler:
         initial, leading = parameters.initial(problem), np.flatnonzero(parameters.leading(problem))
         if initial[leading].all():
             return initial
-        response = self._respond(self.frame(region, points, initial), points, initial)
+        response = self._respond(self.frame(initial), initial)
         for i, felt in zip(leading, response.by_unknown.T, strict=True):
             if initial[i] == 0 and not felt.any():
                 low, high = parameters.bounds(problem)[:, i]
                 initial[i] = 1 if high == np.inf else high / 2 or (low if low > -np.inf else -2) / 2
         return initial
 
+    def _respond(self, frame: Frame, unknowns: Values) -> Response:
+        return self._sample.response(np.asarray(frame.offset), np.asarray(frame.scale), unknowns)
+
     def _pinned(
-        self, points: Sample, material: int | None = None, narrow: Narrow | None = None
+        self, material: int | None = None, narrow: Narrow | None = None
     ) -> list[list[np.ndarray]]:
         """For each field, the values that each condition or set of data gives it."""
         pinned: list[list[np.ndarray]] = [[] for _ in self._constraints.problem.field_names]
         for name, term in self._terms.items():
             if term.pins is not None and term.pins[0] == ():
-                at = jax.device_get(points[name])
-                own = (at.share > 0) & (material is None or at.material == material)
-                for field, values in zip(term.pins[1], np.asarray(at.given, float).T, strict=False):
-                    pinned[field].append(values[own & np.isfinite(values)])
+                columns = self._sample.pinned(name, material)
+                for field, values in zip(term.pins[1], columns, strict=False):
+                    pinned[field].append(values)
                 if narrow and name in narrow:
                     for field, mean, deviation in zip(term.pins[1], *narrow[name], strict=True):
                         if np.isfinite(mean):
                             pinned[field][-1] = np.array([-mean - deviation, -mean + deviation])
         if (start := self._constraints.start) is not None:
             value = jax.vmap(functools.partial(self._constraints.start_value, start))
-            for field, values in enumerate(np.asarray(value(points[EQUATION].x), float).T):
+            for field, values in enumerate(np.array(value(jnp.asarray(self._sample.inside))).T):
                 pinned[field].append(values)
         return [[part for part in parts if len(part)] for parts in pinned]
 
@@ -171,16 +172,14 @@ class Scaler:
                 offset[field] = high - (abs(high) or 1)
         return offset
 
-    def _levelled(
-        self, frame: Frame, points: Sample, unknowns: Values, free: Bool[np.ndarray, " fields"]
-    ) -> Sizes:
+    def _levelled(self, frame: Frame, unknowns: Values, free: Bool[np.ndarray, " fields"]) -> Sizes:
         """Offsets for fields that are given no value: the constants that suit the residuals best.
 
         So an ambient temperature in a Robin condition does not pass for a variation.
         """
         offset = np.array(frame.offset)
         frame = frame._replace(scale=0 * offset)
-        rest = self._respond(frame, points, unknowns)
+        rest = self._respond(frame, unknowns)
         for field in np.flatnonzero(free):
             weights = _reciprocal(rest.by_field[:, field]) * (rest.by_field[:, field] > 0)
             slopes = weights * rest.by_level[..., field].sum(axis=1)
@@ -188,7 +187,7 @@ class Scaler:
                 continue
             moved = offset.copy()
             moved[field] -= slopes @ (weights * rest.mean) / (slopes @ slopes)
-            there = self._respond(frame._replace(offset=moved), points, unknowns)
+            there = self._respond(frame._replace(offset=moved), unknowns)
             if np.linalg.norm(weights * there.value) < np.linalg.norm(weights * rest.value) / 2:
                 offset, rest = moved, there
         return offset

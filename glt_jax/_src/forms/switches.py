@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax.extend import core
 from jaxtyping import Array
 
-from glt_jax._src.problems.jaxprs import derivative_depth
+from glt_jax._src.common import jaxprs
 
 _COMPARISONS = "lt", "le", "gt", "ge", "eq", "ne", "lt_to", "le_to"
 _INDICES = "argmax", "argmin", "sort", "SearchSorted"
@@ -49,13 +49,12 @@ def level(equation: core.JaxprEqn, read: Callable[[Any], Any]) -> Array:
     return jnp.ravel(_LEVELS[name_of(equation)](*values)).astype(float)
 
 
-def has_switch_under_derivative(jaxpr: core.Jaxpr, depth: int = 0) -> bool:
+def has_switch_under_derivative(jaxpr: jaxprs.Program, depth: int = 0) -> bool:
     """A glance at an existing trace, which spares smooth problems the search for a jump."""
     for equation in jaxpr.eqns:
-        inner = depth + derivative_depth(equation)
+        inner = depth + jaxprs.derivative_depth(equation)
         if (inner > 0 and is_switch(equation)) or any(
-            has_switch_under_derivative(called, inner)
-            for called in core.jaxprs_in_params(equation.params)
+            has_switch_under_derivative(called, inner) for called in jaxprs.called_by(equation)
         ):
             return True
     return False

@@ -10,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.common.calls import explained
 from glt_jax._src.common.point import make_point
-from glt_jax._src.forms import jets, tracing
+from glt_jax._src.forms import jets, tracing, trial_functions
 from glt_jax._src.forms.jets import Index, Jet
 from glt_jax._src.geometry.regions import Collocation, Region
-from glt_jax._src.problems import integral, parameters
+from glt_jax._src.problems import integral, parameters, statement
 from glt_jax._src.problems.problem import Problem, coefficient_values, geometry
 
 EQUATION, OBSERVATIONS, PRIOR = "equation", "observations", "prior"
@@ -95,6 +96,8 @@ class Term:
         finer: Makes the same, with more nodes in its integrals.
         integrates: Whether it holds an `integral`.
         reads_fields: False for a condition on the unknowns alone.
+        unknowns: The names of those that the user's residual uses.
+        differentiates_switch: Whether something that may jump stands under a derivative.
     """
 
     name: str
@@ -111,6 +114,8 @@ class Term:
     finer: Callable[[], Remote | None] = lambda: None
     integrates: bool = False
     reads_fields: bool = True
+    unknowns: frozenset[str] = frozenset()
+    differentiates_switch: bool = False
 
     @property
     def physical(self) -> bool:
@@ -141,75 +146,82 @@ def term_of(
     problem: Problem, name: str, role: Role, residual: Callable, regions: Sequence[Region]
 ) -> Term:
     """The term of a `residual(u, p, c, n)` that is written as a user writes one."""
-    axes, fields = problem.domain.axes, len(problem.field_names)
+    axes = problem.domain.axes
 
-    def general(field: tracing.Field, point: Sequence[Array], extra: tuple) -> Array:
-        def u(p: Any) -> Array:
-            values = field([jnp.asarray(coordinate, float) for coordinate in p])
-            return values[0] if isinstance(problem.fields, str) else values
-
+    def general(
+        field: tracing.Field, point: Sequence[Array], extra: tuple, opaque: bool = True
+    ) -> Array:
         unknowns, normal, material = extra
-        c = coefficients(problem, unknowns, material)
-        value = residual(u, make_point(axes, point), c, make_point(axes, normal))
-        return jnp.atleast_1d(jnp.asarray(value, float))
+        u = trial_functions.as_u(problem, field, knows_derivatives=opaque)
+        c = coefficient_values(problem, unknowns, material)
+        value = residual(u, make_point(axes, point), c, make_point(axes, list(normal)))
+        return statement.as_components(value)
 
-    def blank(size: int) -> jax.ShapeDtypeStruct:
-        return jax.ShapeDtypeStruct((size,), jnp.result_type(float))
+    blank = parameters.named(problem, np.zeros(parameters.count(problem), jnp.result_type(float)))
+    example = blank, np.zeros(len(axes)), np.int32(0)
 
-    x, unknowns = blank(len(axes)), blank(parameters.count(problem))
-    material = jax.ShapeDtypeStruct((), jnp.int32)
-    traced = general, len(axes), fields, (unknowns, x, material)
-    with integral.quadrature() as rule:
-        pointwise = tracing.as_pointwise(*traced)
+    def trace(finer: bool) -> tuple[tracing.Traced, bool]:
+        with explained(title(name, role), statement.usage(problem.fields, axes)):
+            with integral.quadrature(finer) as rule:
+                traced = tracing.trace(general, len(axes), len(problem.field_names), example)
+            return traced, rule.used
+
+    traced, integrates = trace(finer=False)
+    pointwise = tracing.as_pointwise(traced)
+    used = frozenset(name for name, uses in traced.uses[0].items() if uses)
+
+    def extra_at(at: Points, unknowns: Any) -> tuple:
+        named = blank | parameters.named(problem, unknowns, used)
+        return named, at.normal, jnp.asarray(at.material, jnp.int32)
 
     def evaluate(derivatives: Derivatives, at: Points, unknowns: Array) -> Array:
-        extra = unknowns, at.normal, jnp.asarray(at.material, jnp.int32)
         if pointwise is not None:
-            return pointwise.evaluate(derivatives(at.x, at.material), list(at.x), extra)
+            jet = derivatives(at.x, at.material)
+            return pointwise.evaluate(jet, list(at.x), extra_at(at, unknowns))
 
         def field(point: Sequence[Array]) -> Array:
             y = jnp.stack(point)
             here = jnp.where((y == at.x).all(), at.material, geometry(problem).material(y))
             return derivatives(y, here)[()]
 
-        return general(field, list(at.x), extra)
+        return general(field, list(at.x), extra_at(at, unknowns), opaque=False)
 
-    indices = None if pointwise is None else jets.closure(pointwise.indices)
+    def remote(traced: tracing.Traced) -> Remote | None:
+        algebra = None if pointwise else tracing.as_remote(traced)
+        if algebra is None or any(algebra.moved_by[0].values()):  # As by an unknown delay.
+            return None
+        ones = np.ones(parameters.count(problem))
+        return Remote(
+            jets.closure(algebra.indices),
+            algebra.reads,
+            algebra.moving,
+            algebra.varies,
+            lambda at: algebra.places(list(at.x), extra_at(at, jnp.asarray(ones))),
+            lambda jet, far, at, known: algebra.evaluate(jet, far, list(at.x), extra_at(at, known)),
+        )
 
-    def on_any_function(at: Points, unknowns: Array) -> Array:
-        def derivatives(x: Array, material: Any = None) -> Jet:
-            return dict.fromkeys(indices or [()], x[0] * jnp.ones(fields))
-
-        return evaluate(derivatives, at, unknowns)
-
-    size = jax.eval_shape(on_any_function, Points(x, 1.0, x, material), unknowns).size  # type: ignore[arg-type]
-    groups = len(geometry(problem).memberships)
-    term = Term(name, role, size, evaluate, indices, tuple(regions), groups=groups)
-
-    def remote(finer: bool = False) -> Remote | None:
-        with integral.quadrature(finer):
-            return None if pointwise else _remote(tracing.as_remote(*traced), unknowns.size)
-
-    term = dataclasses.replace(term, remote=remote(), finer=lambda: remote(finer=True))
-    reads = pointwise is None or bool(pointwise.indices)
-    return dataclasses.replace(term, integrates=rule.used, reads_fields=reads)
-
-
-def _remote(traced: tracing.Remote | None, unknowns: int) -> Remote | None:
-    if traced is None or traced.moved_by[0]:  # As by an unknown delay.
-        return None
-
-    def arguments(at: Points, unknowns: Array) -> tuple:
-        return list(at.x), (unknowns, at.normal, jnp.asarray(at.material, jnp.int32))
-
-    return Remote(
-        jets.closure(traced.indices),
-        traced.reads,
-        traced.moving,
-        traced.varies,
-        lambda at: traced.places(*arguments(at, jnp.ones(unknowns))),
-        lambda jet, far, at, unknowns: traced.evaluate(jet, far, *arguments(at, unknowns)),
+    return Term(
+        name,
+        role,
+        traced.size,
+        evaluate,
+        None if pointwise is None else jets.closure(pointwise.indices),
+        tuple(regions),
+        groups=len(geometry(problem).memberships),
+        remote=remote(traced),
+        finer=lambda: remote(trace(finer=True)[0]),
+        integrates=integrates,
+        reads_fields=pointwise is None or bool(pointwise.indices),
+        unknowns=used,
+        differentiates_switch=traced.differentiates_switch,
     )
+
+
+def title(name: str, role: Role) -> str:
+    """What a message calls a term's function."""
+    if role is Role.EQUATION:
+        return "The residual"
+    return f"The quantity {name}" if role is Role.DATA else f"The residual of {name}"
 
 
 def coefficients(problem: Problem, unknowns: Any, material: Any) -> Any:

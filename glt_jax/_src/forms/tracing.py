@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.extend import core
-from jax.interpreters import ad, batching, partial_eval
+from jax.interpreters import ad, batching
 from jaxtyping import Array, Float
 
-from glt_jax._src.problems import jaxprs
+from glt_jax._src.common import jaxprs
+from glt_jax._src.forms import switches
 
 Index = tuple[int, ...]
-Field = Callable[[Sequence[Array]], Float[Array, " fields"]]
-"""All fields as a function of one scalar per axis."""
+Field = Callable[..., Float[Array, " fields"]]
+"""All fields, of one scalar per axis. The opaque one also takes the index of a derivative."""
 PointResidual = Callable[[Field, Sequence[Array], Any], Float[Array, " components"]]
 """A residual of the fields, a point, and a pytree of whatever else it needs."""
 
@@ -44,7 +45,11 @@ def _jvp(point: Sequence[Array], tangents: Sequence[Any], *, index: Index, field
     return value, functools.reduce(operator.add, terms)
 
 
-def _batch(point: Sequence[Array], axes: Sequence[int | None], **params: Any) -> tuple[Array, int]:
+def _batch(
+    batch: Any, point: Sequence[Array], axes: Sequence[int | None], **params: Any
+) -> tuple[Array, int | None]:
+    if all(axis is None for axis in axes):
+        return _derivative.bind(*point, **params), None
     each = zip(point, axes, strict=True)
     leading = (
         jnp.asarray(x)[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in each
@@ -53,7 +58,27 @@ def _batch(point: Sequence[Array], axes: Sequence[int | None], **params: Any) ->
 
 
 ad.primitive_jvps[_derivative] = _jvp
-batching.primitive_batchers[_derivative] = _batch
+batching.fancy_primitive_batchers[_derivative] = _batch
+
+
+class Traced(NamedTuple):
+    """A residual's trace.
+
+    Attributes:
+        uses: Which leaves of its last argument it depends on.
+        differentiates_switch: Whether something that may jump stands under a derivative.
+    """
+
+    program: jaxprs.Program
+    dim: int
+    fields: int
+    uses: Any
+    differentiates_switch: bool
+
+    @property
+    def size(self) -> int:
+        """How many components it has."""
+        return self.program.outvars[0].aval.size
 
 
 class Pointwise(NamedTuple):
@@ -63,7 +88,7 @@ class Pointwise(NamedTuple):
     evaluate: Callable[[Mapping[Index, Array], Sequence[Array], Any], Float[Array, " components"]]
 
 
-class Remote(NamedTuple):
+class RemoteAlgebra(NamedTuple):
     """A residual as algebra on those, and on what it reads at other places.
 
     Attributes:
@@ -80,44 +105,61 @@ class Remote(NamedTuple):
     moving: tuple[bool, ...]
     varies: tuple[bool, ...]
     places: Callable[[Sequence[Array], Any], Float[Array, "reads dim"]]
-    moved_by: tuple[bool, ...]
+    moved_by: Any
     evaluate: Callable[[Mapping[Index, Array], Array, Sequence[Array], Any], Array]
 
 
-def as_pointwise(residual: PointResidual, dim: int, fields: int, extra: Any) -> Pointwise | None:
-    """Separate the derivatives from the algebra, or None if `u` is used at other points.
+def trace(residual: PointResidual, dim: int, fields: int, extra: Any) -> Traced:
+    """With an opaque `u`. `extra` is an example of the residual's last argument."""
 
-    `extra` is an example of the residual's last argument.
-    """
-    traced = _trace(residual, dim, fields, extra)
-    jaxpr = traced.jaxpr
-    asked = [equation for equation in jaxpr.eqns if equation.primitive is _derivative]
-    algebra = jaxpr.replace(
-        invars=[*(equation.outvars[0] for equation in asked), *jaxpr.invars],
-        eqns=[equation for equation in jaxpr.eqns if equation.primitive is not _derivative],
-        debug_info=jaxpr.debug_info._replace(arg_names=None),
+    def with_opaque_field(point: Sequence[Array], extra: Any) -> Array:
+        def field(q: Sequence[Array], index: Index = ()) -> Array:
+            return _derivative.bind(*q, index=index, fields=fields)
+
+        return residual(field, point, extra)
+
+    scalar = jax.ShapeDtypeStruct((), jnp.result_type(float))
+    whole = jax.make_jaxpr(with_opaque_field)([scalar] * dim, extra)
+    program = jaxprs.program_of(whole, pruned=True)
+    used = jaxprs.used_inputs(program)[dim:]
+    return Traced(
+        program,
+        dim,
+        fields,
+        jax.tree.unflatten(jax.tree.structure(extra), used),
+        switches.has_switch_under_derivative(jaxprs.program_of(whole)),
     )
-    own_point = list(jaxpr.invars[:dim])
-    if _asks_inside(algebra) or any(list(equation.invars) != own_point for equation in asked):
+
+
+def as_pointwise(traced: Traced) -> Pointwise | None:
+    """Separates the derivatives from the algebra, or None if `u` is used at other points."""
+    program = traced.program
+    asked = [equation for equation in program.eqns if equation.primitive is _derivative]
+    own_point = list(program.invars[: traced.dim])
+    if _asks_inside(program) or any(list(equation.invars) != own_point for equation in asked):
         return None
-    indices = [equation.params["index"] for equation in asked]
-    run = core.jaxpr_as_fun(core.ClosedJaxpr(algebra, traced.consts))
 
-    def evaluate(derivatives: Mapping[Index, Array], point: Sequence[Array], extra: Any) -> Array:
-        return run(*(derivatives[index] for index in indices), *point, *jax.tree.leaves(extra))[0]
+    def evaluate(jet: Mapping[Index, Array], point: Sequence[Array], extra: Any) -> Array:
+        def step(equation: core.JaxprEqn, arguments: list[Any]) -> Sequence[Any]:
+            if equation.primitive is _derivative:
+                return [jet[equation.params["index"]]]
+            return jaxprs.apply(equation, arguments)
 
-    return Pointwise(tuple(sorted(set(indices))), evaluate)
+        read = jaxprs.run(program, [*point, *jax.tree.leaves(extra)], step)
+        return read(program.outvars[0])
+
+    return Pointwise(tuple(sorted({equation.params["index"] for equation in asked})), evaluate)
 
 
-def as_remote(residual: PointResidual, dim: int, fields: int, extra: Any) -> Remote | None:
+def as_remote(traced: Traced) -> RemoteAlgebra | None:
     """The same with other places, unless they depend on `u`, or it is called in `jit` or a loop."""
-    traced = _trace(residual, dim, fields, extra)
-    equations, inputs = traced.jaxpr.eqns, traced.jaxpr.invars
+    program, dim, fields = traced[:3]
+    equations = program.eqns
+    inputs = program.invars
     asked = [equation for equation in equations if equation.primitive is _derivative]
     far = [equation for equation in asked if list(equation.invars) != list(inputs[:dim])]
     sources = jaxprs.ancestors(equations, (x for equation in far for x in equation.invars))
-    others = traced.jaxpr.replace(eqns=[e for e in equations if e.primitive is not _derivative])
-    if not far or _asks_inside(others) or any(id(e.outvars[0]) in sources for e in asked):
+    if not far or _asks_inside(program) or any(id(e.outvars[0]) in sources for e in asked):
         return None
     shapes = [equation.invars[0].aval.shape for equation in far]  # type: ignore[attr-defined]
     sizes, numbers = list(map(math.prod, shapes)), {id(e): k for k, e in enumerate(far)}
@@ -130,7 +172,7 @@ def as_remote(residual: PointResidual, dim: int, fields: int, extra: Any) -> Rem
                 return [jet[equation.params["index"]]]
             return jaxprs.apply(equation, arguments)
 
-        return jaxprs.run(traced, [*point, *jax.tree.leaves(extra)], step)
+        return jaxprs.run(program, [*point, *jax.tree.leaves(extra)], step)
 
     def places(point: Sequence[Array], extra: Any) -> Float[Array, "reads dim"]:
         value = run(
@@ -141,31 +183,23 @@ def as_remote(residual: PointResidual, dim: int, fields: int, extra: Any) -> Rem
     own = tuple(sorted({e.params["index"] for e in asked if id(e) not in numbers}))
     of_point = jaxprs.descendants(equations, inputs)
     each = [equation for equation, size in zip(far, sizes, strict=True) for _ in range(size)]
-    return Remote(
+    return RemoteAlgebra(
         own,
         tuple(equation.params["index"] for equation in each),
         tuple(not of_point.isdisjoint(map(id, equation.invars)) for equation in each),
-        tuple(jaxprs.used_inputs(traced.jaxpr)[:dim]),
+        tuple(jaxprs.used_inputs(program)[:dim]),
         places,
-        tuple(id(leaf) in sources for leaf in inputs[dim:]),
-        lambda *arguments: run(*arguments)(traced.jaxpr.outvars[0]),
+        jax.tree.unflatten(
+            jax.tree.structure(traced.uses), [id(leaf) in sources for leaf in inputs[dim:]]
+        ),
+        lambda *arguments: run(*arguments)(program.outvars[0]),
     )
 
 
-def _trace(residual: PointResidual, dim: int, fields: int, extra: Any) -> core.ClosedJaxpr:
-    def with_opaque_field(point: Sequence[Array], extra: Any) -> Array:
-        return residual(lambda q: _derivative.bind(*q, index=(), fields=fields), point, extra)
-
-    scalar = jax.ShapeDtypeStruct((), jnp.result_type(float))
-    traced = jax.make_jaxpr(with_opaque_field)([scalar] * dim, extra)
-    live = partial_eval.dce_jaxpr(traced.jaxpr, [True], instantiate=True)[0]
-    return core.ClosedJaxpr(live, traced.consts)
-
-
-def _asks_inside(jaxpr: core.Jaxpr) -> bool:
+def _asks_inside(program: jaxprs.Program) -> bool:
     """Whether `u` is called within a `jit`, a loop or a branch."""
+    called = (inner for equation in program.eqns for inner in jaxprs.called_by(equation))
     return any(
-        equation.primitive is _derivative
-        or any(map(_asks_inside, core.jaxprs_in_params(equation.params)))
-        for equation in jaxpr.eqns
+        _asks_inside(inner) or any(equation.primitive is _derivative for equation in inner.eqns)
+        for inner in called
     )

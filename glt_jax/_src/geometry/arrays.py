@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import compiling, kernels
 
 Numbers: TypeAlias = Any
 """An array of NumPy or of JAX. What is computed from it is of the same kind and precision."""
@@ -39,16 +39,13 @@ def batched(function: Callable[[Any], Any], size: int = 4096) -> Callable[[Numbe
 
     NumPy's points are taken in float64, and JAX's in their own type.
     """
-    compiled = jax.jit(jax.vmap(function), compiler_options=compiling.light())
+    compiled = kernels.jit(jax.vmap(function), compiling.light)
 
     def apply(points: Numbers) -> Any:
-        if namespace(points) is not np:
+        if isinstance(points, jax.Array):
             return jax.vmap(function)(points)
-        padded = np.zeros((max(1, -(-len(points) // size)) * size, points.shape[1]))
-        padded[: len(points)] = points
         with jax.enable_x64(True):
-            parts = [compiled(batch) for batch in np.split(padded, len(padded) // size)]
-        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(points)], *parts)
+            return kernels.in_chunks(compiled, size, np.asarray(points, float))
 
     return apply
 

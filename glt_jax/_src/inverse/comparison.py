@@ -11,7 +11,7 @@ from glt_jax._src.adapt.estimate import SolvedSlab
 from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.forms import data_terms
 from glt_jax._src.forms.data_terms import Measurements
-from glt_jax._src.forms.form import CollocationPoints, Form
+from glt_jax._src.forms.form import CollocationPoints
 from glt_jax._src.forms.prior import Prior
 from glt_jax._src.forms.terms import OBSERVATIONS
 from glt_jax._src.inverse import policy
@@ -42,7 +42,7 @@ class Comparison:
             patch_problem.geometry,
         )
         self.problem, self.data = formulation.problem, formulation.data
-        self.form = Form(formulation.terms[OBSERVATIONS], patch_problem.dim, held=True)
+        self.form = formulation.forms[OBSERVATIONS].holding()
         self._materials = geometry.materials_at(self.data.x).clip(0).astype(np.int32)
         fractions = (self.data.x - geometry.lower) / (geometry.upper - geometry.lower)
         self.times = (

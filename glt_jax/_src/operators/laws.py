@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import compiling, jaxprs, kernels
 from glt_jax._src.forms.jets import Jet, orders_of
 from glt_jax._src.forms.terms import Points, Role, Term
 from glt_jax._src.geometry.regions import Collocation
 from glt_jax._src.operators.distributions import Coefficients
-from glt_jax._src.problems.jaxprs import used_inputs
 
 INPUTS_AT_ONCE = 64
 _POINTS_AT_ONCE, _ON_BOUNDARY = 256, 64
@@ -47,7 +46,7 @@ class Law:
         number = np.zeros((), np.int32)
         at = Places(np.zeros(dim), np.zeros(dim), number, number, np.ones(()))  # type: ignore[arg-type]
         jets = [np.zeros(fields) for _ in self.slots]
-        used = used_inputs(jax.make_jaxpr(self._residual)(jets, at, np.zeros(modes)).jaxpr)
+        used = jaxprs.used_inputs(jaxprs.trace(self._residual, jets, at, np.zeros(modes)))
         self.slots = list(itertools.compress(self.slots, used)) or self.slots[:1]
         self.reads_inputs = used[-1]
         self.orders = orders_of([index for _, index in self.slots], dim)
@@ -56,7 +55,7 @@ class Law:
         # Points are the inner map, so the inputs' modes are evaluated once for all inputs.
         over_points = jax.vmap(self._with_slopes, (-1, 0, None), -1)
         over_both = jax.vmap(over_points, (0, None, 0))
-        self._compiled = jax.jit(over_both, compiler_options=compiling.light())
+        self._compiled = kernels.jit(over_both, compiling.light)
 
     def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Slopes]:
         """The residuals and their slopes, for up to `at_once` inputs."""

@@ -20,6 +20,7 @@ from glt_jax._src.problems.conditions import (
     with_normal,
 )
 from glt_jax._src.problems.data import Observations, Unknown, noise_of, sets_of
+from glt_jax._src.problems.derivative import KnownDerivatives
 from glt_jax._src.problems.materials import Piecewise, entries
 from glt_jax._src.problems.problem import Coefficients, Problem, coefficient_values
 
@@ -100,8 +101,9 @@ def _is_complex(problem: Problem) -> bool:
     ]
     count = len(problem.field_names)
 
-    def u(p: Any) -> Any:
-        return jnp.full(() if isinstance(problem.fields, str) else count, sum(p), float)
+    @KnownDerivatives
+    def u(axes: Any, p: Any) -> Any:
+        return jnp.full(() if isinstance(problem.fields, str) else count, p[0], float)
 
     def results(x: Any) -> list[Any]:
         p, found = problem.domain.point(x), []
@@ -113,7 +115,7 @@ def _is_complex(problem: Problem) -> bool:
         return found
 
     with contextlib.suppress(Exception), jax.enable_x64(True):  # The checks will say what is wrong.
-        given += jax.tree.leaves(jax.eval_shape(results, jnp.zeros(len(problem.domain.axes))))
+        given += jax.tree.leaves(jax.eval_shape(results, np.zeros(len(problem.domain.axes))))
     return any(map(_holds_complex, given))
 
 

@@ -18,6 +18,19 @@ Rule = Callable[[Function, tuple[str, ...], Point], Any]
 """What `d(f, *axes)(p)` returns."""
 
 
+class KnownDerivatives:
+    """A function of a point whose derivatives are at hand, which spares JAX tracing them.
+
+    `derivative(axes, *arguments)` is the one along these axes, and with none the value.
+    """
+
+    def __init__(self, derivative: Callable[..., Any]) -> None:
+        self.derivative = derivative
+
+    def __call__(self, /, *arguments: Any, **named: Any) -> Any:
+        return self.derivative((), *arguments, **named)
+
+
 def d(f: Function, *axes: str) -> Function:
     """The partial derivative of `f` along `axes`, again a function of a point.
 
@@ -33,34 +46,46 @@ def d(f: Function, *axes: str) -> Function:
         >>> float(d(lambda q: q.x**2 * q.t, "x", "t")(p))
         6.0
     """
-    if not callable(f):
-        raise ValueError(
-            "d takes a function of a point, not its value: write d(u, 'x')(p) rather than "
-            "d(u(p), 'x'), and d(lambda q: u(q) ** 2, 'x')(p) for an expression."
-        )
-    for axis in axes:
-        if not isinstance(axis, str):
-            raise ValueError(
-                f"d takes the names of axes, but got {axis!r:.60}: write d(u, 'x', 'x')(p) "
-                "for the second derivative along x."
-            )
+    require_function("d", f, axes)
 
     def derivative(p: Point) -> Any:
-        if not hasattr(p, "_fields"):
-            raise ValueError(
-                f"A derivative takes a whole point, but got {type(p).__name__}: write "
-                "d(u, 'x')(p), or d(u, 'x')(p._replace(x=0.0)) for another place."
-            )
-        for axis in axes:
-            if axis not in p._fields:
-                raise unknown_name("axis", axis, p._fields)
+        require_point("d", p, axes)
         return _rule.get()(f, axes, p)
 
     return derivative if axes else f
 
 
+def require_function(name: str, f: Any, axes: tuple[Any, ...]) -> None:
+    """Refuses what the derivative of this name cannot take."""
+    if not callable(f):
+        raise ValueError(
+            f"{name} takes a function of a point, not its value: write {name}(u, 'x')(p) rather "
+            f"than {name}(u(p), 'x'), and {name}(lambda q: u(q) ** 2, 'x')(p) for an expression."
+        )
+    for axis in axes:
+        if not isinstance(axis, str):
+            raise ValueError(
+                f"{name} takes the names of axes, but got {axis!r:.60}: the point comes after "
+                "them, as in d(u, 'x', 'x')(p) or grad(u)(p)."
+            )
+
+
+def require_point(name: str, p: Any, axes: tuple[str, ...]) -> None:
+    """Refuses anything but a point that has these axes."""
+    if not hasattr(p, "_fields"):
+        raise ValueError(
+            f"A derivative takes a whole point, but got {type(p).__name__}: write "
+            f"{name}(u, 'x')(p), or {name}(u, 'x')(p._replace(x=0.0)) for another place."
+        )
+    for axis in axes:
+        if axis not in p._fields:
+            raise unknown_name("axis", axis, p._fields)
+
+
 def differentiate(f: Function, axes: tuple[str, ...], p: Point) -> Any:
     """The ordinary rule: forward-mode differentiation along each axis in turn."""
+    if isinstance(f, KnownDerivatives):
+        return f.derivative(axes, p)
     if not axes:
         return jax.tree.map(_inexact, f(p))
     return value_and_slope(functools.partial(differentiate, f, axes[:-1]), axes[-1], p)[1]

@@ -10,7 +10,7 @@ import numpy as np
 from jax.extend import core
 from jaxtyping import Array, Float, Inexact
 
-from glt_jax._src.problems import jaxprs
+from glt_jax._src.common import jaxprs
 
 _READ = "field_derivative"  # The primitive by which `tracing` reads u.
 _GRADED_SHARE = 0.01  # Of a half, at each end. The nearest node is then 1e-10 from it.
@@ -28,9 +28,9 @@ def integrate(
     count: int,
 ) -> Array:
     """The integral of a function of one coordinate, for a point whose coordinate is `own`."""
-    traced = jax.make_jaxpr(integrand)(jax.ShapeDtypeStruct((), lower.dtype))
-    moving = jaxprs.descendants(traced.jaxpr.eqns, traced.jaxpr.invars)
-    singular = _may_have_pole(traced.jaxpr, traced.jaxpr.invars)
+    traced = jaxprs.trace(integrand, jax.ShapeDtypeStruct((), lower.dtype))
+    moving = jaxprs.descendants(traced.eqns, traced.invars)
+    singular = _may_have_pole(traced, traced.invars)
     # The search for loads stops at a barrier, and so takes none of the rule's own guards for one.
     lower, upper, own = map(jax.lax.optimization_barrier, (lower, upper, own))
     halves = _Halves(lower, upper, own, count, singular)
@@ -41,7 +41,7 @@ def integrate(
         if equation.primitive.name != _READ or axis not in equation.params["index"]:
             return False
         moves = [id(place) in moving for place in equation.invars]
-        return equation.invars[axis] is traced.jaxpr.invars[0] and sum(moves) == 1
+        return equation.invars[axis] is traced.invars[0] and sum(moves) == 1
 
     def step(equation: core.JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
         results = jaxprs.apply(equation, inputs)
@@ -53,7 +53,7 @@ def integrate(
         return [values[jax.lax.axis_index(name)]]
 
     def at(node: Array) -> Array:
-        return jnp.asarray(jaxprs.run(traced, [node], step)(traced.jaxpr.outvars[0]))
+        return jnp.asarray(jaxprs.run(traced, [node], step)(traced.outvars[0]))
 
     return halves.sums(jax.vmap(at, axis_name=name)(halves.nodes)).sum(axis=0)
 
@@ -72,7 +72,7 @@ def _changes(
     return jnp.diff(jax.vmap(at)(edges), axis=0)
 
 
-def _may_have_pole(jaxpr: core.Jaxpr, varying: Sequence[Any]) -> bool:
+def _may_have_pole(jaxpr: jaxprs.Program, varying: Sequence[Any]) -> bool:
     """Whether something that varies is divided by, or raised to a power that may be negative."""
     moving = jaxprs.descendants(jaxpr.eqns, varying)
     for equation in jaxpr.eqns:
@@ -84,7 +84,7 @@ def _may_have_pole(jaxpr: core.Jaxpr, varying: Sequence[Any]) -> bool:
             return True
         if name == "integer_pow" and equation.params["y"] < 0:
             return True
-        if any(_may_have_pole(own, own.invars) for own in core.jaxprs_in_params(equation.params)):
+        if any(_may_have_pole(own, own.invars) for own in jaxprs.called_by(equation)):
             return True
     return False
 

@@ -1,7 +1,7 @@
 """A problem's unknowns as one vector: an entry for a number, and the weights of a function."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,26 @@ def functions(problem: Problem) -> dict[str, UnknownFunction]:
 
 def spans(problem: Problem) -> dict[str, slice]:
     """Which entries are each unknown's."""
-    ends = itertools.pairwise(itertools.accumulate(map(len, _starts(problem)), initial=0))
+    series = functions(problem)
+    sizes = (len(unknown_function.modes(series[n])) if n in series else 1 for n in problem.unknowns)
+    ends = itertools.pairwise(itertools.accumulate(sizes, initial=0))
     return dict(zip(problem.unknowns, itertools.starmap(slice, ends), strict=True))
 
 
 def initial(problem: Problem) -> Vector:
     """The user's first guess."""
-    return np.concatenate([np.zeros(0), *_starts(problem)])
+    return at_levels(problem, {name: each.initial for name, each in problem.unknowns.items()})
+
+
+def at_levels(problem: Problem, levels: Mapping[str, float]) -> Vector:
+    """With these values for the numbers, and constant functions that have them."""
+    parts = [np.zeros(0)]
+    for name, unknown in problem.unknowns.items():
+        if isinstance(unknown, UnknownFunction):
+            parts.append(unknown_function.constant_weights(unknown, levels[name]))
+        else:
+            parts.append(np.array([levels[name]]))
+    return np.concatenate(parts)
 
 
 def count(problem: Problem) -> int:
@@ -54,10 +67,14 @@ def bounds(problem: Problem) -> Float[np.ndarray, "2 unknowns"]:
     return np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
 
 
-def named(problem: Problem, vector: Any) -> dict[str, Any]:
+def named(problem: Problem, vector: Any, only: Collection[str] | None = None) -> dict[str, Any]:
     """By unknown: a scalar for a number, and the weights for a function."""
     series = functions(problem)
-    return {name: vector[at if name in series else at.start] for name, at in spans(problem).items()}
+    return {
+        name: vector[at if name in series else at.start]
+        for name, at in spans(problem).items()
+        if only is None or name in only
+    }
 
 
 def stored(problem: Problem, vector: Vector) -> dict[str, Any]:
@@ -74,10 +91,3 @@ def history(problem: Problem, table: Float[np.ndarray, "rows unknowns"]) -> dict
     """The columns of a run's history that follow the numbers."""
     columns = named(problem, table.T).items()
     return {f"unknown {name}": column for name, column in columns if column.ndim == 1}
-
-
-def _starts(problem: Problem) -> list[Vector]:
-    return [
-        unknown_function.first_weights(c) if isinstance(c, UnknownFunction) else np.r_[c.initial]
-        for c in problem.unknowns.values()
-    ]

@@ -1,10 +1,12 @@
-"""The checks of a problem's parts against each other that run none of its functions."""
+"""The checks of a problem's parts, and of what a residual returns, that need no numbers."""
 
 import types
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from glt_jax._src.common.constants import finite_constant, finite_number
 from glt_jax._src.common.names import require_identifier, unknown_name
@@ -224,3 +226,39 @@ def _require_columns(observations: Any, domain: Domain, fields: tuple[str, ...])
             f"The observations' points lack {', '.join(map(repr, missing))}: give an array for "
             "every axis."
         )
+
+
+def usage(fields: str | tuple[str, ...], axes: Sequence[str]) -> str:
+    """How a residual is written, for an error whose cause is not known."""
+    layout = "a scalar"
+    if not isinstance(fields, str):
+        layout = f"an array of the {len(fields)} fields {', '.join(fields)}, indexed from 0"
+    return (
+        f"u and its derivatives are functions of a point: u(p) and d(u, {axes[0]!r})(p) are each "
+        f"{layout}. Coefficients are attributes of c."
+    )
+
+
+def as_components(result: Any) -> Float[Array, " components"]:
+    """What a residual returns, as a vector. Raises `ValueError` if it cannot be one."""
+    if result is None:
+        raise ValueError("it returns None. Is a `return` missing?")
+    if callable(result):
+        raise ValueError("it returns a function. Call that at the point, as in d(u, 'x')(p).")
+    try:
+        array = jnp.asarray(result)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"it must return a scalar, a 1-D array or a list of scalars, not this "
+            f"{type(result).__name__}. Join parts of unequal shape with jnp.hstack."
+        ) from error
+    if array.ndim > 1:
+        raise ValueError(
+            f"it has shape {array.shape}, but must be a scalar or a 1-D array. Flatten it with "
+            "jnp.ravel, or join its parts with jnp.hstack."
+        )
+    if array.size == 0:
+        raise ValueError(f"it is empty, with shape {array.shape}. Return one entry per equation.")
+    if array.dtype == bool:
+        raise ValueError("it is a truth value. Return `left - right`, not `left == right`.")
+    return jnp.atleast_1d(jnp.asarray(array, float))

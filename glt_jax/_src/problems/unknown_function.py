@@ -71,10 +71,9 @@ def modes(function: UnknownFunction) -> Int[np.ndarray, "weights inputs"]:
     return _modes(len(function._box.axes))
 
 
-def first_weights(function: UnknownFunction) -> Float[np.ndarray, " weights"]:
-    """Those of its initial value, or if that is on a bound, of a value just within."""
+def constant_weights(function: UnknownFunction, level: float) -> Float[np.ndarray, " weights"]:
+    """Those of a constant, or if that is on a bound, of a value just within."""
     low, high = function.bounds or (None, None)
-    level = function.initial
     if low is not None and high is not None:
         level = math.log((level - low) / (high - level)) if low < level < high else 0.0
     elif (bound := high if low is None else low) is not None:

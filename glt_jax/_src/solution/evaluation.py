@@ -100,7 +100,9 @@ class Evaluator:
             term = assembly.terms_of(ansatz)[name]
             given = np.zeros(term.size, self._float_type)
             if isinstance(pieces[0], Patchwork):
-                form, material = form_of(term, ansatz, held=True), self._materials(x)
+                form = form_of(term, ansatz)
+                assert form is not None
+                material = self._materials(x)
                 jets = pieces[0].jets(x, material, form.orders).swapaxes(0, 1)[:, None]
                 places = CollocationPoints(
                     x, 0 * x, material, material, np.tile(given, (len(x), 1))

@@ -10,7 +10,7 @@ import numpy as np
 from glt_jax._src.forms import compatibility, counting
 from glt_jax._src.forms.form import AnyForm, CollocationPoints
 from glt_jax._src.forms.formulation import Formulation
-from glt_jax._src.forms.remote_form import RemoteForm, form_of
+from glt_jax._src.forms.remote_form import RemoteForm
 from glt_jax._src.forms.scales import Scales
 from glt_jax._src.forms.terms import Role
 from glt_jax._src.points import local
@@ -41,8 +41,8 @@ class PatchProblem:
         self.geometry = formulation.geometry
         self._cutters: list = []  # Shared with its copies.
         self.dim = dim = len(self.geometry.lower)
-        physical = (term for term in formulation.terms.values() if term.physical)
-        self.forms = [form_of(term, formulation.constraints, held) for term in physical]
+        physical = (form for form in formulation.forms.values() if form.term.physical)
+        self.forms = [form.holding() if held else form for form in physical]
         self.tolerance, (scales, every) = settings.tolerance, formulation.whole_domain
         self._free = 0 if held else len(every)
         self.bounds = parameters.bounds(formulation.problem)[:, : self._free]

@@ -13,9 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from glt_jax._src.common import compiling
-from glt_jax._src.forms.assembly import terms_of
-from glt_jax._src.forms.loads.survey import Load, Surveyor
+from glt_jax._src.common import kernels
+from glt_jax._src.forms.constraints import HardConstraints
+from glt_jax._src.forms.formulation import NO_WALLS, Formulation
+from glt_jax._src.forms.loads.survey import Load
 from glt_jax._src.forms.terms import Points, Role, Term, term_of
 from glt_jax._src.geometry import boxes
 from glt_jax._src.geometry.regions import Collocation
@@ -25,7 +26,6 @@ from glt_jax._src.problems.conditions import Periodic, faces, with_normal
 from glt_jax._src.problems.data import columns_of
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.problems.problem import geometry as geometry_of
-from glt_jax._src.run.options import ModelOptions
 
 QUANTITY = "the quantity "
 _PROBES = 16
@@ -42,7 +42,7 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
     moments of the narrow loads, which those points miss.
     """
     plain = dataclasses.replace(problem, observations=None)
-    ansatz = Ansatz(plain, ModelOptions(boundary_factor=False))
+    ansatz = HardConstraints(plain, NO_WALLS)
     box, count, geometry = problem.domain.box, len(problem.field_names), ansatz.geometry
     chart: Any = problem.domain if geometry.mapped else box
     fractions = np.outer(np.arange(1, _PROBES + 1), np.sqrt(np.arange(len(box.axes)) + 1.3)) % 1
@@ -88,9 +88,9 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
         return [jax.vmap(values, (None, None, 0))(t, points[t], levels).ravel() for t in terms]
 
     with jax.enable_x64(True):
-        every = terms_of(ansatz)
-        loads = Surveyor(plain, every)(parameters.initial(plain)).loads
-        terms = [term for term in every.values() if term.role is not Role.INTERFACE]
+        formulation = Formulation(plain)
+        loads = formulation.survey(parameters.initial(plain)).loads
+        terms = [term for term in formulation.terms.values() if term.role is not Role.INTERFACE]
         terms += [
             term_of(plain, f"{QUANTITY}{column.label}", Role.DATA, with_normal(column.quantity), ())
             for column in columns_of(problem.observations, problem.field_names)
@@ -181,7 +181,7 @@ def _steps(count: int) -> np.ndarray:
 
 
 def _quickly(function: Any, *arguments: Any) -> Any:
-    return jax.device_get(jax.jit(function, compiler_options=compiling.quick())(*arguments))
+    return kernels.jit(function)(*arguments)
 
 
 def _sums(table: np.ndarray) -> Sums:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import kernels
 from glt_jax._src.forms import tracing
 from glt_jax._src.geometry.regions import Collocation, Piece
 from glt_jax._src.problems import probes
@@ -126,7 +126,7 @@ def _selected(problem: Problem, wheres: list[Any], points: Collocation) -> Bool[
 
     if not wheres:
         return np.zeros(len(points.x), bool)
-    return np.asarray(jax.jit(jax.vmap(chosen), compiler_options=compiling.quick())(points.x))
+    return kernels.jit(jax.vmap(chosen))(points.x)
 
 
 def _given_along(problem: Problem, axis: str) -> float:
@@ -156,7 +156,7 @@ class _Order:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._compiled = jax.jit(jax.vmap(self._sizes), compiler_options=compiling.quick())
+        self._compiled = kernels.jit(jax.vmap(self._sizes))
 
     @functools.cached_property
     def _pointwise(self) -> tracing.Pointwise | None:
@@ -167,7 +167,7 @@ class _Order:
             return jnp.ravel(jnp.asarray(problem.residual(u, domain.point(x), c)))  # type: ignore[arg-type]
 
         return tracing.as_pointwise(
-            residual, len(domain.axes), len(problem.field_names), np.int32(0)
+            tracing.trace(residual, len(domain.axes), len(problem.field_names), np.int32(0))
         )
 
     @property

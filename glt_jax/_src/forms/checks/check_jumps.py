@@ -14,12 +14,12 @@ import numpy as np
 from jax.extend import source_info_util
 from jaxtyping import Array, Bool, Float
 
-from glt_jax._src.common import compiling
-from glt_jax._src.forms import stand_ins
+from glt_jax._src.common import kernels
+from glt_jax._src.forms import trial_functions
 from glt_jax._src.forms.checks import roots
 from glt_jax._src.forms.checks.differentiated import Marked, watched
 from glt_jax._src.forms.flux import divergence_form
-from glt_jax._src.forms.stand_ins import StandIn
+from glt_jax._src.forms.trial_functions import TrialFunction
 from glt_jax._src.geometry.domain import Mapped
 from glt_jax._src.geometry.regions import Collocation, Region
 from glt_jax._src.problems import probes
@@ -32,31 +32,33 @@ _REACH, _NEAR, _FAR = 2e-6, 1e-11, 0.1
 _SMALLEST_JUMP = 5e-7  # Of the quantity's size nearby: above the rounding of a float32 constant.
 
 
-def check_jumps(problem: Problem, law: Condition | At | None, what: str, trials: StandIn) -> None:
+def check_jumps(
+    problem: Problem, condition: Condition | At | None, what: str, trials: TrialFunction
+) -> None:
     """Checks the equation's residual, or a condition's."""
-    domain, residual = problem.domain, with_normal((law or problem).residual)
+    domain, residual = problem.domain, with_normal((condition or problem).residual)
 
-    def evaluate(trial: StandIn, unknowns: Any, at: Collocation) -> Array:
-        u = watched(stand_ins.as_function(problem, trial))
+    def evaluate(trial: TrialFunction, unknowns: Any, at: Collocation) -> Array:
+        u = watched(trial_functions.as_u(problem, trial.at))
         c = coefficient_values(problem, unknowns, at.material)
         return jnp.ravel(jnp.asarray(residual(u, domain.point(at.x), c, domain.point(at.normals))))
 
-    places = regions(problem, law) if law else (geometry(problem).interior(),)
-    drawn = _lively(problem, trials), stand_ins.draw_unknowns(problem)
+    places = regions(problem, condition) if condition else (geometry(problem).interior(),)
+    drawn = _lively(problem, trials), trial_functions.draw_unknowns(problem)
     example = jax.tree.map(lambda rows: rows[0], (*drawn, probes.points(places[0])))
     marked = Marked(domain.axes, evaluate, *example)
     if not marked.suspects:
         return
-    compiled = jax.jit(jax.vmap(marked.evaluate), compiler_options=compiling.quick())
+    compiled = kernels.jit(jax.vmap(marked.evaluate))
     for region in places:
-        with np.errstate(all="ignore"):  # Stand-ins may be out of the residual's range.
-            search = _Search(problem, law, region, marked, compiled, drawn)
+        with np.errstate(all="ignore"):  # Trial functions may be out of the residual's range.
+            search = _Search(problem, condition, region, marked, compiled, drawn)
             if (rows := np.flatnonzero(search.jumps())).size:
                 raise ValueError(search.message(what, rows[0]))
 
 
-def _lively(problem: Problem, trials: StandIn) -> StandIn:
-    """Stand-ins that vary far above rounding, and that are periodic where the solution is."""
+def _lively(problem: Problem, trials: TrialFunction) -> TrialFunction:
+    """Trial functions that vary far above rounding, and that are periodic where the solution is."""
     wave, layout = trials.wave.copy(), geometry(problem)
     for condition in problem.conditions:
         if isinstance(condition, Periodic) and condition.axis in problem.domain.axes:
@@ -66,7 +68,7 @@ def _lively(problem: Problem, trials: StandIn) -> StandIn:
 
 
 class _Search:
-    """Each row follows one suspect, by moving its point and changing its stand-in.
+    """Each row follows one suspect, by moving its point and changing its trial function.
 
     A row's state is its unit coordinates, then the changes in the fields' levels and amplitudes.
     """
@@ -74,13 +76,13 @@ class _Search:
     def __init__(
         self,
         problem: Problem,
-        law: Condition | At | None,
+        condition: Condition | At | None,
         region: Region,
         marked: Marked,
         compiled: Callable[..., Any],
-        drawn: tuple[StandIn, Any],
+        drawn: tuple[TrialFunction, Any],
     ) -> None:
-        self._problem, self._law, self._region = problem, law, region
+        self._problem, self._condition, self._region = problem, condition, region
         self._marked, self._compiled, self._layout = marked, compiled, geometry(problem)
         self._rng = rng = np.random.default_rng(0)
         picks = rng.integers(len(drawn[0].level), size=_ROWS)
@@ -90,7 +92,7 @@ class _Search:
         self._extent = self._layout.upper - self._layout.lower
         self._along, self._by_jax = np.diag(self._extent)[axes], calls < 0
         # The image of the unit cube may be torn, so a shape's interior is searched in its box.
-        self._in_box = law is None and not isinstance(problem.domain, Mapped)
+        self._in_box = condition is None and not isinstance(problem.domain, Mapped)
         self._start = probes.points(region, _ROWS)
         self._free = len(self._extent) if self._in_box else len(region.axes)
         unit = probes.unit_points(self._free, _ROWS, margin=1e-3)
@@ -105,7 +107,9 @@ class _Search:
         x = self._points(self._state).x
         # On the boundary itself, as x = 0 is for `x > 0`, a switch does no harm.
         within = crossed & ~at_once & (not self._in_box)
-        if not isinstance(self._problem.domain, Mapped) and not isinstance(self._law, Condition):
+        if not isinstance(self._problem.domain, Mapped) and not isinstance(
+            self._condition, Condition
+        ):
             steps = 10 * _REACH * np.vstack([np.diag(self._extent), -np.diag(self._extent)])
             within |= ~np.any([self._layout.outside(x + step) for step in steps], axis=0)
         jitter = self._rng.uniform(-0.2, 0.2, (_ROWS, self._free))
@@ -150,9 +154,9 @@ class _Search:
         changed = self._state + (np.arange(self._state.shape[1]) >= self._free)
         if self._at(changed)[0][row] == self._at(self._state)[0][row]:
             return ""
-        trial = jax.tree.map(lambda rows: rows[row], self._stand_in(self._state))
+        trial = jax.tree.map(lambda rows: rows[row], self._trial_at(self._state))
         p = self._problem.domain.point(self._points(self._state).x[row])
-        fields = np.atleast_1d(stand_ins.as_function(self._problem, trial)(p))
+        fields = np.atleast_1d(trial.at(p))
         return f" for a trial solution with {probes.describe(self._problem.field_names, fields)}"
 
     def _flips(self) -> Bool[np.ndarray, " rows"]:
@@ -166,7 +170,7 @@ class _Search:
             )
         return probes.place(self._region, state[:, : self._free])
 
-    def _stand_in(self, state: Float[np.ndarray, "rows size"]) -> StandIn:
+    def _trial_at(self, state: Float[np.ndarray, "rows size"]) -> TrialFunction:
         (rise, growth), trial = np.split(state[:, self._free :], 2, axis=1), self._trial
         level = trial.level + trial.amplitude * rise
         return trial._replace(level=level, amplitude=trial.amplitude * (1 + growth))
@@ -177,4 +181,4 @@ class _Search:
         at = at._replace(x=at.x + step * self._by_jax[:, None])
         spoilt = np.broadcast_to(spoilt, (_ROWS, self._marked.width))
         rows = self._chosen, self._entry, step.sum(axis=1), spoilt
-        return jax.device_get(self._compiled(*rows, self._stand_in(state), self._unknowns, at))
+        return self._compiled(*rows, self._trial_at(state), self._unknowns, at)

@@ -2,26 +2,25 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import jaxprs
 from glt_jax._src.common.calls import explained
+from glt_jax._src.forms.form import CollocationPoints, Form
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.problems import probes
+from glt_jax._src.problems import parameters, probes
 from glt_jax._src.problems.conditions import (
     Dirichlet,
     Initial,
     Neumann,
-    evaluate_value,
     label,
     takes_coefficients,
 )
-from glt_jax._src.problems.jaxprs import used_inputs
 from glt_jax._src.problems.problem import (
     Problem,
     coefficient_values,
@@ -42,19 +41,20 @@ class _Prescribed(NamedTuple):
     unknowns: set[str]
 
 
-def check_values(problem: Problem) -> tuple[Float[np.ndarray, "n fields"], set[str]]:
+def check_values(formulation: Formulation) -> tuple[Float[np.ndarray, "n fields"], set[str]]:
     """Checks every value.
 
     Returns samples of those that `u` itself takes, with NaN in gaps, and the unknowns in use.
     """
-    of_u, of_slopes = [], []
-    for condition in problem.conditions:
-        if isinstance(condition, Initial | Dirichlet):
-            of_u.append(_checked(problem, condition, "value"))
-        if isinstance(condition, Neumann):
-            of_slopes.append(_checked(problem, condition, "value"))
-        if isinstance(condition, Initial) and condition.velocity is not None:
-            of_slopes.append(_checked(problem, condition, "velocity"))
+    problem = formulation.problem
+    of_u: list[_Prescribed] = []
+    of_slopes: list[_Prescribed] = []
+    for term in formulation.terms.values():
+        if isinstance(term.condition, Initial | Dirichlet | Neumann):
+            is_value = term.pins is not None and term.pins[0] == ()
+            part = "velocity" if isinstance(term.condition, Initial) and not is_value else "value"
+            checked = _checked(problem, formulation.forms[term.name], part)
+            (of_u if is_value else of_slopes).append(checked)
     samples = np.concatenate([np.empty((0, len(problem.field_names))), *(v.samples for v in of_u)])
     for start, boundary in itertools.product(of_u, of_u):
         known = not start.unknowns and not boundary.unknowns
@@ -64,26 +64,26 @@ def check_values(problem: Problem) -> tuple[Float[np.ndarray, "n fields"], set[s
     return samples, {name for value in of_u + of_slopes for name in value.unknowns}
 
 
-def _checked(problem: Problem, condition: Initial | Dirichlet | Neumann, part: str) -> _Prescribed:
-    domain, value = problem.domain, getattr(condition, part)
+def _checked(problem: Problem, form: Form, part: str) -> _Prescribed:
+    domain = problem.domain
+    condition = form.term.condition
+    value = getattr(condition, part)
     what = f"The {part} of {label(condition)}"
     covered = np.array([condition.field in (None, name) for name in problem.field_names])
-    starts = {name: unknown.initial for name, unknown in problem.unknowns.items()}
-
-    def evaluate(unknowns: Mapping[str, Array], at: Collocation) -> Float[Array, " covered"]:
-        c = coefficient_values(problem, unknowns, at.material)
-        return evaluate_value(value, domain.point(at.x), int(covered.sum()), c)
-
-    compiled = jax.jit(jax.vmap(evaluate, (None, 0)), compiler_options=compiling.quick())
+    with explained(what, _USAGE):
+        _ = form.trace
 
     def at(points: Collocation) -> Float[np.ndarray, "n fields"]:
         table = np.full((len(points.x), len(covered)), np.nan)
-        with explained(what, _USAGE):
-            table[:, covered] = compiled(starts, points) if callable(value) else value
+        if callable(value):
+            table[:, covered] = form.prescribed(CollocationPoints.of(points), starts)
+        else:
+            table[:, covered] = value
         return table
 
+    starts = parameters.initial(problem)
     samples = []
-    for points in map(probes.points, regions(problem, condition)):
+    for points in map(probes.points, form.regions):
         samples.append(at(points))
         if not (finite := np.isfinite(samples[-1][:, covered]).all(axis=1)).all():
             raise ValueError(
@@ -91,11 +91,19 @@ def _checked(problem: Problem, condition: Initial | Dirichlet | Neumann, part: s
                 f"{probes.describe(domain.axes, points.x[finite.argmin()])}. Look for a division "
                 "by zero, an overflow, or a log, root or power of a negative number."
             )
-    used: set[str] = set()
-    if takes_coefficients(value):
-        uses = used_inputs(compiled.trace(starts, points).jaxpr.jaxpr)
-        used.update(itertools.compress(sorted(starts), uses))
-    return _Prescribed(condition, at, np.concatenate(samples), used)
+    return _Prescribed(condition, at, np.concatenate(samples), _unknowns_in(problem, value))
+
+
+def _unknowns_in(problem: Problem, value: Any) -> set[str]:
+    if not problem.unknowns or not takes_coefficients(value):
+        return set()
+
+    def evaluate(unknowns: dict[str, Array], x: Array, material: Array) -> Any:
+        return value(problem.domain.point(x), coefficient_values(problem, unknowns, material))
+
+    starts = {name: unknown.initial for name, unknown in problem.unknowns.items()}
+    traced = jaxprs.trace(evaluate, starts, geometry(problem).lower, np.int32(0))
+    return set(itertools.compress(sorted(starts), jaxprs.used_inputs(traced)))
 
 
 def _compare_at_corners(

@@ -1,4 +1,4 @@
-"""The checks before training that have to run a problem's functions. Constructors do the rest."""
+"""The checks before a solve that have to run a problem's functions. Constructors do the rest."""
 
 from collections.abc import Callable, Mapping
 
@@ -6,13 +6,14 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.forms import stand_ins
+from glt_jax._src.forms import trial_functions
 from glt_jax._src.forms.checks.check_coverage import check_coverage
 from glt_jax._src.forms.checks.check_map import check_map
 from glt_jax._src.forms.checks.check_regions import check_regions
 from glt_jax._src.forms.checks.check_residuals import check_quantity, check_residual
 from glt_jax._src.forms.checks.check_values import check_values
-from glt_jax._src.forms.flux import normal_flux
+from glt_jax._src.forms.formulation import Formulation
+from glt_jax._src.forms.terms import Role
 from glt_jax._src.geometry.domain import Domain, Mapped
 from glt_jax._src.geometry.layout import geometry_of
 from glt_jax._src.problems import inputs, parameters, probes
@@ -21,8 +22,11 @@ from glt_jax._src.problems.data import columns_of, sets_of
 from glt_jax._src.problems.problem import Problem
 
 
-def check(problem: Problem) -> None:
-    """Raises `ValueError` for a mistake, and warns of conditions that clash or are missing."""
+def check(problem: Problem) -> Formulation:
+    """Raises `ValueError` for a mistake, and warns of conditions that clash or are missing.
+
+    Returns what was checked: the formulation in float64, with a term for every condition.
+    """
     if not isinstance(problem, Problem):
         raise ValueError(f"Expected a Problem(domain, residual, ...), but got {problem!r:.80}.")
     if names := list(inputs.of(problem)):
@@ -31,7 +35,7 @@ def check(problem: Problem) -> None:
             "each draw: use learn_operator(problem). To solve for one function, call that in the "
             "residual instead."
         )
-    laws = [c for c in problem.conditions if isinstance(c, Condition | At)]
+    stated = [c for c in problem.conditions if isinstance(c, Condition | At)]
     with jax.enable_x64(True):
         if isinstance(problem.domain, Mapped):
             check_map(problem.domain)
@@ -39,13 +43,16 @@ def check(problem: Problem) -> None:
         for number, own in enumerate(sets := sets_of(problem.observations)):
             noun = f"points of observations[{number}]" if sets[1:] else "observations"
             check_inside(problem.domain, own.points, noun, "index {}".format)
-        prescribed, used = check_values(problem)
-        trials = stand_ins.draw(problem, np.vstack([prescribed, _observed(problem)]))
-        used = used.union(*(check_residual(problem, law, trials) for law in (None, *laws)))
+        formulation = Formulation(problem)
+        prescribed, used = check_values(formulation)
+        trials = trial_functions.draw(problem, np.vstack([prescribed, _observed(problem)]))
+        for term in formulation.terms.values():
+            if term.role is Role.EQUATION or term.condition in stated:
+                check_residual(formulation, term, trials)
+                used |= term.unknowns
         for column in columns_of(problem.observations, problem.field_names):
-            used |= check_quantity(problem, column, trials) if column.quantity else set()
-        normal_flux(problem)  # Raises where the flux cannot be read.
-
+            if column.quantity:
+                used |= check_quantity(formulation, column, trials).unknowns
     if unused := [name for name in problem.unknowns if name not in used]:
         raise ValueError(
             f"No residual uses the Unknown {', '.join(map(repr, unused))}, so nothing can "
@@ -59,7 +66,9 @@ def check(problem: Problem) -> None:
             "field."
         )
     # A value that takes an unknown can pin it, on a boundary that has a second condition.
-    pinned = laws or any(takes_coefficients(getattr(c, "value", None)) for c in problem.conditions)
+    pinned = stated or any(
+        takes_coefficients(getattr(c, "value", None)) for c in problem.conditions
+    )
     if problem.unknowns and problem.observations is None and not pinned:
         raise ValueError(
             f"There are no observations to determine the Unknown "
@@ -68,6 +77,7 @@ def check(problem: Problem) -> None:
         )
     with jax.enable_x64(True):
         check_coverage(problem)
+    return formulation
 
 
 def check_inside(

@@ -17,9 +17,9 @@ from jax.ad_checkpoint import checkpoint_name
 from jax.extend import core
 from jaxtyping import Array, Float
 
+from glt_jax._src.common import jaxprs
 from glt_jax._src.common.point import Point
 from glt_jax._src.forms import switches
-from glt_jax._src.problems import jaxprs
 from glt_jax._src.problems.derivative import Function, differentiate, intercepted, value_and_slope
 
 _SCOPE, _VALUE, _COORDINATE = "glt_d", "glt_value", "glt_coordinate"
@@ -60,9 +60,9 @@ class Marked:
                 return residual(*arguments)
 
         with jax.disable_jit():  # A cached trace would have no marks, or keep ours.
-            traced = jax.make_jaxpr(marked)(0, 0.0, *arguments)
+            traced = jaxprs.trace(marked, 0, 0.0, *arguments)
         self._traced = jaxprs.flattened(traced)
-        self._varying = jaxprs.descendants(self._traced.jaxpr.eqns, self._traced.jaxpr.invars)
+        self._varying = jaxprs.descendants(self._traced.eqns, self._traced.invars)
         self.suspects = [*self._under_d(), *self._under_jax()]
 
     def evaluate(
@@ -94,7 +94,7 @@ class Marked:
         level = jnp.stack([picked[id(suspect.switch)] for suspect in self.suspects])[chosen]
         flat = [jnp.ravel(read(quantity)) for quantity in quantities]
         padded = jnp.stack([jnp.pad(values, (0, self.width - values.size)) for values in flat])
-        return level, padded[which], read(self._traced.jaxpr.outvars[0])
+        return level, padded[which], read(self._traced.outvars[0])
 
     @property
     def width(self) -> int:
@@ -103,17 +103,17 @@ class Marked:
 
     def _switches_in(self, quantity: core.Var) -> list[core.JaxprEqn]:
         """Those that depend on an argument, and were met while a derivative was being taken."""
-        before = jaxprs.ancestors(self._traced.jaxpr.eqns, [quantity]) & self._varying
+        before = jaxprs.ancestors(self._traced.eqns, [quantity]) & self._varying
         return [
             equation
-            for equation in self._traced.jaxpr.eqns
+            for equation in self._traced.eqns
             if switches.is_switch(equation)
             and not before.isdisjoint(_results(equation))
             and jaxprs.derivative_depth(equation) > 0
         ]
 
     def _under_d(self) -> Iterator[Suspect]:
-        jaxpr = self._traced.jaxpr
+        jaxpr = self._traced
         live = jaxprs.ancestors(jaxpr.eqns, jaxpr.outvars)
         for equation in jaxpr.eqns:
             if (words := _name(equation, _VALUE)) and id(quantity := equation.outvars[0]) in live:
@@ -126,7 +126,7 @@ class Marked:
         The trace does not say along what that is taken, except for `u`: so the axes are those
         along which `u` is differentiated within it, or else anywhere.
         """
-        jaxpr = self._traced.jaxpr
+        jaxpr = self._traced
         live = jaxprs.ancestors(jaxpr.eqns, jaxpr.outvars)
         read = {id(variable) for equation in jaxpr.eqns for variable in equation.invars}
         unread = self._varying - read - live

@@ -5,19 +5,20 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 from jaxtyping import Array, Float
 
+from glt_jax._src.common import jaxprs
 from glt_jax._src.forms import switches
+from glt_jax._src.forms.form import CollocationPoints, Form, point_of
 from glt_jax._src.forms.loads import intervals, rules
 from glt_jax._src.forms.loads.intervals import Interval
 from glt_jax._src.forms.loads.rules import Operand, Operation
-from glt_jax._src.forms.terms import Points, Term
-from glt_jax._src.geometry.regions import Collocation
-from glt_jax._src.problems import jaxprs
+from glt_jax._src.forms.terms import Term
+from glt_jax._src.problems.parameters import initial
+from glt_jax._src.problems.problem import Problem
 
 _MOST_ENTRIES = 1024  # Of an array that varies. Larger ones are not followed.
 _MOST_IN_INTEGRAL = 16  # The nodes of a quadrature are no features of the data.
@@ -44,25 +45,25 @@ Slot = int | None
 """The number of a node. None stands for what depends on the solution, or cannot be bounded."""
 
 
-class Trace:
-    """A term, traced once for any values of the unknowns."""
+class TermTrace:
+    """A term, traced once for any values of the unknowns. Its first inputs are those, and x."""
 
-    def __init__(self, term: Term, dim: int, fields: int, unknowns: int) -> None:
-        def residual(x: Array, known: Array, levels: Array, normal: Array, material: Array) -> Any:
-            given = term.prepare(Collocation(x, jnp.ones(()), normal, x, material))
-            at = Points(x, 1.0, normal, material, material, given)
-            if term.remote is not None:
-                far = jnp.tile(levels, (len(term.remote.reads), 1))
-                jet = dict.fromkeys(term.remote.indices, levels)
-                return term.remote.residual(jet, far, at, known)
-            if term.indices is None:
-                return term.on(lambda y, _: jnp.sin(levels * (levels[0] * y).sum()), at, known)
-            return term.residual(lambda *_: dict.fromkeys(term.indices or (), levels), at, known)  # type: ignore[arg-type]
+    def __init__(self, term: Term, form: Form | None, problem: Problem) -> None:
+        def residual(unknowns: Array, at: CollocationPoints, levels: Array) -> Array:
+            def fields(x: Array, material: Any) -> Array:
+                return jnp.sin(levels * (levels[0] * x).sum())
 
-        real = jnp.result_type(float)
-        blanks = [jax.ShapeDtypeStruct((size,), real) for size in (dim, unknowns, fields, dim)]
-        self.jaxpr = jax.make_jaxpr(residual)(*blanks, jax.ShapeDtypeStruct((), jnp.int32))
+            return term.on(fields, point_of(term, at), unknowns)
+
         self.most_entries = _MOST_ENTRIES if term.indices is not None else _MOST_IN_INTEGRAL
+        if form is not None:
+            self.program = form.trace.program
+            return
+        x = np.zeros(len(problem.domain.axes))
+        number: Any = np.int32(0)
+        at = CollocationPoints(x, x, number, number, None, x)
+        levels = np.zeros(len(problem.field_names))
+        self.program = jaxprs.trace(residual, initial(problem), at, levels)
 
 
 class Data:
@@ -73,7 +74,7 @@ class Data:
         of_unknowns: Whether the unknowns have a say in where they do.
     """
 
-    def __init__(self, trace: Trace, unknowns: np.ndarray | None, lower: Boxes, upper: Boxes):
+    def __init__(self, trace: TermTrace, unknowns: np.ndarray | None, lower: Boxes, upper: Boxes):
         self._dim = len(lower)
         graph = _Graph(trace, self._dim, unknowns)
         self._nodes = graph.nodes
@@ -147,17 +148,17 @@ class _Graph:
     `outputs` are the values of the point alone that meet the solution or are returned.
     """
 
-    def __init__(self, trace: Trace, dim: int, unknowns: np.ndarray | None) -> None:
+    def __init__(self, trace: TermTrace, dim: int, unknowns: np.ndarray | None) -> None:
         self.nodes = [_Node(Operand((dim,), "f", None))]
         self.outputs: set[int] = set()
         self._most_entries = trace.most_entries
         self._known: dict[Any, int] = {}
         known = None if unknowns is None else self._constant(unknowns, of_unknowns=True)
-        self._hand_over(self._call(trace.jaxpr, [0, known, None, None, None]))
+        others = [None] * (len(trace.program.invars) - 2)
+        self._hand_over(self._call(trace.program, [known, 0, *others]))
 
-    def _call(self, called: Any, inputs: Sequence[Slot]) -> list[Slot]:
-        jaxpr = getattr(called, "jaxpr", called)
-        constants = map(self._constant, getattr(called, "consts", ()))
+    def _call(self, jaxpr: jaxprs.Program, inputs: Sequence[Slot]) -> list[Slot]:
+        constants = map(self._constant, jaxpr.consts)
         variables = map(id, [*jaxpr.constvars, *jaxpr.invars])
         slots = dict(zip(variables, [*constants, *inputs], strict=True))
 
@@ -185,9 +186,9 @@ class _Graph:
             squares = [self._add("square", [each], *self._type(each)) for each in inputs]
             return [self._add("sqrt", [self._add("add", squares, *types[0])], *types[0])]
         if name in _CALLS:
-            return self._call(parameters[_CALLS[name]], inputs)
+            return self._call(jaxprs.program_of(parameters[_CALLS[name]]), inputs)
         if name == "cond":
-            branches = [self._call(branch, inputs[1:]) for branch in parameters["branches"]]
+            branches = [self._call(branch, inputs[1:]) for branch in jaxprs.called_by(equation)]
             each = zip(types, *branches, strict=True)
             return [self._add("select_n", [inputs[0], *cases], *own) for own, *cases in each]
         if name == "div" and inputs[0] is None and self._varies(inputs[1]):

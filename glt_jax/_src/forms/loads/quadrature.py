@@ -1,7 +1,6 @@
 """Integrals of a term's residual over a load's tiles, which no load can slip through."""
 
-import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import kernels
+from glt_jax._src.forms.form import CollocationPoints, Form
 from glt_jax._src.forms.loads.survey import Load
 from glt_jax._src.forms.terms import Points, Term
 from glt_jax._src.geometry.regions import Collocation
@@ -56,20 +56,11 @@ def residuals_of(term: Term, fields: Fields) -> Callable[[Collocation, Any, Any]
         here = Points(jnp.asarray(at.x), 1.0, at.normals, at.material, at.material, given)
         return term.on(lambda x, _: fields(parameters, x), here, unknowns)
 
-    compiled = jax.jit(jax.vmap(residual, (0, None, None)), compiler_options=compiling.quick())
+    compiled = kernels.jit(jax.vmap(residual, (0, None, None)))
 
     def residuals(at: Collocation, parameters: Any, unknowns: Any) -> np.ndarray:
-        count = len(at.x)
-        chunks = np.resize(np.arange(count), (-(-count // _CHUNK), _CHUNK))
-        parts = [
-            compiled(
-                jax.tree.map(functools.partial(np.take, indices=rows, axis=0), at),
-                parameters,
-                unknowns,
-            )
-            for rows in chunks
-        ]
-        return np.nan_to_num(np.concatenate(parts)[:count], posinf=0, neginf=0)
+        rows = kernels.in_chunks(compiled, _CHUNK, at, parameters, unknowns)
+        return np.nan_to_num(rows, posinf=0, neginf=0)
 
     return residuals
 
@@ -90,25 +81,29 @@ class NarrowLoads:
 
     _CONCENTRATED = 0.05  # The mean deviation over the largest.
 
-    def __init__(self) -> None:
-        self._compiled = functools.cache(
-            lambda term: residuals_of(term, lambda level, x: level + 0 * x[0])
-        )
+    def __init__(self, forms: Mapping[str, Form], loads: list[Load]) -> None:
+        self._forms = forms
+        self._rules = [
+            (load.term, rule_of(load)) for load in loads if load.term.indices is not None
+        ]
 
     def __call__(
-        self, loads: list[Load], levels: Float[np.ndarray, " fields"], unknowns: np.ndarray
+        self, levels: Float[np.ndarray, " fields"], unknowns: np.ndarray
     ) -> dict[str, Narrow]:
         """By the term's name."""
         found: dict[str, Narrow] = {}
-        for load in loads:
-            rule = rule_of(load)
-            if load.term.indices is None or not rule.tiles.min(initial=1) < self._CONCENTRATED:
+        for term, rule in self._rules:
+            if not rule.tiles.min(initial=1) < self._CONCENTRATED:
                 continue
-            rows = self._compiled(load.term)(rule.at, levels, unknowns)
+            form = self._forms[term.name]
+            jets = np.zeros((len(rule.weights), 1, len(form.orders), len(levels)))
+            jets[:, 0, 0] = levels
+            rows = form(CollocationPoints.of(rule.at), jets, unknowns).residuals
+            rows = np.nan_to_num(rows, posinf=0, neginf=0)
             mean = rule.weights @ rows
             gaps = np.abs(rows - mean)
             deviation = rule.weights @ gaps
             narrow = deviation < self._CONCENTRATED * gaps.max(axis=0)
             own = Narrow(np.where(narrow, mean, np.nan), np.where(narrow, deviation, np.nan))
-            found[load.term.name] = Narrow(*np.fmax(own, found.get(load.term.name, own)))
+            found[term.name] = Narrow(*np.fmax(own, found.get(term.name, own)))
         return found

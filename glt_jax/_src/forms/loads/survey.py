@@ -2,13 +2,15 @@
 
 import functools
 import warnings
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from glt_jax._src.forms.form import Form
 from glt_jax._src.forms.loads import planes, tiles
-from glt_jax._src.forms.loads.data import Boxes, Data, Trace
+from glt_jax._src.forms.loads.data import Boxes, Data, TermTrace
 from glt_jax._src.forms.loads.intervals import PLANE
 from glt_jax._src.forms.loads.planes import CLOSEST, Corner, Planes
 from glt_jax._src.forms.loads.tiles import Tiles
@@ -113,12 +115,11 @@ class Survey(NamedTuple):
 class Surveyor:
     """Surveys a problem once, or for each value of the unknowns if they move its loads."""
 
-    def __init__(self, problem: Problem, terms: Terms) -> None:
+    def __init__(self, problem: Problem, terms: Terms, forms: Mapping[str, Form]) -> None:
         self._problem = problem
         self._geometry = geometry(problem)
-        sizes = len(problem.domain.axes), len(problem.field_names), parameters.count(problem)
         self._traces = [
-            (term, Trace(term, *sizes))
+            (term, TermTrace(term, forms.get(term.name), problem))
             for term in terms.values()
             if term.physical
             and term.role is not Role.INTERFACE
@@ -157,7 +158,7 @@ class Surveyor:
                 )
         return loads
 
-    def _loads_of(self, term: Term, trace: Trace, unknowns: np.ndarray | None) -> list[Load]:
+    def _loads_of(self, term: Term, trace: TermTrace, unknowns: np.ndarray | None) -> list[Load]:
         data = Data(trace, unknowns, self._geometry.lower, self._geometry.upper)
         footprints = (Footprint(self._geometry, region) for region in term.regions if data.size)
         loads = (_searched(term, each, data, each.lower, each.upper) for each in footprints)

@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.forms.scales import Frame
 from glt_jax._src.forms.terms import EQUATION, Points, Role, Term, Terms
 from glt_jax._src.geometry.regions import Collocation, Region
-from glt_jax._src.network.models.ansatz import Piece
+from glt_jax._src.network.models.ansatz import Ansatz, Piece
 from glt_jax._src.points import samplers, warp
 from glt_jax._src.run.options import SamplerOptions
 
@@ -59,7 +59,7 @@ class Sampling:
         interior: A user's sampler, in place of that of `options`.
     """
 
-    ansatz: Any
+    ansatz: Ansatz
     terms: Terms
     options: SamplerOptions
     counts: Counts

@@ -8,10 +8,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from glt_jax._src.common import compiling
+from glt_jax._src.common import compiling, kernels
 from glt_jax._src.forms.formulation import Formulation, as_floats
+from glt_jax._src.forms.jets import Index
 from glt_jax._src.forms.scales import Frame, Scales
-from glt_jax._src.forms.terms import EQUATION, PRIOR, Role
+from glt_jax._src.forms.scaling import Scaler
+from glt_jax._src.forms.terms import PRIOR, Role
 from glt_jax._src.network.loss.discriminator import Discriminator
 from glt_jax._src.network.loss.residuals import Params
 from glt_jax._src.network.loss.sampling import Sampling
@@ -48,8 +50,8 @@ class Setup:
     ) -> None:
         self.problem, self.settings, self.plugins = problem, settings, plugins
         self.policy = policy.DEFAULT
-        formulation = Formulation(problem, settings.model, plugins.guess)
-        self.formulation = formulation if levels is None else formulation.with_levels(levels)
+        formulation = Formulation(problem, settings.model).starting_from(plugins.guess, levels)
+        self.formulation = formulation
         self.ansatz = ansatz = Ansatz(problem, settings.model, plugins.model)
         self.terms = terms = formulation.terms
         if plugins.optimizer is None:
@@ -132,7 +134,12 @@ class Setup:
     def on_window(self, state: State, window: Window, previous: Piece | None) -> State:
         """A new, smallest network on a window that starts where `previous` ends."""
         box = windows.box(self.ansatz.geometry, self.time_axis, window)
-        scales, unknowns = self.formulation.scales_on(*box, previous)
+        if window == windows.WHOLE:
+            scales, unknowns = self.formulation.whole_domain
+        else:
+            scaler = self._scaler_on(box, previous)
+            unknowns = scaler.first_guess()
+            scales = scaler.scales(scaler.frame(unknowns), unknowns)
         return self._begin(state.key, state.step, scales, unknowns, previous)
 
     def scales_for(self, state: State) -> Scales:
@@ -142,8 +149,8 @@ class Setup:
 
     def scales_on(self, frame: Frame, previous: Piece | None, unknowns: np.ndarray) -> Scales:
         """The loss weights and the units for a network in this frame."""
-        points = self.formulation.sample(frame, previous)
-        return as_floats(self.formulation.scaler.scales(frame, points, unknowns))
+        box = np.asarray(frame.lower, float), np.asarray(frame.upper, float)
+        return as_floats(self._scaler_on(box, previous).scales(frame, unknowns))
 
     def rescaled(self, state: State, scales: Scales) -> State:
         """The best solution so far, with other loss weights and units."""
@@ -171,11 +178,25 @@ class Setup:
         optimizer = jax.device_get(self._at_rest(params, state.key))
         return state._replace(params=params, best=params, optimizer=optimizer, lost=np.int32(0))
 
+    def _scaler_on(self, box: tuple[np.ndarray, np.ndarray], previous: Piece | None) -> Scaler:
+        geometry = self.ansatz.geometry
+        # Float32 rounds the box, so only the ends of a window are taken from it.
+        in_time = np.arange(len(geometry.lower)) == self.time_axis
+        box = np.where(in_time, box[0], geometry.lower), np.where(in_time, box[1], geometry.upper)
+
+        def earlier(x: np.ndarray, index: Index) -> np.ndarray:
+            def at_point(piece: Piece, y: jax.Array) -> jax.Array:
+                return self.ansatz.jet(piece, y, [index])[index]
+
+            return kernels.jit(jax.vmap(at_point, (None, 0)))(previous, x)
+
+        return Scaler(self.formulation.sample_on(box, None if previous is None else earlier))
+
     def _begin(self, key: Any, step: Any, scales: Scales, unknowns: Any, previous: Any) -> State:
         params = Params(self._fresh(key, step, self.sizes[0].width), unknowns / scales.units)
         edges, scales = as_floats((warp.uniform(len(self.problem.domain.axes)), scales))
         if self.plugins.guess and previous is None:
-            x = np.asarray(self.formulation.sample(scales.frame)[EQUATION].x)
+            x = as_floats(self.formulation.sample.inside)
             network = self._imitate(Piece(scales.frame, params.network), x, self.plugins.guess(x))
             params = params._replace(network=network)
         state = State(key, step, params, None, params, scales, edges, previous, np.int32(0))

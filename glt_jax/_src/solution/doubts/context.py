@@ -57,7 +57,7 @@ class Context:
     @functools.cached_property
     def equation(self) -> Form:
         """Its pointwise residual and partial derivatives."""
-        return Form(self.formulation.terms[EQUATION], len(self.problem.domain.axes))
+        return self.formulation.forms[EQUATION]
 
     @functools.cached_property
     def lacking_condition(self) -> str:

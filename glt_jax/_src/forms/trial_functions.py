@@ -1,18 +1,19 @@
-"""Smooth functions that stand in for the solution before there is one.
+"""Trial functions, on which residuals are tried before there is a solution.
 
 A residual with log(u) or 1/u is NaN for some `u` through no fault of its own. So there are many
-stand-ins, of many sizes and both signs, and a residual is blamed only where it fails on all.
+trial functions, of many sizes and both signs, and a residual is blamed only where it fails on all.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.common.point import Point
 from glt_jax._src.problems.data import Unknown
+from glt_jax._src.problems.derivative import Function, KnownDerivatives
 from glt_jax._src.problems.problem import Problem, geometry
 from glt_jax._src.problems.unknown_function import UnknownFunction
 
@@ -20,7 +21,7 @@ _COUNT = 96
 _PLAIN_LEVELS = (0.5, -0.5, 0.05, 0.95, 2.0, -2.0, 30.0, 300.0, 1e-3, 1e-6, 1e4, 1e7)
 
 
-class StandIn(NamedTuple):
+class TrialFunction(NamedTuple):
     """The fields `level + amplitude * sin(wave @ x + phase)`."""
 
     level: Float[np.ndarray, "*count fields"]
@@ -28,9 +29,14 @@ class StandIn(NamedTuple):
     wave: Float[np.ndarray, "*count fields dim"]
     phase: Float[np.ndarray, "*count fields"]
 
+    def at(self, x: Sequence[Any]) -> Float[Array, "*count fields"]:
+        """Its values at one point, in JAX."""
+        angle = self.phase + sum(self.wave[..., axis] * own for axis, own in enumerate(x))
+        return self.level + self.amplitude * jnp.sin(angle)
 
-def draw(problem: Problem, seen: Float[np.ndarray, "n fields"]) -> StandIn:
-    """A batch of stand-ins, half of them near the values in `seen`, where NaN is a gap."""
+
+def draw(problem: Problem, seen: Float[np.ndarray, "n fields"]) -> TrialFunction:
+    """A batch of trial functions, half of them near the values in `seen`, where NaN is a gap."""
     rng = np.random.default_rng(0)
     shape = (_COUNT, len(problem.field_names))
     level = rng.choice(_PLAIN_LEVELS, shape)
@@ -46,11 +52,11 @@ def draw(problem: Problem, seen: Float[np.ndarray, "n fields"]) -> StandIn:
             amplitude[near, field] = np.abs(step[near]) / 2
     extent = geometry(problem).upper - geometry(problem).lower
     wave = rng.uniform(-2, 2, (*shape, len(extent))) / extent
-    return StandIn(level, amplitude, wave, rng.uniform(0, 2 * np.pi, shape))
+    return TrialFunction(level, amplitude, wave, rng.uniform(0, 2 * np.pi, shape))
 
 
 def draw_unknowns(problem: Problem) -> dict[str, Float[np.ndarray, " count"]]:
-    """A value of each unknown for each stand-in: its start, or another within its bounds."""
+    """A value of each unknown for each trial function: its start, or another within its bounds."""
     rng = np.random.default_rng(1)
 
     def candidates(unknown: Unknown | UnknownFunction) -> Float[np.ndarray, " count"]:
@@ -67,19 +73,24 @@ def draw_unknowns(problem: Problem) -> dict[str, Float[np.ndarray, " count"]]:
     return {name: candidates(unknown) for name, unknown in problem.unknowns.items()}
 
 
-def as_function(problem: Problem, stand_in: StandIn) -> Callable[[Point], Float[Array, "..."]]:
-    """One stand-in as the `u` that residuals see."""
+def as_u(
+    problem: Problem, fields: Callable[..., Array], knows_derivatives: bool = False
+) -> Function:
+    """All fields, as a function of one number for each axis, as the `u` that residuals see.
 
-    def u(*arguments: Any, **named: Any) -> Float[Array, "..."]:
-        p = arguments[0] if len(arguments) == 1 and not named else None
-        if getattr(p, "_fields", None) != problem.domain.axes or any(map(jnp.ndim, p or ())):
+    If it `knows_derivatives`, it takes the index of one as a second argument.
+    """
+    axes = problem.domain.axes
+
+    def derivative(along: tuple[str, ...], /, *arguments: Any, **named: Any) -> Array:
+        p: Any = arguments[0] if len(arguments) == 1 and not named else None
+        if getattr(p, "_fields", None) != axes or any(map(jnp.ndim, p)):
             raise ValueError(
                 "u takes one whole point with a single number on each axis: write u(p), or "
-                f"u(p._replace({problem.domain.axes[0]}=0.0)) for another place, and jax.vmap "
-                "for many."
+                f"u(p._replace({axes[0]}=0.0)) for another place, and jax.vmap for many."
             )
-        angle = stand_in.phase + sum(stand_in.wave[:, i] * x for i, x in enumerate(p or ()))
-        fields = stand_in.level + stand_in.amplitude * jnp.sin(angle)
-        return fields[0] if isinstance(problem.fields, str) else fields
+        x = [jnp.asarray(coordinate, float) for coordinate in p]
+        values = fields(x, tuple(sorted(map(axes.index, along)))) if along else fields(x)
+        return values[0] if isinstance(problem.fields, str) else values
 
-    return u
+    return KnownDerivatives(derivative) if knows_derivatives else functools.partial(derivative, ())
