@@ -7,56 +7,16 @@ from hypothesis import strategies as st
 
 import glt_jax as glt
 from glt_jax._src.geometry import clipping, layout
-from glt_jax._src.linalg import frontal
 from glt_jax._src.points import local
 from glt_jax._src.spaces import chebyshev, mesh, patchwork
 
 seeds = st.integers(0, 2**32 - 1)
 
 
-@given(seeds, st.integers(1, 12), st.booleans())
-def test_the_sparse_factor_solves_what_dense_least_squares_does(seed, count, careful):
-    random = np.random.default_rng(seed)
-    widths, own = random.integers(1, 6, count), 7
-    pairs = [random.choice(count, 2, replace=False) for _ in range(3 * count * (count > 1))]
-    starts = np.r_[0, widths.cumsum()]
-    whole = np.zeros((own * count + len(pairs), starts[-1]))
-    side, blocks, shared, sides = random.normal(size=len(whole)), [], [], []
-    for block in range(count):
-        links = np.array([k for k, pair in enumerate(pairs) if block in pair], int)
-        signs = np.array([1.0 if pairs[k][0] == block else -1.0 for k in links])
-        rows = np.r_[own * block + np.arange(own), own * count + links]
-        matrix = random.normal(size=(len(rows), widths[block]))
-        whole[rows, starts[block] : starts[block + 1]] = matrix
-        matrix[own:] *= 2**0.5 * signs[:, None]
-        blocks.append(frontal.decompose(matrix, len(links), careful))
-        shared.append(links)
-        sides.append(side[rows] * np.r_[np.ones(own), signs / 2**0.5])
-    factor = frontal.SparseFactor(blocks, frontal.Dissection(random.random((count, 2)), shared))
-    found = np.concatenate(factor.solve(sides))
-    np.testing.assert_allclose(found, np.linalg.lstsq(whole, side)[0], atol=1e-10)
-
-
-@given(seeds, st.lists(st.integers(1, 9), min_size=1, max_size=3).map(tuple))
-def test_features_and_their_derivatives_are_those_of_numpy(seed, degrees):
-    random, dim = np.random.default_rng(seed), len(degrees)
-    x, orders = random.uniform(-1, 1, (5, dim)), random.integers(0, 4, (3, dim))
-    weights = random.normal(size=(2, len(chebyshev.modes(degrees))))
-    features = chebyshev.Features(x, degrees, orders)
-    for number, order in enumerate(orders):
-        matrix = np.ones((5, weights.shape[1]))
-        for column, mode in enumerate(chebyshev.modes(degrees)):
-            for axis, k in enumerate(mode):
-                basis = np.polynomial.Chebyshev.basis(k) * (2**0.5 if k else 1)
-                matrix[:, column] *= basis.deriv(order[axis])(x[:, axis])
-        np.testing.assert_allclose(features.matrix(number), matrix, rtol=1e-9, atol=1e-7)
-        np.testing.assert_allclose(features.jets(weights)[number], matrix @ weights.T, 1e-9, 1e-6)
-
-
 @given(seeds, st.lists(st.integers(3, 12), min_size=2, max_size=3).map(tuple))
 def test_a_lattice_determines_every_weight(seed, degrees):
     points = local.draw("lattice", int(1.6 * len(chebyshev.modes(degrees))) + 3, degrees, seed)
-    matrix = chebyshev.Features(points, degrees, np.zeros((1, len(degrees)), int)).matrix()
+    matrix = chebyshev.matrix(points, degrees)
     assert np.linalg.cond(matrix) < 100
 
 

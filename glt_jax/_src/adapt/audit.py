@@ -1,5 +1,6 @@
 """A solution's residuals on many more points than it was fitted on."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from glt_jax._src.spaces import blocks, weighting
 from glt_jax._src.spaces.norms import PerField
 from glt_jax._src.spaces.patch_problem import PatchProblem
 from glt_jax._src.spaces.patchwork import Patchwork
-from glt_jax._src.spaces.system import Rows, System, by_form
+from glt_jax._src.spaces.system import Rows, by_form
 
 
 class Missed(NamedTuple):
@@ -39,8 +40,7 @@ def of(
     if times < 0.5:
         return missed
     dense = layout.denser(2.0 ** round(np.log2(times)))
-    audited = System(dense, system.lower, system.lower + system.extent, previous)
-    audited.held = system.held
+    audited = replace(system, layout=dense, previous=previous, viscosity=None)
     with np.errstate(all="ignore"):
         point = audited.at(fit.point.weights, fit.point.unknowns)
         partials = [blocks.finite(part.partials) for part in point.values]

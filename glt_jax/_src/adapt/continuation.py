@@ -47,7 +47,8 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
     path, start = run.path, run.current or run.path.anchor
     system = discretization.system(run.mesh, WHOLE, None)
     weights = transfer.onto(system, transfer.values_of(start), start)
-    system.viscosity = _viscosity(system, weights, run.unknowns, path.viscosity, path.anchor)
+    viscosity = _viscosity(system, weights, run.unknowns, path.viscosity, path.anchor)
+    system = replace(system, viscosity=viscosity)
     run, fit = fitting.fit(discretization, run, system, weights, strict=True)[:2]
     used, cap = budget.spent(run)
     if used >= 1:
@@ -121,7 +122,7 @@ def _viscosity(
     """P has the slopes of each equation's highest derivatives, as they are at these weights."""
     form, at = system.layout.forms[0], system.places[0]
     partials = blocks.finite(
-        form(at, system.jets(weights)[0][0], np.r_[unknowns, system.held]).partials
+        form(at, system.jets(weights)[0], np.r_[unknowns, system.held]).partials
     )
     orders = form.orders.sum(axis=1) * partials.any(axis=(0, 2, 4))
     highest = orders == orders.max(axis=1, keepdims=True)

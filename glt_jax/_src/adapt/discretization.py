@@ -100,7 +100,7 @@ class Discretization:
             system, scale = self.system(mesh, WHOLE, None), patch_problem.frame.scale
             weights, at = transfer.onto(system, patch_problem.first_guess), system.places[0]
             fields, owners = (
-                system.jets(weights)[0][0][:, 0, 0],
+                system.fields(weights),
                 system.layout.unit_points[0].owners[:, 0],
             )
             gaps = np.square((fields - patch_problem.first_guess(at.x, at.material)) / scale).max(
@@ -145,14 +145,7 @@ class Discretization:
         patch_problem, key = self.patch_problem, (mesh.key(), first)
         if (layout := self._layouts.pop(key, None)) is None:
             forms = patch_problem.forms if first else patch_problem.later_forms
-            layout = Layout(
-                self.cut_cells,
-                mesh,
-                forms,
-                patch_problem.orders,
-                patch_problem.formulation.constraints.embedded,
-            )
-            layout.enrichment = patch_problem.enrichment
+            layout = Layout(patch_problem, self.cut_cells, mesh, forms)
         for old in list(self._layouts)[:-1]:
             del self._layouts[old]
         self._layouts[key] = layout
@@ -160,11 +153,8 @@ class Discretization:
 
     def system(self, mesh: meshes.Mesh, window: Window, previous: Patchwork | None) -> System:
         """The residuals of a mesh on a slab."""
-        system = System(
-            self.layout(mesh, previous is None), *self.patch_problem.box(window), previous
-        )
-        system.held = self.patch_problem.held
-        return system
+        layout = self.layout(mesh, previous is None)
+        return System(layout, *self.patch_problem.box(window), previous, self.patch_problem.held)
 
     def continued(self, previous: Patchwork | None) -> transfer.Guess:
         """A guess for a new slab: the end of the one before, or else the initial values."""

@@ -20,12 +20,15 @@ from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.norms import Norm, PerField, spread
 from glt_jax._src.spaces.patch_problem import PatchProblem
 from glt_jax._src.spaces.patchwork import Patchwork
-from glt_jax._src.spaces.slab_start import SlabStart
 from glt_jax._src.spaces.system import Rows, Weights, by_form
 
 _PROBES = 2
+_MOST_CORRECTIONS = 3
+_NEGLIGIBLE = 1e-2
 _ROUNDING = 2e-16  # Two solves can share it, and later slabs may amplify it.
 _TIES = "the ties between patches"
+
+Samples = Float[np.ndarray, "samples fields modes"]
 
 
 class SolvedSlab(NamedTuple):
@@ -77,7 +80,9 @@ def assess(
     `missed` are the residuals that only its audit saw. Also returns two samples of the error as
     functions, one set of fields after the other, for the next slab.
     """
-    system, floating = fit.system, linear.floating
+    system = fit.system
+    floating = linear.floating
+    mean, varies = spread(system, fit.point.fields)
     size = Norm(system, floating, fit.point.fields)
     residual = float(np.sqrt(system.layout.shares @ fit.residuals**2))
     unseen = np.hypot(policy.LOCAL_SHARE * residual, fit.pending) * scale
@@ -97,14 +102,13 @@ def assess(
     # Either may happen to vanish at the slab's end, or to cancel what came before.
     carried = [change + _ROUNDING * fit.point.weights, policy.CARRIED_SCATTER * scatters[0]]
     if inherited is None:
-        loose = float((size(_unnoticed(linear, scale)) / scale).max())
+        loose = _unnoticed(linear, size, scale, (own / np.maximum(varies, scale)).max())
     else:
         loose = 0.0
-        earlier = inherited.weights.reshape(-1, len(scale), inherited.weights.shape[1])
-        for own_change, weights in zip(carried, earlier, strict=False):
-            own_change += _handed_down(linear, inherited._replace(weights=weights))
+        handed_down = np.moveaxis(linear.solve(linear.through_past(inherited)), 2, 0)
+        for own_change, sample in zip(carried, handed_down, strict=False):
+            own_change += sample
         error = np.hypot(np.maximum(*map(size, carried)), unseen)
-    mean, varies = spread(system, fit.point.fields)
     found = SolvedSlab(
         system.patchwork(fit.point.weights),
         system.layout.mesh,
@@ -221,41 +225,33 @@ def integrals(
     return integrals
 
 
-def _scatters(fit: Fit, linear: Linearized) -> list[Weights]:
+def _scatters(fit: Fit, linear: Linearized) -> Samples:
     """How the solution would move if its residuals had other signs."""
     rows = linear.row_weights * fit.point.rows
     signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(rows)))
-    return [linear.solve(each * rows) for each in signs]
+    return np.moveaxis(linear.solve((signs * rows).T), 2, 0)
 
 
-def _handed_down(linear: Linearized, inherited: Patchwork) -> Weights:
-    """What an error before the slab becomes within it."""
-    system, rows = linear.system, np.zeros(len(linear.row_weights))
-    for form, at, own in zip(
-        system.layout.forms, system.places, by_form(system.layout, rows), strict=False
-    ):
-        if isinstance(form, SlabStart):
-            given = inherited.jets(at.x, at.material, form.orders).swapaxes(0, 1)
-            own[:] = form(
-                at._replace(given=given), 0 * given[:, None], np.zeros(0)
-            ).residuals.ravel()
-    remembered = {number: reads.of_past(inherited) for number, reads in system.reads.items()}
-    return linear.solve(linear.row_weights * rows + linear.through_reads(remembered))
+def _unnoticed(linear: Linearized, size: Norm, scale: PerField, error: float) -> float:
+    """The share of a smooth change δ that is left by δ ← δ − J⁺ J δ: its part in the null space.
 
-
-def _unnoticed(linear: Linearized, scale: PerField) -> Weights:
-    """What is left of a smooth change of the fields after the solver has tried to undo it."""
-    system, random = linear.system, np.random.default_rng(0)
-    rates = random.uniform(1, 2, (len(system.extent), len(scale))) / system.extent[:, None]
-    phases = random.uniform(0, 1, len(scale))
-    change = transfer.onto(system, lambda x, _: scale * np.sin((x - system.lower) @ rates + phases))
-    for _ in range(3):
+    Corrections stop once it is negligible beside the relative `error`.
+    """
+    random = np.random.default_rng(0)
+    rates = random.uniform(1, 2, (len(linear.system.extent), len(scale)))
+    change = scale[:, None] * transfer.wave(linear.system, rates, random.uniform(0, 1, len(scale)))
+    for _ in range(_MOST_CORRECTIONS):
         change += linear.solve(linear.apply(change))
-    return change
+        left = float((size(change) / scale).max())
+        if left < _NEGLIGIBLE * min(error, thresholds.TRUSTED):
+            break
+    return left
 
 
 def _peak(fit: Fit, linear: Linearized) -> tuple[str, Float[np.ndarray, " dim"]]:
-    system, layout, patch = fit.system, fit.system.layout, fit.residuals.argmax()
+    system = fit.system
+    layout = system.layout
+    patch = fit.residuals.argmax()
     own = (layout.owners == patch).any(axis=1)
     parts = by_form(layout, own * (linear.row_weights * fit.point.rows) ** 2)
     names = [*(form.name for form in layout.forms), _TIES]

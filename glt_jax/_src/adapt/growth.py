@@ -98,7 +98,7 @@ def first_slab(discretization: Discretization) -> float:
         return usual
     system = discretization.system(discretization.mesh_for_guess, WHOLE, None)
     form = system.layout.forms[0]
-    jets = system.jets(transfer.onto(system, patch_problem.first_guess))[0][0]
+    jets = system.jets(transfer.onto(system, patch_problem.first_guess))[0]
     partials = form(
         system.places[0], jets, np.r_[patch_problem.unknowns, patch_problem.held]
     ).partials[:, :, 0]

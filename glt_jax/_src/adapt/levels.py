@@ -9,6 +9,7 @@ on a stable balance.
 import functools
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def balanced(discretization: Discretization) -> PerField | None:
     if not fields or patch_problem.forms[0].size != len(patch_problem.orders):
         return None
     system = discretization.system(discretization.first_mesh(), WHOLE, None)
-    system.held = np.r_[patch_problem.unknowns, patch_problem.held]
+    system = replace(system, held=np.r_[patch_problem.unknowns, patch_problem.held])
     levels = np.array(patch_problem.frame.offset)
     found = np.full(len(levels), np.nan)
     with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float, Int
 from glt_jax._src.adapt import policy
 from glt_jax._src.solvers.newton import Fit
 from glt_jax._src.spaces import chebyshev
+from glt_jax._src.spaces.cut_cells import Patch
 from glt_jax._src.spaces.mesh import Cell, Mesh, Vertices
 
 _UNRESOLVED = 10.0  # The residual of a patch with no degrees to speak of.
@@ -73,11 +74,12 @@ class Refiner(NamedTuple):
 
     def spectra(self, fit: Fit, patch: int, scale: np.ndarray) -> list[Spectrum | None]:
         """The size of each degree along each axis. It means nothing across a boundary."""
-        layout, axes = fit.system.layout, range(len(self.orders))
+        layout = fit.system.layout
+        axes = range(len(self.orders))
         own = fit.point.weights[:, layout.columns[patch]] / scale[:, None]
         if layout.patches[patch].cut:
-            along = layout.groups[patch][0].features.spectrum
-            return [along(own, axis).max(axis=1) if self.straight[axis] else None for axis in axes]
+            inside = layout.patches[patch]
+            return [_along_lines(inside, own, k) if self.straight[k] else None for k in axes]
         least = chebyshev.least_degrees(layout.patches[patch].degrees)
         return [np.sqrt(np.bincount(least[:, axis], (own**2).max(axis=0))) for axis in axes]
 
@@ -115,6 +117,16 @@ class Refiner(NamedTuple):
         for axis in np.flatnonzero(rough).tolist():
             cells = [part for whole in cells for part in whole.halves(axis, self.edges)]
         return cells
+
+
+def _along_lines(patch: Patch, weights: chebyshev.PatchWeights, axis: int) -> Spectrum:
+    """The root mean square of each degree's coefficient, over the lines through the points."""
+    modes = chebyshev.modes(patch.degrees)
+    tables = chebyshev.polynomials(patch.points.T, max(patch.degrees))[0]
+    others = np.delete(np.arange(modes.shape[1]), axis)
+    across = tables[modes[:, others], others].prod(axis=1)
+    picks = modes[:, axis] == np.arange(patch.degrees[axis] + 1)[:, None]
+    return np.sqrt(np.mean(((picks[:, None] * weights) @ across) ** 2, axis=2)).max(axis=1)
 
 
 def tails(spectra: list[Spectrum | None], residual: float) -> Float[np.ndarray, " dim"]:

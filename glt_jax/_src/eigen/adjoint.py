@@ -6,7 +6,6 @@ the left modes there is a diagonal similarity that undoes this, as balancing doe
 """
 
 import numpy as np
-import scipy.sparse.linalg
 from jaxtyping import Float
 
 from glt_jax._src.eigen.pencil import Modes, Pencil
@@ -61,6 +60,8 @@ def first_balance(patch_problem: PatchProblem, system: System) -> Patchwork | No
     Left modes could not be found without it. Its logarithm is fitted to the drift between
     neighbouring patches, so that a drift in circles adds nothing.
     """
+    import scipy.sparse.linalg  # Slow to import.
+
     layout = system.layout
     rates = Symbol.of(patch_problem, layout.forms[0], system.places[0]).drift() * system.extent
     if system.reads or not rates.any():

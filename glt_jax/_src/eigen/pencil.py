@@ -9,18 +9,16 @@ import time
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-from jaxtyping import Complex, Float
+from jaxtyping import Bool, Complex, Float
 
 from glt_jax._src.adapt.discretization import Discretization
-from glt_jax._src.linalg import frontal, transposed
+from glt_jax._src.linalg.operator import LinearOperator
 from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.spaces import blocks, transfer
-from glt_jax._src.spaces.jacobian import Factors, Linearized
+from glt_jax._src.spaces.jacobian import Linearized
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patchwork import Patchwork
-from glt_jax._src.spaces.system import by_patch
+from glt_jax._src.spaces.system import Rows, by_patch
 
 _MOST_BLOCKS = 24
 _SLOW, _NEAR_STEPS = 6, 4  # After so many blocks, a second shift adds so many steps to each.
@@ -56,28 +54,20 @@ class Modes(NamedTuple):
         return self.patchwork.weights.reshape(len(self.values), -1).T
 
 
-class _Balancing(Factors):
-    """Multiplies the weights of a Jacobian's rows before it is factorized."""
-
-    def __init__(self, factors: Factors, by_row: Float[np.ndarray, " rows"]) -> None:
-        self._factors, self._by_row = factors, by_row
-
-    def of(self, linear: Linearized) -> frontal.SparseFactor:
-        linear.row_weights = linear.row_weights * self._by_row
-        return self._factors.of(linear)
-
-
 class _Shifted(NamedTuple):
-    """The factor of F, F and B, for one shift."""
+    """For one shift: F with its factor, the entries of F and B, and what `Linearized` found."""
 
-    linear: Linearized
+    operator: LinearOperator
     f: Any
     b: Any
+    floating: Bool[np.ndarray, " fields"]
+    row_weights: Rows
 
     def inverse_step(self, vectors: Vectors) -> Vectors:
+        """F⁺ B times the vectors, with one correction."""
         sides = self.b @ vectors
-        images = self.linear.by_factor(-sides).reshape(vectors.shape)
-        return images + self.linear.by_factor(self.f @ images - sides).reshape(vectors.shape)
+        images = self.operator.solve(sides)
+        return images + self.operator.solve(sides - self.f @ images)
 
 
 class Pencil:
@@ -94,28 +84,27 @@ class Pencil:
         unit: float,
         balance: Patchwork | None,
     ) -> None:
-        patch_problem, self.shift, self._unit = discretization.patch_problem, shift, unit
+        import scipy.sparse  # Slow to import.
+
+        self._discretization = discretization
+        self._unit = unit
+        self.shift = shift
+        self.scale = discretization.patch_problem.frame.scale
         self.system = system = discretization.system(mesh, WHOLE, None)
-        layout, self.scale, self._discretization = (
-            system.layout,
-            patch_problem.frame.scale,
-            discretization,
-        )
+        layout = system.layout
         self.balance = np.ones(len(layout.patches))
         if balance is not None:
             centres = system.lower + (layout.lower + layout.upper) / 2 * system.extent
             self.balance = transfer.values_of(balance)(centres, layout.material)[:, 0]
-        widths = [columns.stop - columns.start for columns in layout.columns]
+        widths = np.diff(layout.first_columns)
         self.column_balance = np.repeat(self.balance, widths)
         self._point_balance = self.balance[layout.unit_points[0].owners[:, :1]]
         self._own = self._shifted(shift)
-        self._linear, self.f, self.b = self._own
-        self.floating, self.row_weights = self._linear.floating, self._linear.row_weights
+        self._operator, self.f, self.b, self.floating, self.row_weights = self._own
         self._roots = np.sqrt(layout.volumes / layout.volumes.sum())
-        tables = [groups[0].features.matrix() for groups in layout.groups]
-        self._values = scipy.sparse.diags_array(self._roots) @ scipy.sparse.block_diag(
-            tables, "csr"
-        )
+        tables = [layout.interior_features(patch).T for patch in range(len(widths))]
+        values = scipy.sparse.block_diag(tables, "csr")
+        self._values = scipy.sparse.diags_array(self._roots) @ values
         self._random_sizes = np.repeat(layout.shares**-0.5 / self.balance, widths)
 
     def carried_over(self, modes: Modes) -> Vectors:
@@ -204,8 +193,8 @@ class Pencil:
 
     def transposed_step(self, sides: Vectors) -> Float[np.ndarray, "rows modes"]:
         """(F⁺)ᵀ times the sides, with one correction."""
-        rows = self.f @ self._solve_normal(sides)
-        return rows + self.f @ self._solve_normal(sides - self.f.T @ rows)
+        rows = self._operator.solve_transposed(sides)
+        return rows + self._operator.solve_transposed(sides - self.f.T @ rows)
 
     def _krylov(self, near: _Shifted, start: Vectors) -> Vectors:
         """The vectors, and what each of their next images adds to those before."""
@@ -218,29 +207,17 @@ class Pencil:
             basis = np.c_[basis, new]
         return basis
 
-    def _solve_normal(self, sides: Vectors) -> Vectors:
-        factor, layout, count = self._linear._factor, self.system.layout, sides.shape[1]
-        if isinstance(factor, frontal.Block):
-            return scipy.linalg.cho_solve((factor.r, False), sides)
-        by_field = sides.reshape(*layout.shape, count)
-        parts = [by_field[:, columns].reshape(-1, count) for columns in layout.columns]
-        solved = transposed.solve_normal(factor, parts)
-        return np.hstack([part.reshape(layout.fields, -1, count) for part in solved]).reshape(
-            sides.shape
-        )
-
     def _shifted(self, shift: float) -> _Shifted:
-        system, patch_problem = self.system, self._discretization.patch_problem
+        system = self.system
+        patch_problem = self._discretization.patch_problem
         zero = np.zeros(system.layout.shape)
         here, below = (system.at(zero, np.r_[x]) for x in (shift, shift - self._unit))
         by_row = np.sqrt(self.balance[system.layout.owners].prod(axis=1))
         weighting = self.scale, patch_problem.frame.gain, patch_problem.fallback
-        linear = Linearized(
-            system, *weighting, _Balancing(self._discretization.factors, by_row), here
-        )
+        linear = Linearized(system, *weighting, self._discretization.factors, here, by_row)
         f = blocks.assembled(system, here.values, linear.row_weights)
         b = (blocks.assembled(system, below.values, linear.row_weights) - f) / self._unit
-        return _Shifted(linear, f, b)
+        return _Shifted(linear.operator, f, b, linear.floating, linear.row_weights)
 
     def _flat(self, vectors: Vectors) -> Float[np.ndarray, "samples modes"]:
         return np.concatenate(self.samples(vectors) * self._point_balance)

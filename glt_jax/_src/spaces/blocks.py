@@ -1,64 +1,98 @@
 """The weighted Jacobian's entries: one patch's block, or all of them as a sparse matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+from jaxtyping import Float
 
 from glt_jax._src.forms.form import Values
-from glt_jax._src.linalg.frontal import Matrix
-from glt_jax._src.spaces.system import Rows, System
+from glt_jax._src.linalg.operator import Matrix
+from glt_jax._src.spaces.system import Rows, System, by_form
 
 
-def of_patch(
-    system: System, partials: Sequence[np.ndarray], row_weights: Rows, patch: int
-) -> Matrix:
-    """As `frontal` wants it: the shared rows last, times √2 and without their signs."""
-    layout = system.layout
-    (rows, signs), side = layout.rows[patch], layout.continuity.sides[patch]
-    weights = row_weights[rows]
-    weights[len(rows) - len(signs) :] *= 2**0.5
-    matrix, start = np.zeros((len(rows), layout.fields, side.traces.shape[1])), 0
-    for form, own_side, points, features in layout.groups[patch]:
-        own = partials[form][points, :, own_side].swapaxes(0, 1)
-        span = slice(start, start := start + len(points) * len(own))
-        factors = (1 - 2 * own_side) * weights[span].reshape(len(own), -1, 1, 1)
-        own = own * factors * system.stretch[form][patch][:, None]
-        block, used = matrix[span].reshape(*own.shape[:2], *matrix.shape[1:]), own.any(axis=1)
-        for derivative in np.flatnonzero(used.any(axis=(0, 2))).tolist():
-            table = features.matrix(derivative)
-            for component, field in np.argwhere(used[:, derivative]).tolist():
-                block[component, :, field] += own[component, :, derivative, field, None] * table
-    tied = np.arange(start, len(rows))
-    matrix[tied, side.field] = weights[start:, None] * side.traces[side.row]
-    return matrix.reshape(len(rows), -1)
+class Blocks:
+    """Each patch's block, as `frontal` wants it: the shared rows last, times √2 and their signs.
+
+    The entry for a point x and a feature φ is Σ c(x) ∂φ(x) over the derivatives ∂, where c is the
+    residual's partial derivative by ∂u, times the row's weight.
+    """
+
+    def __init__(self, system: System, partials: Sequence[np.ndarray], row_weights: Rows) -> None:
+        self._layout = layout = system.layout
+        *by_point, of_faces = by_form(layout, row_weights)
+        self._face_weights = 2**0.5 * of_faces
+        self._coefficients: list[Float[np.ndarray, "sides size fields derivatives n"]] = []
+        each = zip(partials, by_point, system.stretch, layout.unit_points, strict=True)
+        for own, weights, stretch, unit_points in each:
+            count, size, sides = own.shape[:3]
+            signs = np.array([1.0] if sides == 1 else [2**0.5, -(2**0.5)])[:, None]
+            coefficients = own * weights.reshape(count, size, 1, 1, 1)
+            coefficients *= (signs * stretch[unit_points.owners])[:, None, :, :, None]
+            self._coefficients.append(coefficients.transpose(2, 1, 4, 3, 0))
+
+    def key(self, patch: int) -> Hashable:
+        """The same for patches with equal blocks, on any mesh. It costs far less than a block."""
+        layout = self._layout
+        parts: list[Hashable] = [layout.patches[patch].degrees]
+        for group in layout.groups[patch]:
+            coefficients = self._coefficients[group.form][group.side].take(group.points, axis=3)
+            arrays = layout.forms[group.form].orders, group.local, coefficients
+            parts += [coefficients.shape, *(array.tobytes() for array in arrays)]
+        for face, side, span in layout.faces[patch]:
+            parts += [face.traces[side].key, self._face_weights[span].tobytes()]
+        return hash(tuple(parts))
+
+    def matrix(self, patch: int) -> Matrix:
+        """With a column for each weight, field by field."""
+        layout = self._layout
+        rows = layout.sparsity.spans[patch]
+        width = layout.first_columns[patch + 1] - layout.first_columns[patch]
+        columns = np.zeros((layout.fields, width, rows.stop - rows.start))
+        start = 0
+        for group in layout.groups[patch]:
+            coefficients = self._coefficients[group.form][group.side].take(group.points, axis=3)
+            (used,) = np.nonzero(coefficients.any(axis=(0, 1, 3)))
+            end = start + len(coefficients) * len(group.points)
+            part = columns[..., start:end].reshape(layout.fields, width, len(coefficients), -1)
+            features = group.matrices(layout.patches[patch].degrees, used)
+            np.einsum("efdn,dmn->fmen", coefficients.take(used, axis=2), features, out=part)
+            start = end
+        for face, side, span in layout.faces[patch]:
+            entries = self._face_weights[span, None] * face.traces[side].matrix[face.row]
+            columns[face.field, :, np.arange(start, start + len(entries))] = entries
+            start += len(entries)
+        return columns.reshape(-1, columns.shape[2]).T
 
 
 def assembled(system: System, values: Sequence[Values], row_weights: Rows) -> Any:
-    """With a column for each weight, field by field. Sparse, unless some law reads other places."""
-    matrix = _local(system, [finite(own.partials) for own in values], row_weights)
-    matrix = matrix.toarray() if system.reads else matrix
+    """With a column for each weight, field by field. Sparse, unless some form reads elsewhere."""
+    import scipy.sparse  # Slow to import.
+
+    layout = system.layout
+    sparsity = layout.sparsity
+    blocks = Blocks(system, [finite(own.partials) for own in values], row_weights)
+    by_field: list[list] = [[] for _ in range(layout.fields)]
+    for patch, span in enumerate(sparsity.spans):
+        block = blocks.matrix(patch) * sparsity.factors[span, None]
+        for parts, part in zip(by_field, np.hsplit(block, layout.fields), strict=True):
+            used = part.any(axis=1)
+            width = part.shape[1]
+            rows = np.tile(sparsity.rows[span][used], width)
+            parts.append((part[used].T.ravel(), rows, np.full(width, used.sum())))
+    every = (part for parts in by_field for part in parts)
+    entries, rows, heights = map(np.concatenate, zip(*every, strict=True))
+    matrix = scipy.sparse.csc_array((entries, rows, np.r_[0, heights.cumsum()]), sparsity.shape)
+    if not system.reads:
+        return matrix
+    matrix = matrix.toarray()
     for number, reads in system.reads.items():
-        span = slice(*system.layout.starts[number : number + 2])
+        span = slice(*layout.starts[number : number + 2])
         matrix[span] += row_weights[span, None] * reads.jacobian(finite(values[number].far))
     return matrix
 
 
 def finite(partials: Any) -> np.ndarray:
-    """Where a slope does not exist, the residual is left to the other points."""
-    return np.nan_to_num(partials, posinf=0, neginf=0)
-
-
-def _local(system: System, partials: Sequence[np.ndarray], row_weights: Rows) -> Any:
-    layout, columns = system.layout, [[] for _ in range(system.layout.fields)]  # type: ignore[var-annotated]
-    for patch, (rows, signs) in enumerate(layout.rows):
-        block = of_patch(system, partials, row_weights, patch)
-        block[len(rows) - len(signs) :] *= signs[:, None] / 2**0.5
-        for own, part in zip(columns, np.hsplit(block, layout.fields), strict=True):
-            used = part.any(axis=1)
-            own.append((part[used].T.ravel(), np.tile(rows[used], part.shape[1]), part.shape[1]))
-    entries, numbers, widths = zip(*(part for own in columns for part in own), strict=True)
-    heights = np.repeat([len(e) // width for e, width in zip(entries, widths, strict=True)], widths)
-    arrays = np.concatenate(entries), np.concatenate(numbers), np.r_[0, heights.cumsum()]
-    return scipy.sparse.csc_array(arrays, shape=(len(row_weights), len(heights)))
+    """Where a partial derivative does not exist, the residual is left to the other points."""
+    exists = np.isfinite(partials)
+    return partials if exists.all() else np.where(exists, partials, 0)

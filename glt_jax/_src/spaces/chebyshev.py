@@ -1,14 +1,19 @@
-"""The frozen layer of a patch: products of Chebyshev polynomials, with degrees in an ellipsoid."""
+"""The basis of a patch: products of Chebyshev polynomials, with degrees in an ellipsoid.
+
+Along each axis it is P₀ = 1 and Pₖ = √2 Tₖ, which are orthonormal on Chebyshev's points.
+"""
 
 import functools
+import itertools
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
-from numpy.polynomial import chebyshev
+from jaxtyping import Array, Float, Int
 
 from glt_jax._src.forms.jets import Orders
 
 _ROOM = 0.4  # So that the highest degree along an axis comes with a slope along the others.
+_IN_CACHE = 2**16  # Partial sums that are worked on at once.
 
 Degrees = tuple[int, ...]
 PatchWeights = Float[np.ndarray, "fields modes"]
@@ -17,12 +22,14 @@ PatchWeights = Float[np.ndarray, "fields modes"]
 @functools.cache
 def modes(degrees: Degrees) -> Int[np.ndarray, "modes dim"]:
     """The degrees of each feature. Those beyond the ellipsoid would add cost, and no accuracy."""
-    every = (
-        np.indices(np.add(degrees, 1).tolist())
-        .reshape(len(degrees), np.prod(np.add(degrees, 1), dtype=int))
-        .T
-    )
+    shape = [degree + 1 for degree in degrees]
+    every = np.indices(shape).reshape(len(shape), np.prod(shape, dtype=int)).T
     return every[((every / np.add(degrees, _ROOM)) ** 2).sum(axis=1) <= 1]
+
+
+def starts(degrees: Int[np.ndarray, "patches dim"]) -> Int[np.ndarray, " patches+1"]:
+    """Where each patch's weights begin, when all lie side by side, and where the last end."""
+    return np.cumsum([0, *(len(modes(tuple(own))) for own in degrees.tolist())])
 
 
 @functools.cache
@@ -33,64 +40,121 @@ def least_degrees(degrees: Degrees) -> Int[np.ndarray, "modes dim"]:
     return np.ceil(modes(degrees) / np.sqrt(left.clip(1e-12)) - _ROOM).astype(int).clip(0, degrees)
 
 
-def dense(weights: PatchWeights, degrees: Degrees, room: Degrees | None = None) -> np.ndarray:
-    """The weights with an axis for each degree, up to `room`, and a last one for the fields."""
-    table = np.zeros((*np.add(room or degrees, 1), len(weights)))
-    table[tuple(modes(degrees).T)] = weights.T
+@functools.lru_cache(maxsize=4096)
+def numbers(degrees: Degrees, room: Degrees) -> Int[np.ndarray, "*room"]:
+    """The number of the feature with each tuple of degrees up to `room`, or -1 if there is none."""
+    table = np.full(np.add(room, 1), -1, np.int32)
+    table[tuple(modes(degrees).T)] = np.arange(len(modes(degrees)))
     return table
 
 
-def with_degrees(weights: PatchWeights, old: Degrees, new: Degrees) -> PatchWeights:
-    """The same function, padded or truncated."""
-    return dense(weights, old, tuple(np.maximum(old, new)))[tuple(modes(new).T)].T
+def terms(x: Float[np.ndarray, "*n"], degree: int) -> Float[np.ndarray, "degree+1 *n"]:
+    """T₀ to T_degree, by doubling: T(n + k) = 2 T(n) T(k) − T(n − k)."""
+    table = np.empty((degree + 1, *x.shape))
+    table[0] = 1
+    table[1:2] = x
+    n = 1
+    while (more := min(n, degree - n)) > 0:
+        new = table[n + 1 : n + more + 1]
+        np.multiply(table[1 : more + 1], 2 * table[n], out=new)
+        new -= table[n - more : n][::-1]
+        n += more
+    return table
+
+
+def traced_terms(x: Float[Array, ""], degree: int) -> Float[Array, " degree+1"]:
+    """The same in JAX. Through arccos, derivatives would fail at the ends."""
+    table = jnp.stack([jnp.ones_like(x), x])
+    while len(table) <= degree:
+        table = jnp.concatenate([table, 2 * table[-1] * table[1:] - table[-2::-1]])
+    return table[: degree + 1]
+
+
+def norms(degree: int) -> Float[np.ndarray, " degree+1"]:
+    """Pₖ over Tₖ."""
+    return np.array([1.0] + [2**0.5] * degree)
 
 
 def polynomials(
-    local: Float[np.ndarray, " n"], degree: int, order: int = 0
-) -> Float[np.ndarray, "order+1 n degree+1"]:
-    """Their values and derivatives. Each has a mean square of one on Chebyshev's points."""
-    return chebyshev.chebvander(local, degree) @ _derivatives(degree, order)
+    x: Float[np.ndarray, "*n"], degree: int, order: int = 0
+) -> Float[np.ndarray, "order+1 degree+1 *n"]:
+    """The Pₖ and their derivatives, by Tₖ′ = 2k (Tₖ₋₁ + Tₖ₋₃ + …), in which T₀ counts half.
+
+    Each entry is computed by itself, so it is the same to the bit in any batch.
+    """
+    table = np.empty((order + 1, degree + 1, x.size))
+    table[0] = terms(x.ravel(), degree)
+    for lower, sums in itertools.pairwise(table):
+        sums[0] = 0
+        sums[1:] = lower[:-1]
+        sums[1:2] /= 2
+        for k in range(3, degree + 1):
+            sums[k] += sums[k - 2]
+        sums *= 2.0 * np.arange(degree + 1)[:, None]
+    table[:, 1:] *= 2**0.5
+    return table.reshape(order + 1, degree + 1, *x.shape)
+
+
+def nodes(degree: int) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, "degree+1 n"]]:
+    """Chebyshev's points, and the map from values there to the coefficients of the Pₖ."""
+    angles = np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1)
+    values = norms(degree)[:, None] * np.cos(np.outer(np.arange(degree + 1), angles))
+    return np.cos(angles), values / (degree + 1)
 
 
 class Features:
-    """A patch's features and some of their derivatives, at points of [-1, 1] along each axis."""
+    """The features of a batch of patches, with degrees up to `room`, and some derivatives of them.
 
-    def __init__(self, local: Float[np.ndarray, "n dim"], degrees: Degrees, orders: Orders) -> None:
-        self.degrees, self._orders = degrees, orders
-        each = zip(local.T, degrees, orders.max(axis=0).tolist(), strict=True)
-        self._tables = [polynomials(*along) for along in each]
+    The points are in [-1, 1] along each axis. One set of them may serve all the patches.
+    """
 
-    def jets(self, weights: PatchWeights) -> Float[np.ndarray, "derivatives n fields"]:
-        """The derivatives of the fields, summed one axis at a time."""
-        table = dense(weights, self.degrees)
-        sums = (self._tables[0] @ table.reshape(len(table), -1))[self._orders[:, 0]]
-        for table, orders in zip(self._tables[1:], self._orders.T[1:], strict=True):
-            sums = sums.reshape(*sums.shape[:2], table.shape[2], -1)
-            sums = np.einsum("inp,inpr->inr", table[orders], sums)
-        return sums
+    def __init__(self, local: Float[np.ndarray, "#patches n dim"], room: Degrees, orders: Orders):
+        self.local = local
+        self._orders = orders
+        tables = polynomials(local.transpose(2, 0, 1), max(room, default=0), orders.max(initial=0))
+        highest = orders.max(axis=0)
+        self._tables = [  # With the axes: order, patch, degree, point.
+            tables[: highest[axis] + 1, : degree + 1, axis].swapaxes(1, 2)
+            for axis, degree in enumerate(room)
+        ]
 
-    def matrix(self, derivative: int = 0) -> Float[np.ndarray, "n modes"]:
-        """One derivative of every feature."""
-        each = zip(self._tables, self._orders[derivative], modes(self.degrees).T, strict=True)
-        product, *others = (table[order].take(own, axis=1) for table, order, own in each)
-        for other in others:
-            product *= other
-        return product
+    def jets(
+        self, weights: Float[np.ndarray, "fields patches *room"], count: int | None = None
+    ) -> Float[np.ndarray, "derivatives fields patches n"]:
+        """The first `count` derivatives of Σ wᵢⱼ Pᵢ(x) Pⱼ(y), summed one axis at a time."""
+        orders = self._orders[:count].tolist()
+        fields, patches = weights.shape[:2]
+        points = self.local.shape[1]
+        jets = np.empty((len(orders), fields, patches, points))
+        step = max(_IN_CACHE // (fields * weights[0, 0, ..., 0].size * points), 1)
+        for first in range(0, patches, step):
+            own = slice(first, first + step)
+            *tables, last = (t if len(self.local) == 1 else t[:, own] for t in self._tables)
+            rows = weights[:, own].reshape(*weights[:, own].shape[:2], -1, last.shape[2])
+            along_last = {order: rows @ last[order] for order in {each[-1] for each in orders}}
+            for jet, each in zip(jets, orders, strict=True):
+                sums = along_last[each[-1]]
+                for table, order in zip(tables[::-1], each[-2::-1], strict=True):
+                    sums = sums.reshape(*sums.shape[:2], -1, *table.shape[2:])
+                    sums = np.einsum("fprkn,pkn->fprn", sums, table[order])
+                jet[:, own] = sums[:, :, 0]
+        return jets
 
-    def spectrum(self, weights: PatchWeights, axis: int) -> Float[np.ndarray, "degree+1 fields"]:
-        """The size of each degree along the lines through the points."""
-        own = modes(self.degrees)
-        others = np.ones((self._tables[0].shape[1], len(own)))
-        for other in set(range(len(self.degrees))) - {axis}:
-            others *= self._tables[other][0].take(own[:, other], axis=1)
-        picks = own[:, axis] == np.arange(self.degrees[axis] + 1)[:, None]
-        return np.sqrt(np.mean((others @ (picks[:, None] * weights).swapaxes(1, 2)) ** 2, axis=1))
+    def matrices(
+        self, patch: int, degrees: Degrees, derivatives: Int[np.ndarray, " derivatives"]
+    ) -> Float[np.ndarray, "derivatives modes n"]:
+        """Some derivatives of every feature of one patch, which has these degrees."""
+        patch %= len(self.local)
+        product = None
+        for table, orders, own in zip(self._tables, self._orders.T, modes(degrees).T, strict=True):
+            factor = table[orders[derivatives], patch].take(own, axis=1)
+            product = factor if product is None else np.multiply(product, factor, out=product)
+        return np.ones((1, 1, self.local.shape[1])) if product is None else product
 
 
-@functools.cache
-def _derivatives(degree: int, order: int) -> Float[np.ndarray, "order+1 degree+1 degree+1"]:
-    scaled = np.diag(np.r_[1, np.full(degree, 2**0.5)])
-    stack = np.zeros((order + 1, degree + 1, degree + 1))
-    for k in range(min(order, degree) + 1):
-        stack[k, : degree + 1 - k] = chebyshev.chebder(scaled, k)
-    return stack
+def matrix(
+    local: Float[np.ndarray, "n dim"], degrees: Degrees, orders: Int[np.ndarray, " dim"] | int = 0
+) -> Float[np.ndarray, "n modes"]:
+    """One derivative of every feature of one patch."""
+    features = Features(local[None], degrees, np.full((1, len(degrees)), orders))
+    return features.matrices(0, degrees, np.zeros(1, int))[0].T

@@ -1,14 +1,14 @@
-"""The rows that tie neighbours: the jumps of the derivatives below the equation's order.
+"""The continuity conditions: the jumps between neighbours of the derivatives below the order.
 
 A jump is expanded in orthonormal polynomials of the face, so a face has no more rows than it needs.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from glt_jax._src.common import caps
 from glt_jax._src.geometry import clipping
@@ -17,27 +17,48 @@ from glt_jax._src.spaces import mesh as meshes
 from glt_jax._src.spaces.chebyshev import Degrees
 from glt_jax._src.spaces.cut_cells import CutCells, Patch
 
-Trace = Float[np.ndarray, "orders rows modes"]
-
 _CUT_POINTS_PER_ROW = 5.0
 
 
-class Side(NamedTuple):
-    """A patch's ties: each is `sign` times one row of `traces`, applied to one field."""
+class Trace(NamedTuple):
+    """From a patch's weights to its derivatives across a face, one order after the other.
 
-    traces: Float[np.ndarray, "rows modes"]
-    row: Int[np.ndarray, " ties"]
-    field: Int[np.ndarray, " ties"]
-    number: Int[np.ndarray, " ties"]
-    sign: Float[np.ndarray, " ties"]
+    Traces with the same `key` are equal.
+    """
+
+    matrix: Float[np.ndarray, "rows modes"]
+    key: Hashable
 
 
-class Continuity(NamedTuple):
-    """Every patch's side, and for each tie its two patches and its field."""
+class Face(NamedTuple):
+    """Its conditions: each takes one `row` of the first trace less the second, for one `field`."""
 
-    sides: list[Side]
-    owners: Int[np.ndarray, "ties 2"]
-    field: Int[np.ndarray, " ties"]
+    patches: tuple[int, int]
+    traces: tuple[Trace, Trace]
+    row: Int[np.ndarray, " rows"]
+    field: Int[np.ndarray, " rows"]
+
+
+class Continuity:
+    """The conditions of all faces, one after the other.
+
+    Attributes:
+        owners, field: The two patches of each row, and its field.
+    """
+
+    def __init__(self, faces: Sequence[Face]) -> None:
+        self.faces = faces
+        pairs = np.array([face.patches for face in faces], int).reshape(-1, 2)
+        self.owners = pairs.repeat([len(face.row) for face in faces], axis=0)
+        self.field = np.concatenate([np.zeros(0, int), *(face.field for face in faces)])
+
+    def jumps(self, weights: Sequence[Float[np.ndarray, "modes fields"]]) -> np.ndarray:
+        """The rows, for each patch's weights."""
+        jumps = [np.zeros(0)]
+        for (first, second), (before, after), row, field in self.faces:
+            every = before.matrix @ weights[first] - after.matrix @ weights[second]
+            jumps.append(every[row, field])
+        return np.concatenate(jumps)
 
 
 def between(
@@ -48,40 +69,103 @@ def between(
     periodic: Sequence[int],
     wavenumber: float,
 ) -> Continuity:
-    """The ties of all neighbours of one material."""
-    cells = [patch.cell for patch in patches]
-    lower, upper = mesh.lower[cells], mesh.upper[cells]
-    found: list[list[tuple]] = [[] for _ in patches]
-    owners, fields, count = [np.zeros((0, 2), int)], [np.zeros(0, int)], 0
+    """For all neighbours of one material."""
+    faces: list[Face] = []
     for axis, own in enumerate(orders.T.tolist()):
-        if not max(own):
-            continue
-        for pair in zip(*meshes.neighbours(lower, upper, axis, axis in periodic), strict=True):
-            first, second = patches[pair[0]], patches[pair[1]]
-            caps.check()
-            if first.material != second.material:
+        if max(own):
+            faces += _across(cut_cells, mesh, patches, axis, axis in periodic, own, wavenumber)
+    return Continuity(faces)
+
+
+def _across(
+    cut_cells: CutCells,
+    mesh: meshes.Mesh,
+    patches: Sequence[Patch],
+    axis: int,
+    periodic: bool,
+    orders: Sequence[int],
+    wavenumber: float,
+) -> Iterator[Face]:
+    """The faces across one axis. The kth derivative counts times (side / 2 wavenumber)ᵏ."""
+    cells, material, lower, upper, degrees, cut = (
+        np.array([getattr(patch, name) for patch in patches])
+        for name in ("cell", "material", "lower", "upper", "degrees", "cut")
+    )
+    bottom = mesh.lower[cells]
+    top = mesh.upper[cells]
+    pairs = np.transpose(meshes.neighbours(bottom, top, axis, periodic))
+    pairs = pairs[material[pairs[:, 0]] == material[pairs[:, 1]]]
+    lengths = (top - bottom)[pairs, axis].min(axis=1) / (2 * wavenumber)
+    on_face = np.delete(degrees[pairs].max(axis=1), axis, axis=1)
+    # The box of each face, as each of its patches sees it: they differ across a period.
+    corners = np.stack([lower[pairs].max(axis=1), upper[pairs].min(axis=1)], axis=2)
+    boxes = np.stack([corners, corners], axis=1)
+    boxes[:, 0, axis] = top[pairs[:, 0], axis, None]
+    boxes[:, 1, axis] = bottom[pairs[:, 1], axis, None]
+    half = (upper - lower)[pairs] / 2
+    ends = (boxes - lower[pairs][..., None]) / half[..., None] - 1
+    units = lengths[:, None] / half[..., axis]
+
+    (crossed,) = np.nonzero(cut[pairs].any(axis=1))
+    sampled = boxes[crossed], on_face[crossed], lengths[crossed], material[pairs[crossed, 0]]
+    samples = dict(zip(crossed.tolist(), _samples(cut_cells, axis, *sampled), strict=True))
+    each = zip(*(a.tolist() for a in (pairs, on_face, ends, units)), strict=True)
+    for number, (pair, face_degrees, own_ends, own_units) in enumerate(each):
+        caps.check()
+        face_degrees = tuple(face_degrees)
+        keys = [
+            (patches[patch].degrees, face_degrees, axis, tuple(map(tuple, box)), unit, max(orders))
+            for patch, box, unit in zip(pair, own_ends, own_units, strict=True)
+        ]
+        matrices = [_restriction(*key) for key in keys]
+        part = b""
+        if number in samples and not samples[number][1].all():
+            points, inside = samples[number]
+            if not inside.any():
                 continue
-            planes = upper[pair[0], axis], lower[pair[1], axis]
-            length = min((upper - lower)[list(pair), axis]) / (2 * wavenumber)
-            traces = _traces(cut_cells, (first, second), axis, planes, length, max(own))
-            row, field = _rows(traces[0].shape[1], tuple(own))
-            number, count = np.arange(count, count + len(row)), count + len(row)
-            for patch, trace, sign in zip(pair, traces, (1.0, -1.0), strict=True):
-                found[patch].append((trace.reshape(-1, trace.shape[2]), row, field, number, sign))
-            owners.append(np.broadcast_to(pair, (len(row), 2)))
-            fields.append(field)
-    sides = [_joined(patch, faces) for patch, faces in zip(patches, found, strict=True)]
-    return Continuity(sides, np.concatenate(owners), np.concatenate(fields))
+            visible = _visible(points[inside], face_degrees)
+            matrices = [visible @ matrix for matrix in matrices]
+            part = inside.tobytes()
+        first, second = (
+            Trace(matrix.reshape(-1, matrix.shape[2]), (key, part))
+            for matrix, key in zip(matrices, keys, strict=True)
+        )
+        yield Face(tuple(pair), (first, second), *_rows(matrices[0].shape[1], tuple(orders)))
 
 
-def _joined(patch: Patch, faces: list[tuple]) -> Side:
-    none = np.zeros(0, int)
-    blank = np.zeros((0, len(chebyshev.modes(patch.degrees)))), none, none, none, 0.0
-    traces, rows, fields, numbers, signs = zip(blank, *faces, strict=True)
-    counts, heights = list(map(len, rows)), np.array(list(map(len, traces)))
-    row = np.concatenate(rows) + np.repeat(heights.cumsum() - heights, counts)
-    field, number = np.concatenate(fields), np.concatenate(numbers)
-    return Side(np.concatenate(traces), row, field, number, np.repeat(signs, counts))
+def _samples(
+    cut_cells: CutCells,
+    axis: int,
+    boxes: Float[np.ndarray, "faces 2 dim 2"],
+    degrees: Int[np.ndarray, "faces dim-1"],
+    lengths: Float[np.ndarray, " faces"],
+    materials: Int[np.ndarray, " faces"],
+) -> list[tuple[Float[np.ndarray, "n dim-1"], Bool[np.ndarray, " n"]]]:
+    """Local points on each face that a boundary may cut, and which have its material each side."""
+    if not len(boxes):
+        return []
+    others = np.arange(boxes.shape[2]) != axis
+    points = [
+        cut_cells.draw(_CUT_POINTS_PER_ROW, tuple(own))[0] if own else np.zeros((1, 0))
+        for own in degrees.tolist()
+    ]
+    counts = [len(own) for own in points]
+    face = np.repeat(np.arange(len(points)), counts)
+    z = boxes[face, :, :, 0]
+    sides = np.diff(boxes[:, 0, others])[face, :, 0]
+    z[..., others] += ((np.concatenate(points) + 1) / 2 * sides)[:, None]
+    steps = clipping.nudge(cut_cells.geometry, 2 * lengths[:, None])[face, axis]
+    z[..., axis] += np.outer(steps, [-1, 1])
+    found = cut_cells.materials_at(z.reshape(-1, len(others))).reshape(-1, 2)
+    inside = (found == materials[face, None]).all(axis=1) & (sides > 0).all(axis=1)
+    return list(zip(points, np.split(inside, np.cumsum(counts)[:-1]), strict=True))
+
+
+def _visible(points: Float[np.ndarray, "n dim-1"], degrees: Degrees) -> np.ndarray:
+    """A face that is cut keeps all that its points can see, at the size that it has there."""
+    values = chebyshev.matrix(points, degrees) / np.sqrt(len(points))
+    _, sizes, directions = np.linalg.svd(values, full_matrices=False)
+    return (sizes[:, None] * directions)[sizes > 1e-6 * sizes[0]]
 
 
 @functools.cache
@@ -90,68 +174,33 @@ def _rows(per_order: int, orders: tuple[int, ...]) -> tuple[np.ndarray, np.ndarr
     return np.concatenate(rows), np.repeat(np.arange(len(orders)), list(map(len, rows)))
 
 
-def _traces(
-    cut_cells: CutCells,
-    pair: Sequence[Patch],
-    axis: int,
-    planes: Sequence[float],
-    length: float,
-    count: int,
-) -> list[Trace]:
-    """Both patches' derivatives across their face, each times that power of `length`."""
-    first, second = pair
-    others = [other for other in range(len(first.degrees)) if other != axis]
-    degrees = tuple(max(first.degrees[other], second.degrees[other]) for other in others)
-    face = np.stack([np.maximum(first.lower, second.lower), np.minimum(first.upper, second.upper)])
-    inside = np.ones(1, bool)
-    if first.cut or second.cut:
-        points = cut_cells.draw(_CUT_POINTS_PER_ROW, degrees)[0] if others else np.zeros((1, 0))
-        z = np.zeros((2, len(points), len(others) + 1))
-        z[..., others] = face[0, others] + (points + 1) / 2 * (face[1] - face[0])[others]
-        step = clipping.nudge(cut_cells.geometry, 2 * length)[axis]
-        z[0, :, axis], z[1, :, axis] = planes[0] - step, planes[1] + step
-        inside = (
-            (cut_cells.materials_at(np.concatenate(z)) == first.material).reshape(2, -1).all(axis=0)
-        )
-        inside &= (face[1] > face[0])[others].all()
-        if not inside.any():
-            return [np.zeros((count, 0, len(chebyshev.modes(patch.degrees)))) for patch in pair]
-    traces = []
-    for patch, plane in zip(pair, planes, strict=True):
-        half, face[:, axis] = (patch.upper - patch.lower) / 2, plane
-        ends = tuple(map(tuple, ((face - patch.lower) / half - 1).T.tolist()))
-        traces.append(_restriction(patch.degrees, degrees, axis, ends, length / half[axis], count))
-    if inside.all():
-        return traces
-    on_face = chebyshev.Features(points[inside], degrees, np.zeros((1, len(others)), int)).matrix()
-    _, sizes, directions = np.linalg.svd(on_face / np.sqrt(len(on_face)), full_matrices=False)
-    # A face that is cut keeps all that its points can see, at the size that it has there.
-    seen = sizes > 1e-6 * sizes[0]
-    return [(sizes[:, None] * directions)[seen] @ trace for trace in traces]
-
-
 @functools.lru_cache(maxsize=96)
 def _restriction(
     degrees: Degrees,
     on_face: Degrees,
     axis: int,
     ends: tuple[tuple[float, float], ...],
-    length: float,
+    unit: float,
     count: int,
-) -> Trace:
-    """From a patch's weights to those of the face's polynomials. `ends` are local."""
-    modes, face_modes = chebyshev.modes(degrees), chebyshev.modes(on_face)
-    across = chebyshev.polynomials(np.array(ends[axis][:1]), degrees[axis], count - 1)
-    trace = across[..., modes[:, axis]] * (length ** np.arange(count))[:, None, None]
+) -> Float[np.ndarray, "count face_modes modes"]:
+    """From a patch's weights to those of the face's polynomials. `ends` and `unit` are local."""
+    modes = chebyshev.modes(degrees)
+    across = _derivatives(ends[axis][0], degrees[axis], count) * unit ** np.arange(count)[:, None]
+    trace = across.take(modes[:, axis], axis=1)[:, None]
     others = (other for other in range(len(degrees)) if other != axis)
-    for other, degree, rows in zip(others, on_face, face_modes.T, strict=True):
-        trace = trace * _expansion(degrees[other], degree, *ends[other])[rows][:, modes[:, other]]
+    for other, degree, rows in zip(others, on_face, chebyshev.modes(on_face).T, strict=True):
+        along = _expansion(degrees[other], degree, *ends[other])
+        trace = trace * along.take(rows, axis=0).take(modes[:, other], axis=1)
     return trace
+
+
+@functools.lru_cache(maxsize=4096)
+def _derivatives(place: float, degree: int, count: int) -> Float[np.ndarray, "count degree+1"]:
+    return chebyshev.polynomials(np.array(place), degree, count - 1)
 
 
 @functools.lru_cache(maxsize=4096)
 def _expansion(degree: int, new: int, start: float, end: float) -> np.ndarray:
     """The polynomials of [-1, 1] in those of a part of it."""
-    nodes = np.cos(np.pi * (np.arange(new + 1) + 0.5) / (new + 1))
-    values = chebyshev.polynomials(start + (nodes + 1) / 2 * (end - start), degree)[0]
-    return chebyshev.polynomials(nodes, new)[0].T @ values / (new + 1)
+    nodes, transform = chebyshev.nodes(new)
+    return transform @ chebyshev.polynomials(start + (nodes + 1) / 2 * (end - start), degree)[0].T

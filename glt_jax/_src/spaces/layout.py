@@ -1,27 +1,28 @@
-"""The rows and columns of one mesh: each law's points, their patches, and the ties."""
+"""The rows and columns of one mesh: each form's points, their patches, and the faces."""
 
-import copy
 import functools
+import itertools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.common import caps
 from glt_jax._src.forms.form import AnyForm, Form
 from glt_jax._src.forms.remote_form import RemoteForm
 from glt_jax._src.forms.terms import Role
 from glt_jax._src.geometry import clipping
-from glt_jax._src.linalg.frontal import Dissection
-from glt_jax._src.spaces import chebyshev, continuity, patchwork, policy
-from glt_jax._src.spaces.chebyshev import Features
-from glt_jax._src.spaces.cut_cells import CutCells
+from glt_jax._src.linalg.frontal import Sparsity
+from glt_jax._src.spaces import batches, chebyshev, patchwork, policy
+from glt_jax._src.spaces.batches import Batch
+from glt_jax._src.spaces.continuity import Continuity, Face, between
+from glt_jax._src.spaces.cut_cells import CutCells, Patch
 from glt_jax._src.spaces.mesh import Mesh
+from glt_jax._src.spaces.patch_problem import PatchProblem
 
 
 class UnitPoints(NamedTuple):
-    """A law's points, in fractions of the box around the slab, and their patch on each side."""
+    """A form's points, in fractions of the box around the slab, and their patch on each side."""
 
     z: Float[np.ndarray, "n dim"]
     normal: Float[np.ndarray, "n dim"]
@@ -31,87 +32,100 @@ class UnitPoints(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The points of one law that one patch sees from one side."""
+    """The points of one form that one patch sees from one side, and its place in their batch."""
 
     form: int
     side: int
     points: Int[np.ndarray, " n"]
-    features: Features
+    features: chebyshev.Features
+    place: int
+
+    @property
+    def local(self) -> Float[np.ndarray, "n dim"]:
+        """The points in the patch's coordinates."""
+        return self.features.local[self.place % len(self.features.local), : len(self.points)]
+
+    def matrices(
+        self, degrees: chebyshev.Degrees, derivatives: Int[np.ndarray, " derivatives"]
+    ) -> Float[np.ndarray, "derivatives modes n"]:
+        """Some of the form's derivatives of the patch's features."""
+        return self.features.matrices(self.place, degrees, derivatives)[..., : len(self.points)]
 
 
 class Layout:
-    """All that depends on the mesh alone. The first law is the equation.
+    """All that depends on the mesh alone. The first form is the equation.
 
-    Rows come law by law, and within one point by point. The ties are last.
+    Rows come form by form, and within one point by point. The continuity conditions are last.
 
     Attributes:
         volumes: The quadrature weights of the interior points.
         shares: Each patch's share of the volume.
-        importance: What each patch's residual is multiplied by for its score.
+        importance: What each patch's residual is multiplied by for its error indicator.
         enrichment: The degrees that its check adds.
-        missed: The names of laws that got no point.
-        starts, owners: The first row of each law, and the two patches of each row.
+        missed: The names of forms that got no point.
+        starts, owners: The first row of each form, and the two patches of each row.
     """
-
-    enrichment: Any = policy.ENRICHMENT
-    _denser: "tuple[float, Layout] | None" = None
 
     def __init__(
         self,
+        patch_problem: PatchProblem,
         cut_cells: CutCells,
         mesh: Mesh,
         forms: Sequence[AnyForm],
-        orders: Int[np.ndarray, "fields dim"],
-        periodic: Sequence[int],
+        audit: tuple[list[Patch], float] | None = None,
     ) -> None:
-        self.mesh, self._cut_cells = mesh, cut_cells
-        self.patches = patches = cut_cells.patches(mesh)
+        """An `audit` brings patches with so many times the points, and needs no continuity."""
+        self._patch_problem = patch_problem
+        self._cut_cells = cut_cells
+        self._audits: dict[float, Layout] = {}
+        self.mesh = mesh
+        self.enrichment = patch_problem.enrichment
+        patches, times = audit or (cut_cells.patches(mesh), 1.0)
+        self.patches = patches
         self.lower, self.upper, self.degrees, self.material, self.cell = (
             np.array([getattr(patch, name) for patch in patches])
             for name in ("lower", "upper", "degrees", "material", "cell")
         )
         self.size = (mesh.upper - mesh.lower)[self.cell]
-        ends = np.cumsum([0, *(len(chebyshev.modes(patch.degrees)) for patch in patches)])
-        self.columns, self.fields = list(map(slice, ends[:-1], ends[1:])), len(orders)
+
+        orders = patch_problem.orders
+        self.fields = len(orders)
+        self.first_columns = chebyshev.starts(self.degrees)
+        self.columns = [slice(*ends) for ends in itertools.pairwise(self.first_columns.tolist())]
+
         boxes = (self.upper - self.lower).prod(axis=1)
-        shares = boxes * [patch.volumes.sum() for patch in patches]
-        self.shares, cells = shares / shares.sum(), self.size.prod(axis=1)
+        volumes = [box * patch.volumes for box, patch in zip(boxes, patches, strict=True)]
+        self.volumes = np.concatenate(volumes)
+        self.shares = np.array([own.sum() for own in volumes]) / self.volumes.sum()
+        cells = self.size.prod(axis=1)
         self.importance = (cells / cells.sum()) ** policy.VOLUME_POWER
+
         self.wavenumber = policy.WAVENUMBERS[min(orders.max(), len(policy.WAVENUMBERS) - 1)]
-        self.continuity = continuity.between(
-            cut_cells, mesh, patches, orders, periodic, self.wavenumber
+        periodic = patch_problem.formulation.constraints.embedded
+        self.continuity = (
+            Continuity([])
+            if audit
+            else between(cut_cells, mesh, patches, orders, periodic, self.wavenumber)
         )
-        self._place(forms, 1.0)
+
+        density = times ** (1 / max(orders.shape[1] - 1, 1))
+        counts = np.ceil(density * (self.degrees + 2)).astype(int)
+        placed = [(form, self._unit_points(form, counts)) for form in forms]
+        self.missed = [form.name for form, at in placed if not len(at.z)]
+        placed = [(form, at) for form, at in placed if len(at.z)]
+        self.forms = [form for form, _ in placed]
+        self.unit_points = [at for _, at in placed]
+        self.starts = np.cumsum([0, *(form.size * len(at.z) for form, at in placed)])
 
     def denser(self, times: float) -> "Layout":
         """The equation and the conditions, on so many times as many points that are all new."""
-        if self._denser is None or self._denser[0] != times:
-            dense = copy.copy(self)
-            for name in ("groups", "rows", "dissection", "cost", "_denser"):
-                vars(dense).pop(name, None)
-            dense.patches = self._cut_cells.with_random_points(self.patches, times)
+        if times not in self._audits:
+            audit = self._cut_cells.with_random_points(self.patches, times), times
             forms = [form for form in self.forms if isinstance(form, Form) and form.sides == 1]
-            dense._place(forms, times ** (1 / max(self.lower.shape[1] - 1, 1)))
-            self._denser = times, dense
-        return self._denser[1]
-
-    def _place(self, forms: Sequence[AnyForm], density: float) -> None:
-        boxes = (self.upper - self.lower).prod(axis=1)
-        each_patch = zip(boxes, self.patches, strict=True)
-        self.volumes = np.concatenate([box * patch.volumes for box, patch in each_patch])
-        counts = np.ceil(density * (self.degrees + 2)).astype(int)
-        placed = [(form, self._unit_points(form, counts)) for form in forms]
-        self.forms = [form for form, unit_points in placed if len(unit_points.z)]
-        self.unit_points = [unit_points for _, unit_points in placed if len(unit_points.z)]
-        self.missed = [form.name for form, unit_points in placed if not len(unit_points.z)]
-        each = list(zip(self.forms, self.unit_points, strict=True))
-        self.starts = np.cumsum(
-            [0, *(form.size * len(unit_points.z) for form, unit_points in each)]
-        )
-        by_row = [
-            unit_points.owners[:, [0, -1]].repeat(form.size, axis=0) for form, unit_points in each
-        ]
-        self.owners = np.concatenate([*by_row, self.continuity.owners])
+            self._audits = {
+                times: Layout(self._patch_problem, self._cut_cells, self.mesh, forms, audit)
+            }
+        return self._audits[times]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -119,99 +133,141 @@ class Layout:
         return self.fields, self.columns[-1].stop
 
     @functools.cached_property
-    def groups(self) -> list[list[Group]]:
-        """By patch, with those of interfaces last."""
-        groups: list[list[Group]] = [[] for _ in self.patches]
-        whole: dict[chebyshev.Degrees, Features] = {}
-        for number in np.argsort([form.sides for form in self.forms], stable=True).tolist():
-            form, unit_points = self.forms[number], self.unit_points[number]
-            for side, owners in enumerate(unit_points.owners.T):
-                order = np.argsort(owners, stable=True)
-                for index, stretch in clipping.runs(owners[order]):
-                    caps.check()
-                    patch, points = self.patches[index], order[stretch]
-                    if number:
-                        local = (
-                            2 * (unit_points.z[points] - patch.lower) / (patch.upper - patch.lower)
-                            - 1
-                        )
-                        features = Features(local, patch.degrees, form.orders)
-                    elif patch.cut or (features := whole.get(patch.degrees)) is None:  # type: ignore[assignment]
-                        features = Features(patch.points, patch.degrees, form.orders)
-                        whole |= {} if patch.cut else {patch.degrees: features}
-                    groups[index].append(Group(number, side, points, features))
-        return groups
+    def owners(self) -> Int[np.ndarray, "rows 2"]:
+        """The two patches of each row. Most rows have one patch twice."""
+        each = zip(self.forms, self.unit_points, strict=True)
+        by_form = [at.owners[:, [0, -1]].repeat(form.size, axis=0) for form, at in each]
+        return np.concatenate([*by_form, self.continuity.owners])
 
     @functools.cached_property
-    def rows(self) -> list[tuple[Int[np.ndarray, " rows"], Float[np.ndarray, " shared"]]]:
-        """Each patch's rows, and its sign in those at the end that it shares with another."""
-        found = []
-        for groups, side in zip(self.groups, self.continuity.sides, strict=True):
-            rows, signs = [], []
-            for number, own_side, points, _ in groups:
-                form = self.forms[number]
-                rows.append((self.starts[number] + form.size * points + np.c_[: form.size]).ravel())
-                signs += [1 - 2.0 * own_side] * len(rows[-1]) * (form.sides - 1)
-            rows.append(self.starts[-1] + side.number)
-            found.append((np.concatenate(rows), np.concatenate([signs, side.sign])))
+    def batches(self) -> list[list[list[Batch]]]:
+        """By form, and by side."""
+        found = [[self._interior_batches()]]
+        for form, at in zip(self.forms[1:], self.unit_points[1:], strict=True):
+            found.append([])
+            for owners in at.owners.T:
+                local = 2 * (at.z - self.lower[owners]) / (self.upper - self.lower)[owners] - 1
+                space = self.degrees, self.first_columns, form.orders
+                found[-1].append([*batches.scattered(np.arange(len(local)), owners, local, *space)])
         return found
 
     @functools.cached_property
-    def dissection(self) -> Dissection:
-        """The order in which the shared rows are eliminated."""
-        shared = [rows[len(rows) - len(signs) :] for rows, signs in self.rows]
-        return Dissection((self.mesh.lower + self.mesh.upper)[self.cell] / 2, shared)
+    def groups(self) -> list[list[Group]]:
+        """By patch, with those of interfaces last."""
+        groups: list[list[Group]] = [[] for _ in self.patches]
+        for number in np.argsort([form.sides for form in self.forms], stable=True).tolist():
+            for side, own in enumerate(self.batches[number]):
+                for batch in own:
+                    for place, patch in enumerate(batch.patches.tolist()):
+                        points = batch.points[place, : batch.counts[place]]
+                        groups[patch].append(Group(number, side, points, batch.features, place))
+        return groups
+
+    @functools.cached_property
+    def faces(self) -> list[list[tuple[Face, int, slice]]]:
+        """By patch: each face, the patch's side of it, and its stretch of the continuity rows."""
+        faces: list[list] = [[] for _ in self.patches]
+        start = 0
+        for face in self.continuity.faces:
+            for side, patch in enumerate(face.patches):
+                faces[patch].append((face, side, slice(start, start + len(face.row))))
+            start += len(face.row)
+        return faces
+
+    @functools.cached_property
+    def sparsity(self) -> Sparsity:
+        """A block for each patch. Its rows are by group, component and point, and then by face."""
+        entries = []
+        for form, at, start in zip(self.forms, self.unit_points, self.starts, strict=False):
+            rows = start + np.arange(form.size * len(at.z)).reshape(-1, form.size).T.ravel()
+            for owners, sign in zip(at.owners.T, [0] if form.sides == 1 else [1, -1], strict=True):
+                entries.append((rows, np.tile(owners, form.size), np.full(len(rows), sign)))
+        count = len(self.continuity.field)
+        rows = self.starts[-1] + np.arange(count).repeat(2)
+        entries.append((rows, self.continuity.owners.ravel(), np.tile([1, -1], count)))
+        rows, patches, signs = map(np.concatenate, zip(*entries, strict=True))
+        numbers = np.arange(self.fields * self.shape[1]).reshape(self.shape)
+        columns = [numbers[:, own].ravel() for own in self.columns]
+        centres = (self.mesh.lower + self.mesh.upper)[self.cell] / 2
+        return Sparsity(rows, patches, signs, columns, centres)
 
     @functools.cached_property
     def cost(self) -> tuple[float, float]:
         """The operations and the bytes of one factor."""
-        rows = np.array([len(rows) for rows, _ in self.rows], float)
-        columns = self.fields * np.array([span.stop - span.start for span in self.columns])
+        columns = self.fields * np.diff(self.first_columns)
         each = zip(self.forms, self.unit_points, strict=True)
-        if remote := [(form, len(at.z)) for form, at in each if isinstance(form, RemoteForm)]:
-            # They tie every patch to every other, so the factor is dense.
+        remote = [(form, len(at.z)) for form, at in each if isinstance(form, RemoteForm)]
+        if remote:  # They couple every patch to every other, so the factor is dense.
             reads = sum(n * (form.reads + form.moving.sum() * columns.mean()) for form, n in remote)
             entries = len(self.owners) * columns.sum()
-            return 4 * entries * columns.sum() + 1e3 * reads, 32 * entries + 24 * reads
-        work, held = self.dissection.cost
-        work += (
-            np.where([p.cut for p in self.patches], 7, 3) * rows
-        ) @ columns**2 + policy.PATCH_OVERHEAD * len(rows)
+            return 4.0 * entries * columns.sum() + 1e3 * reads, 32 * entries + 24 * reads
+        rows = np.array([span.stop - span.start for span in self.sparsity.spans], float)
+        passes = np.where([patch.cut for patch in self.patches], 7, 3)
+        work, held = self.sparsity.dissection.cost
+        work += (passes * rows) @ columns**2 + policy.PATCH_OVERHEAD * len(rows)
         return work, 8 * (held + 1.3 * (rows + columns) @ columns)
+
+    def interior_features(self, patch: int) -> Float[np.ndarray, "modes n"]:
+        """Their values at the patch's interior points."""
+        return self.groups[patch][0].matrices(self.patches[patch].degrees, np.zeros(1, int))[0]
+
+    def _interior_batches(self) -> list[Batch]:
+        """Whole patches of equal degrees have the same local points, and share their features."""
+        space = self.degrees, self.first_columns, self.forms[0].orders
+        firsts = np.cumsum([0, *(len(patch.points) for patch in self.patches)])
+        whole: dict[chebyshev.Degrees, list[int]] = {}
+        for number, patch in enumerate(self.patches):
+            if not patch.cut:
+                whole.setdefault(patch.degrees, []).append(number)
+        found = [
+            batches.alike(np.array(own), firsts[own], self.patches[own[0]].points, *space)
+            for own in whole.values()
+        ]
+        cut = np.array([patch.cut for patch in self.patches])
+        if cut.any():
+            owners = self.unit_points[0].owners[:, 0]
+            (points,) = np.nonzero(cut[owners])
+            local = np.concatenate([patch.points for patch in self.patches if patch.cut])
+            found += batches.scattered(points, owners[points], local, *space)
+        return found
 
     def _unit_points(
         self, form: AnyForm, along_sides: Int[np.ndarray, "patches dim"]
     ) -> UnitPoints:
-        if form.role is Role.EQUATION:
-            counts = np.array([len(patch.points) for patch in self.patches])
-            owners = np.repeat(np.arange(len(counts)), counts)
-            fractions = (np.concatenate([patch.points for patch in self.patches]) + 1) / 2
-            z = self.lower[owners] + fractions * (self.upper - self.lower)[owners]
-            return UnitPoints(z, 0 * z, 0 * owners, owners[:, None], 1 / counts[owners])
-        parts = [self._on(form, number, along_sides) for number in range(len(form.regions))]
-        return UnitPoints(*map(np.concatenate, zip(*parts, strict=True)))
+        if form.role is not Role.EQUATION:
+            parts = [self._on(form, number, along_sides) for number in range(len(form.regions))]
+            return UnitPoints(*map(np.concatenate, zip(*parts, strict=True)))
+        counts = np.array([len(patch.points) for patch in self.patches])
+        z = np.concatenate([patch.points for patch in self.patches])
+        z += 1
+        z *= ((self.upper - self.lower) / 2).repeat(counts, axis=0)
+        z += self.lower.repeat(counts, axis=0)
+        owners = np.arange(len(counts)).repeat(counts)[:, None]
+        share = (1 / counts).repeat(counts)
+        return UnitPoints(z, np.zeros(z.shape), np.zeros(len(z), int), owners, share)
 
     def _on(self, form: AnyForm, number: int, counts: np.ndarray) -> tuple[np.ndarray, ...]:
-        geometry, clipper = self._cut_cells.geometry, self._cut_cells.clipper(form.regions[number])
+        """The parts of `UnitPoints` on one of a form's regions."""
+        geometry = self._cut_cells.geometry
+        clipper = self._cut_cells.clipper(form.regions[number])
         parts = []
         for side in range(form.sides):
             placed, z, patch = clipper(self.lower, self.upper, counts, 2 * side - 1)
-            own = geometry.interfaces[number].outer if side else placed.material
-            z, normal, patch = (
-                np.asarray(a)[self.material[patch] == own] for a in (z, placed.normals, patch)
-            )
-            owners, kept = patch[:, None], np.ones(len(z), bool)
+            material = geometry.interfaces[number].outer if side else placed.material
+            own = self.material[patch] == material
+            z, normal, patch = (np.asarray(a)[own] for a in (z, placed.normals, patch))
+            owners = patch[:, None]
+            kept = np.ones(len(z), bool)
             if form.sides == 2:
-                # The smaller of the two patches says where the points are.
-                size, volume = self.size[patch], self.size.prod(axis=1)
+                size = self.size[patch]
                 step = clipping.nudge(geometry, size) * clipping.across(geometry, normal, size)
                 beyond = np.full(len(z), geometry.interfaces[number][1 - side])
-                other = self._locate(z + (1 - 2 * side) * step, beyond)
+                boxes = self.lower, self.upper, self.material
+                other = patchwork.locate(*boxes, z + (1 - 2 * side) * step, beyond)
                 owners = np.c_[other, patch] if side else np.c_[patch, other]
+                # The smaller of the two patches says where the points are.
+                volume = self.size.prod(axis=1)
                 kept = (volume[owners[:, 1]] < volume[owners[:, 0]]) == side
             share = 1 / np.bincount(patch, minlength=1)[patch]
-            parts.append([a[kept] for a in (z, normal, 0 * patch + number, owners, share)])
+            parts.append([a[kept] for a in (z, normal, np.full(len(z), number), owners, share)])
         return tuple(map(np.concatenate, zip(*parts, strict=True)))
-
-    def _locate(self, z: np.ndarray, material: np.ndarray) -> Int[np.ndarray, " n"]:
-        return patchwork.locate(self.lower, self.upper, self.material, z, material)

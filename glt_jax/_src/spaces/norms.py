@@ -12,12 +12,13 @@ Values = Float[np.ndarray, "n fields"]
 
 def spread(system: System, values: Values) -> tuple[PerField, PerField]:
     """The mean of values at the interior points, and their variation about it."""
-    mean = np.average(values, 0, system.layout.volumes)
-    return mean, np.sqrt(np.average((values - mean) ** 2, 0, system.layout.volumes))
+    shares = system.layout.volumes / system.layout.volumes.sum()
+    mean = shares @ values
+    return mean, np.sqrt(shares @ (values - mean) ** 2)
 
 
 class Norm:
-    """The root mean square of a change, less the level of the fields that float.
+    """The root mean square of a change, less any level that is in the null space.
 
     Given the `fields`, a change counts relative to their own size where they have a pole. The
     pressure beside a moving lid has no finite mean square, so no mesh could lower its error.
@@ -26,17 +27,20 @@ class Norm:
     def __init__(
         self, system: System, floating: Bool[np.ndarray, " fields"], fields: Values | None = None
     ) -> None:
-        self._system, self._floating, self._excess = system, floating, np.ones(1)
-        if fields is not None:
-            layout, (mean, varies) = system.layout, spread(system, fields)
-            tiny = layout.size.max(axis=1)[layout.unit_points[0].owners] < policy.POLE_CELL
+        self._system = system
+        self._floating = floating
+        self._excess = np.ones(1)
+        tiny = system.layout.size.max(axis=1) < policy.POLE_CELL
+        if fields is not None and tiny.any():
+            mean, varies = spread(system, fields)
             excess = np.abs(fields - mean) / (policy.POLE_HEIGHT * varies + 1e-300)
-            self._excess = np.where(tiny, excess.clip(1), 1)
+            self._excess = np.where(tiny[system.layout.unit_points[0].owners], excess.clip(1), 1)
 
     def __call__(self, change: Weights) -> PerField:
-        return self.of_values(self._system.jets(change)[0][0][:, 0, 0])
+        return self.of_values(self._system.fields(change))
 
     def of_values(self, values: Values) -> PerField:
         """For the change at the interior points."""
-        values = values - self._floating * spread(self._system, values)[0]
+        if self._floating.any():
+            values = values - self._floating * spread(self._system, values)[0]
         return np.hypot(*spread(self._system, values / self._excess))

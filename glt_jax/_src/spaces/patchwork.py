@@ -1,4 +1,4 @@
-"""A solution made of patches: boxes that each hold a frozen layer and its own output weights."""
+"""A solution made of patches: boxes that each hold a polynomial."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, Int
 
 from glt_jax._src.forms.jets import Orders
 from glt_jax._src.geometry.arrays import Numbers
-from glt_jax._src.geometry.clipping import runs
-from glt_jax._src.spaces import chebyshev
+from glt_jax._src.spaces import batches, chebyshev
 from glt_jax._src.spaces.chebyshev import PatchWeights
 
-_MOST_PAIRS, _CHUNK = 2**17, 4096
+_MOST_PAIRS = 2**17
+_POINTS_AT_ONCE = 2**14
 
 Points = Float[np.ndarray, "n dim"]
 
@@ -30,29 +30,27 @@ class Patchwork(NamedTuple):
 
     def by_patch(self) -> list[PatchWeights]:
         """Each patch's weights."""
-        sizes = (len(chebyshev.modes(tuple(each))) for each in self.degrees.tolist())
-        ends = itertools.pairwise(itertools.accumulate(sizes, initial=0))
+        ends = itertools.pairwise(chebyshev.starts(self.degrees).tolist())
         return [self.weights[:, start:end] for start, end in ends]
 
     def jets(
         self, x: Points, material: Int[np.ndarray, " n"], orders: Orders
     ) -> Float[np.ndarray, "derivatives n fields"]:
         """Derivatives at physical points. Beyond the patches, the nearest one is continued."""
-        owners, weights = (
-            locate(self.lower, self.upper, self.material, x, material),
-            self.by_patch(),
-        )
-        order, jets = np.argsort(owners), np.empty((len(orders), len(x), len(self.weights)))
-        for patch, stretch in runs(owners[order]):
-            half = (self.upper[patch] - self.lower[patch]) / 2
-            stretching = np.prod(half**-orders, axis=1)[:, None, None]
-            for rows in np.split(
-                order[stretch], range(_CHUNK, stretch.stop - stretch.start, _CHUNK)
-            ):
-                local = (x[rows] - self.lower[patch]) / half - 1
-                features = chebyshev.Features(local, tuple(self.degrees[patch].tolist()), orders)
-                jets[:, rows] = stretching * features.jets(weights[patch])
-        return jets
+        owners = locate(self.lower, self.upper, self.material, x, material)
+        half = (self.upper - self.lower) / 2
+        stretch = np.prod(half[:, None] ** -orders, axis=2)
+        space = self.degrees, chebyshev.starts(self.degrees), orders
+        weights = batches.padded(self.weights)
+        by_patch = np.argsort(owners)
+        jets = np.empty((len(x), len(orders), len(weights)))
+        for first in range(0, len(x), _POINTS_AT_ONCE):
+            points = by_patch[first : first + _POINTS_AT_ONCE]
+            own = owners[points]
+            local = (x[points] - self.lower[own]) / half[own] - 1
+            for batch in batches.scattered(points, own, local, *space):
+                jets[batch.points] = batch.jets(weights) * stretch[batch.patches, None, :, None]
+        return jets.swapaxes(0, 1)
 
     def shifted(self, levels: Float[np.ndarray, " fields"]) -> "Patchwork":
         """With a constant added to each field."""
@@ -64,39 +62,45 @@ class Patchwork(NamedTuple):
     def held(self, axis: int, end: float) -> "Patchwork":
         """From the patches' own end along an axis to a later one, the values that they end with."""
         (last,) = np.nonzero(self.upper[:, axis] == self.upper[:, axis].max())
-        lower, upper, degrees = self.lower[last], self.upper[last], self.degrees[last]
-        lower[:, axis], upper[:, axis], degrees[:, axis] = upper[:, axis], end, 0
-        weights, every = [], self.by_patch()
-        for patch, own in zip(last, degrees.tolist(), strict=True):
-            table = chebyshev.dense(every[patch], tuple(self.degrees[patch].tolist()))
-            at_end = chebyshev.polynomials(np.ones(1), self.degrees[patch, axis])[0]
-            table = np.moveaxis(np.tensordot(at_end, table, (1, axis)), 0, axis)
-            weights.append(table[tuple(chebyshev.modes(tuple(own)).T)].T)
+        lower, upper, degrees = (part[last] for part in (self.lower, self.upper, self.degrees))
+        tables = self._tables(last)
+        at_end = np.tensordot(tables, chebyshev.norms(degrees[:, axis].max()), (2 + axis, 0))
+        at_end = np.expand_dims(at_end, 2 + axis)
+        lower[:, axis] = upper[:, axis]
+        upper[:, axis] = end
+        degrees[:, axis] = 0
+        weights = [
+            at_end[:, number, *chebyshev.modes(tuple(own)).T]
+            for number, own in enumerate(degrees.tolist())
+        ]
         return Patchwork(lower, upper, self.material[last], degrees, np.hstack(weights))
 
     def function(self) -> Callable[[Float[Array, " dim"], Any], Float[Array, " fields"]]:
         """The fields at one physical point in one material, as a pure JAX function."""
-        room = tuple(self.degrees.max(axis=0).clip(1).tolist())
-        each = zip(self.by_patch(), map(tuple, self.degrees.tolist()), strict=True)
-        tables = np.stack([chebyshev.dense(weights, degrees, room) for weights, degrees in each])
+        tables = np.moveaxis(self._tables(np.arange(len(self.lower))), 0, -1)
+        extent = self.upper.max(axis=0) - self.lower.min(axis=0)
 
         def fields(x: Float[Array, " dim"], material: Any) -> Float[Array, " fields"]:
-            lower, upper = jnp.asarray(self.lower, x.dtype), jnp.asarray(self.upper, x.dtype)
-            distance = _distance(lower, upper, x, np.ptp([*self.lower, *self.upper], axis=0))
+            lower = jnp.asarray(self.lower, x.dtype)
+            upper = jnp.asarray(self.upper, x.dtype)
+            distance = _distance(lower, upper, x, extent)
             # With no type given, JAX would keep the one that it first traced the array in.
             own = jnp.asarray(self.material, jnp.int32) == material
             patch = jnp.where(own, distance, jnp.inf).argmin()
             local = 2 * (x - lower[patch]) / (upper[patch] - lower[patch]) - 1
             sums = jnp.asarray(tables, x.dtype)[patch]
-            for axis, degree in enumerate(room):
-                values = [jnp.ones_like(local[axis]), local[axis]]
-                for _ in range(degree - 1):
-                    values.append(2 * local[axis] * values[-1] - values[-2])
-                scaled = jnp.stack(values) * jnp.asarray(np.r_[1, [2**0.5] * degree], x.dtype)
-                sums = jnp.tensordot(scaled, sums, 1, precision="highest")
+            for axis, degree in enumerate(self.degrees.max(axis=0).tolist()):
+                norms = jnp.asarray(chebyshev.norms(degree), x.dtype)
+                values = norms * chebyshev.traced_terms(local[axis], degree)
+                sums = jnp.tensordot(values, sums, 1, precision="highest")
             return sums
 
         return fields
+
+    def _tables(self, patches: Int[np.ndarray, " n"]) -> Float[np.ndarray, "fields n *room"]:
+        """Their weights, with an axis for the degree along each axis."""
+        columns = batches.columns(self.degrees[patches], chebyshev.starts(self.degrees)[patches])
+        return batches.padded(self.weights).take(columns, axis=1)
 
 
 def constant(lower: np.ndarray, upper: np.ndarray, values: Numbers, materials: int) -> Patchwork:
@@ -116,7 +120,8 @@ def locate(
     lower: Points, upper: Points, materials: np.ndarray, x: Points, material: np.ndarray
 ) -> Int[np.ndarray, " n"]:
     """For each point, the box of its material that holds it, or else the nearest one."""
-    extent, owners = upper.max(axis=0) - lower.min(axis=0), np.zeros(len(x), int)
+    extent = upper.max(axis=0) - lower.min(axis=0)
+    owners = np.zeros(len(x), int)
 
     def nearest(points: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         """Sets the owners, and returns the points that are not in theirs."""
@@ -126,7 +131,8 @@ def locate(
         return points[distance.min(axis=1) > 0]
 
     def search(points: np.ndarray, boxes: np.ndarray) -> np.ndarray:
-        low, high = x[points].min(axis=0), x[points].max(axis=0)
+        low = x[points].min(axis=0)
+        high = x[points].max(axis=0)
         boxes = boxes[((lower[boxes] <= high) & (upper[boxes] >= low)).all(axis=1)]
         if not len(boxes):
             return points
@@ -136,8 +142,10 @@ def locate(
         order = np.argpartition(x[points, np.argmax((high - low) / widths)], len(points) // 2)
         return np.concatenate([search(half, boxes) for half in np.array_split(points[order], 2)])
 
-    finite, every = np.flatnonzero(np.isfinite(x).all(axis=1)), np.arange(len(lower))
-    strays, step = search(finite, every) if len(finite) else finite, _MOST_PAIRS // len(lower) + 1
+    finite = np.flatnonzero(np.isfinite(x).all(axis=1))
+    every = np.arange(len(lower))
+    strays = search(finite, every) if len(finite) else finite
+    step = _MOST_PAIRS // len(lower) + 1
     for first in range(0, len(strays), step):
         nearest(strays[first : first + step], every)
     return owners
@@ -145,7 +153,8 @@ def locate(
 
 def _distance(lower: Any, upper: Any, x: Any, extent: Any) -> Any:
     """From each box, along the axis where that is largest. It is negative inside."""
-    xp, distance = x.__array_namespace__(), -np.inf
+    xp = x.__array_namespace__()
+    distance = -np.inf
     for axis, length in enumerate(extent.tolist()):
         beyond = xp.maximum(lower[:, axis] - x[..., axis], x[..., axis] - upper[:, axis])
         distance = xp.maximum(distance, beyond / length)

@@ -1,14 +1,17 @@
 """The residuals of one mesh on one slab."""
 
+import functools
+import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.common import caps
 from glt_jax._src.forms.form import CollocationPoints, Jets, Values
 from glt_jax._src.forms.remote_form import RemoteForm
+from glt_jax._src.spaces import batches
 from glt_jax._src.spaces.layout import Layout
 from glt_jax._src.spaces.patchwork import Patchwork
 from glt_jax._src.spaces.reads import Reads
@@ -29,90 +32,115 @@ class Iterate(NamedTuple):
 
 
 class Viscosity(NamedTuple):
-    """A term that is added to the equation: these slopes times the jets less the anchor's."""
+    """A term that is added to the equation: these coefficients times the jets less the anchor's."""
 
     partials: Float[np.ndarray, "n size 1 derivatives fields"]
     anchor: Jets
 
 
+@dataclass(frozen=True, eq=False)
 class System:
     """A layout on the physical box from `lower` to `upper`, after the solution `previous`.
 
     `held` are the unknowns, if they are not solved for here.
     """
 
+    layout: Layout
+    lower: Float[np.ndarray, " dim"]
+    upper: Float[np.ndarray, " dim"]
+    previous: Patchwork | None
+    held: Float[np.ndarray, " held"]
     viscosity: Viscosity | None = None
-    held = np.zeros(0)
 
-    def __init__(
-        self, layout: Layout, lower: np.ndarray, upper: np.ndarray, previous: Patchwork | None
-    ) -> None:
-        self.layout, self.lower, self.extent = layout, lower, upper - lower
-        self.places = []
+    @property
+    def extent(self) -> Float[np.ndarray, " dim"]:
+        """The sides of the box."""
+        return self.upper - self.lower
+
+    @functools.cached_property
+    def places(self) -> list[CollocationPoints]:
+        """Each form's physical points."""
+        layout = self.layout
+        places = []
         for form, unit_points in zip(layout.forms, layout.unit_points, strict=True):
-            material = layout.material[unit_points.owners[:, 0]].astype(np.int32)
-            at = CollocationPoints(
-                lower + unit_points.z * self.extent,
-                unit_points.normal,
-                material,
-                unit_points.region,
+            x = self.lower + unit_points.z * self.extent
+            material = layout.material.astype(np.int32)[unit_points.owners[:, 0]]
+            given = None
+            if isinstance(form, SlabStart) and self.previous is not None:
+                given = self.previous.jets(x, material, form.orders).swapaxes(0, 1)
+            places.append(
+                CollocationPoints(x, unit_points.normal, material, unit_points.region, given)
             )
-            if isinstance(form, SlabStart) and previous is not None:
-                at = at._replace(given=previous.jets(at.x, material, form.orders).swapaxes(0, 1))
-            self.places.append(at)
-        half = (layout.upper - layout.lower) * self.extent / 2
-        self.stretch = [np.prod(half[:, None] ** -form.orders, axis=2) for form in layout.forms]
-        self.reads = {
-            number: Reads(form, self.places[number], self.patchwork(np.zeros(0)), previous)
-            for number, form in enumerate(layout.forms)
+        return places
+
+    @functools.cached_property
+    def stretch(self) -> list[Float[np.ndarray, "patches derivatives"]]:
+        """For each form, a physical derivative over the one by a patch's local coordinates."""
+        half = (self.layout.upper - self.layout.lower) * self.extent / 2
+        return [np.prod(half[:, None] ** -form.orders, axis=2) for form in self.layout.forms]
+
+    @functools.cached_property
+    def reads(self) -> dict[int, Reads]:
+        """By the number of each form that reads other places than its own points."""
+        return {
+            number: Reads(form, self.places[number], self.patchwork(np.zeros(0)), self.previous)
+            for number, form in enumerate(self.layout.forms)
             if isinstance(form, RemoteForm)
         }
 
     def patchwork(self, weights: Weights) -> Patchwork:
         """The function with these weights."""
         layout = self.layout
-        lower, upper = (self.lower + z * self.extent for z in (layout.lower, layout.upper))
+        lower = self.lower + layout.lower * self.extent
+        upper = self.lower + layout.upper * self.extent
         return Patchwork(lower, upper, layout.material, layout.degrees, weights)
 
     def at(self, weights: Weights, unknowns: np.ndarray) -> Iterate:
-        """Evaluates every law and tie."""
-        jets, jumps = self.jets(weights)
-        each = zip(self.layout.forms, self.reading(weights), jets, strict=True)
-        values = [form(at, own, np.r_[unknowns, self.held]) for form, at, own in each]
+        """Evaluates every form and continuity condition."""
+        layout = self.layout
+        jets = self.jets(weights)
+        every = np.concatenate([unknowns, self.held])
+        each = zip(layout.forms, self.reading(weights), jets, strict=True)
+        values = [form(at, own, every) for form, at, own in each]
         if self.viscosity is not None:
-            (partials, anchor), own = self.viscosity, values[0]
+            partials, anchor = self.viscosity
             added = np.einsum("nesif,nsif->ne", partials, jets[0] - anchor)
-            values[0] = own._replace(
-                residuals=own.residuals + added, partials=own.partials + partials
+            values[0] = values[0]._replace(
+                residuals=values[0].residuals + added, partials=values[0].partials + partials
             )
+        jumps = layout.continuity.jumps([weights.T[own] for own in layout.columns])
         rows = np.concatenate([*(part.residuals.ravel() for part in values), jumps])
         return Iterate(weights, unknowns, jets[0][:, 0, 0], rows, values)
 
     def reading(self, weights: Weights) -> list[CollocationPoints]:
-        """Each law's points, with what it reads elsewhere."""
+        """Each form's points, with what it reads elsewhere."""
         places = list(self.places)
         for number, reads in self.reads.items():
             places[number] = places[number]._replace(given=reads(weights))
         return places
 
-    def jets(self, weights: Weights) -> tuple[list[Jets], Float[np.ndarray, " ties"]]:
-        """The derivatives at each law's points, and the jumps between neighbours."""
-        caps.check()
+    def jets(self, weights: Weights) -> list[Jets]:
+        """The physical derivatives at each form's points."""
         layout = self.layout
-        jets = [
-            np.empty((form.sides, len(form.orders), len(unit_points.z), layout.fields))
-            for form, unit_points in zip(layout.forms, layout.unit_points, strict=True)
-        ]
-        jumps = np.zeros(len(layout.continuity.field))
-        for columns, groups, side in zip(
-            layout.columns, layout.groups, layout.continuity.sides, strict=True
-        ):
-            own = weights[:, columns]
-            for form, own_side, points, features in groups:
-                jets[form][own_side][:, points] = features.jets(own)
-            jumps[side.number] += side.sign * (side.traces @ own.T)[side.row, side.field]
-        each = zip(jets, self.stretch, layout.unit_points, strict=True)
-        return [j.transpose(2, 0, 1, 3) * s[at.owners, :, None] for j, s, at in each], jumps
+        weights = batches.padded(weights)
+        found = []
+        for sides, at, stretch in zip(layout.batches, self.places, self.stretch, strict=True):
+            jets = np.empty((len(at.x), len(sides), stretch.shape[1], len(weights)))
+            for side, own in enumerate(sides):
+                for batch in own:
+                    local = batch.jets(weights)
+                    local *= stretch[batch.patches, None, :, None]
+                    jets[batch.points, side] = local
+            found.append(jets)
+        return found
+
+    def fields(self, weights: Weights) -> Float[np.ndarray, "n fields"]:
+        """The values at the interior points, of any number of fields."""
+        weights = batches.padded(weights)
+        values = np.empty((len(self.layout.volumes), len(weights)))
+        for batch in self.layout.batches[0][0]:
+            values[batch.points] = batch.jets(weights, 1)[:, :, 0]
+        return values
 
 
 def by_patch(layout: Layout, rows: Rows) -> Float[np.ndarray, " patches"]:
@@ -122,5 +150,5 @@ def by_patch(layout: Layout, rows: Rows) -> Float[np.ndarray, " patches"]:
 
 
 def by_form(layout: Layout, rows: Rows) -> Sequence[Rows]:
-    """The rows of each law, and last those of the ties."""
-    return np.split(rows, layout.starts[1:])
+    """The rows of each form, and last those of the continuity conditions."""
+    return [rows[start:end] for start, end in itertools.pairwise([*layout.starts, None])]
