@@ -189,7 +189,7 @@ class Linearized:
             direction = self.operator.solve(rows)
             image = self.operator.apply(direction)
             for earlier, its_image in known:
-                overlap = np.vecdot(image, its_image, axis=0)
+                overlap = np.sum(image * its_image, axis=0)
                 direction -= overlap * earlier
                 image -= overlap * its_image
             size = np.linalg.norm(image, axis=0)
@@ -199,7 +199,7 @@ class Linearized:
             direction /= np.where(held, size, np.inf)
             image /= np.where(held, size, np.inf)
             known.append((direction, image))
-            length = np.vecdot(image, rows, axis=0)
+            length = np.sum(image * rows, axis=0)
             change -= length * direction
             rows = rows - length * image
         return change

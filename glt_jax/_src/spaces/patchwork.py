@@ -65,13 +65,13 @@ class Patchwork(NamedTuple):
         lower, upper, degrees = (part[last] for part in (self.lower, self.upper, self.degrees))
         tables = self._tables(last)
         at_end = np.tensordot(tables, chebyshev.norms(degrees[:, axis].max()), (2 + axis, 0))
-        at_end = np.expand_dims(at_end, 2 + axis)
+        at_end = np.moveaxis(np.expand_dims(at_end, 2 + axis), 0, -1)
         lower[:, axis] = upper[:, axis]
         upper[:, axis] = end
         degrees[:, axis] = 0
         weights = [
-            at_end[:, number, *chebyshev.modes(tuple(own)).T]
-            for number, own in enumerate(degrees.tolist())
+            table[*chebyshev.modes(tuple(own)).T].T
+            for table, own in zip(at_end, degrees.tolist(), strict=True)
         ]
         return Patchwork(lower, upper, self.material[last], degrees, np.hstack(weights))
 
