@@ -1,5 +1,11 @@
 """Trees come back from disk as they were written."""
 
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import jax
 import numpy as np
 import pytest
@@ -35,3 +41,24 @@ def test_only_a_whole_tree_replaces_the_one_before(tmp_path):
     checkpoints.write(path, {"new": np.zeros(3)})
     np.testing.assert_equal(checkpoints.read(path), {"new": np.zeros(3)})
     assert [entry.name for entry in tmp_path.iterdir()] == ["tree"]
+
+
+WRITER = """
+import pathlib, sys, numpy
+from glt_jax._src.store import checkpoints, locks
+path = pathlib.Path(sys.argv[1])
+assert not locks.supported(path.parent)
+checkpoints.write(path, {"weights": numpy.arange(5.0), "steps": numpy.arange(3)})
+assert checkpoints.read(path)["weights"][4] == 4
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="it preloads C code")
+def test_a_tree_written_where_no_file_can_be_locked_is_read_anywhere(tmp_path):
+    source = Path(__file__).parents[1] / "app" / "no_locks.c"
+    library = tmp_path / "no_locks.so"
+    subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library, "-ldl"], check=True)
+    environment = os.environ | {"LD_PRELOAD": str(library)}
+    subprocess.run([sys.executable, "-c", WRITER, tmp_path / "tree"], env=environment, check=True)
+    expected = {"weights": np.arange(5.0), "steps": np.arange(3)}
+    np.testing.assert_equal(checkpoints.read(tmp_path / "tree"), expected)

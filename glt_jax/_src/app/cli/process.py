@@ -1,6 +1,8 @@
 """Settings of the whole process, which a program may change and a library may not."""
 
+import atexit
 import contextlib
+import gc
 import hashlib
 import io
 import logging
@@ -18,10 +20,14 @@ from glt_jax._src.references import cache
 from glt_jax._src.store import locks
 
 _CACHE_BYTES = 2**30
+_GC_THRESHOLDS = 50_000, 20, 50  # Importing and tracing make millions of objects, and few cycles.
 
 
 def own() -> None:
     """Float64 for config files, a device for each core, and compiled code kept between runs."""
+    os.environ["MPLBACKEND"] = "agg"  # Pictures go to files.
+    gc.set_threshold(*_GC_THRESHOLDS)
+    atexit.register(gc.freeze)  # Or Python searches all its modules for cycles as it exits.
     jax.config.update("jax_enable_x64", True)
     chosen = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if not chosen and "JAX_NUM_CPU_DEVICES" not in os.environ:

@@ -29,19 +29,21 @@ _FIGURES = {"loss": "loss", "error_estimate": "estimated error", "relative_error
 
 def main(config: Choice, workdir: str) -> int:
     """Trains, scores and draws. Returns the exit status."""
-    import matplotlib
-
-    matplotlib.use("agg")
     unpacked = experiment.unpack(load(*config))
     with warnings.catch_warnings(action=None if hosts.is_first() else "ignore"):
         solution = unpacked.solve(workdir)
     if hosts.is_first():
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
         result = unpacked.score(solution, workdir)
         figure = solution.plot(*[unpacked.reference()] if unpacked.reference else [])
-        folder, where = RunFolder(workdir), f"The results and the picture are in {workdir}."
+        figure.set_dpi(110)
+        folder = RunFolder(workdir)
+        where = f"The results and the picture are in {workdir}."
         try:
             with folder.writing():
-                figure.savefig(folder.path / "solution.png", dpi=110)
+                # `savefig` would draw it twice, the first time only for the layout.
+                FigureCanvasAgg(figure).print_png(folder.path / "solution.png")
         except ReadOnlyError:
             where = f"The run was read from {workdir}, which is read-only."
         print(_summary(result["seeds"], solution.seeds))
