@@ -1,6 +1,7 @@
 """The package as a whole: one-way imports, and an import that changes nothing."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 from pathlib import Path
@@ -75,3 +76,18 @@ def test_importing_changes_no_setting_and_starts_no_backend():
         "jax.config.update('jax_num_cpu_devices', 3); assert jax.device_count('cpu') == 3"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports within functions and under TYPE_CHECKING count too."""
+    package = Path(glt_jax.__file__).parent
+    files = {
+        ".".join(file.relative_to(package.parent).with_suffix("").parts): file
+        for file in package.rglob("*.py")
+    }
+    files = {module.removesuffix(".__init__"): file for module, file in files.items()}
+    graph = {
+        module: {name if name in files else name.rpartition(".")[0] for name in imported(file)}
+        for module, file in files.items()
+    }
+    graphlib.TopologicalSorter(graph).prepare()  # Its CycleError lists the circle.

@@ -1,5 +1,8 @@
 """Bounds and closed axes of boxes and curved domains."""
 
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -47,3 +50,12 @@ def test_physical_points_are_float64_whatever_the_caller_set():
     with jax.enable_x64(False):
         points = boxes.to_physical(sector(1.0), np.array([[0.1, 0.3]]))
     np.testing.assert_allclose(points, [[1.1 * np.cos(0.3), 1.1 * np.sin(0.3)]], rtol=1e-14)
+
+
+def test_a_plate_with_a_hole_needs_no_library_that_is_slow_to_import():
+    script = (
+        "import sys, glt_jax as glt; "
+        "(glt.Box(x=(0, 1), y=(0, 1)) - glt.Ball(0.1, x=0.5, y=0.5)).box; "
+        "assert not {'matplotlib', 'scipy.spatial', 'contourpy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

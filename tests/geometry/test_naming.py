@@ -11,7 +11,7 @@ import glt_jax as glt
 from glt_jax._src.geometry.layout import geometry_of
 from glt_jax._src.geometry.pictures import traces
 from glt_jax._src.geometry.shapes import description
-from glt_jax._src.geometry.shapes.mesh import Mesh
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 
 DISC = glt.Ball(1, x=0, y=0).named("wall").named("lid", where=lambda p, n: n.y > 0.5)
 OCTAHEDRON = np.array([np.diag(signs) for signs in itertools.product((-1.0, 1.0), repeat=3)])
@@ -49,7 +49,7 @@ def test_a_part_of_a_box_in_time():
 
 
 def test_numbered_faces_divide_pieces_only_when_asked():
-    solid = Mesh(OCTAHEDRON, numbers=np.array([1, 2, 2, 3, 3, 3, 3, 3]))
+    solid = TriangleMesh(OCTAHEDRON, numbers=np.array([1, 2, 2, 3, 3, 3, 3, 3]))
     shape = solid.named("face3", where=lambda p, n: (n.x > 0) & (n.y > 0) & (n.z > 0))
     geometry, triangle = geometry_of(shape), math.sqrt(3) / 2
     assert sizes(shape, "face2", "face3") == pytest.approx([2 * triangle, triangle])
@@ -58,7 +58,7 @@ def test_numbered_faces_divide_pieces_only_when_asked():
     figure = shape.plot()
     assert [text.get_text() for text in figure.axes[0].texts] == ["face3", "face1", "face2"]
     pyplot.close(figure)
-    assert description.describe(solid) == description.describe(Mesh(OCTAHEDRON))
+    assert description.describe(solid) == description.describe(TriangleMesh(OCTAHEDRON))
 
 
 def test_pictures_show_the_part():

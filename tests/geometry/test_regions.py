@@ -9,9 +9,9 @@ from scipy.spatial import ConvexHull
 
 from glt_jax import Ball, Box, Implicit, Mapped, Polygon
 from glt_jax._src.geometry.cells.charts import kronecker
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.layout import geometry_of
-from glt_jax._src.geometry.shapes.curves import Curve
-from glt_jax._src.geometry.shapes.mesh import Mesh
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 from glt_jax._src.geometry.shapes.outline import Outline
 
 SQUARE, TIME = Box(x=(0, 1), y=(0, 1)), Box(t=(0, 2))
@@ -20,7 +20,7 @@ DISC, L = Ball(1, x=0, y=0), AROUND - Box(x=(0, 1), y=(-1, 0))
 PLATE = SQUARE - Ball(0.2, x=0.5, y=0.5).named("hole")
 HOLLOW = CUBE - Ball(0.25, x=0.5, y=0.5, z=0.5).named("cavity")
 CORNERS = np.vstack([np.eye(3), -np.eye(3)])
-OCTAHEDRON = Mesh(CORNERS[ConvexHull(CORNERS).simplices])
+OCTAHEDRON = TriangleMesh(CORNERS[ConvexHull(CORNERS).simplices])
 ARCH = [[0, 0], [0, 1], [1, 1], [1, 0]]  # Its speed is 3 (1 - 2 t + 2 t^2).
 SPLINE = Outline([[Curve(np.array(p, float), np.ones(len(p))) for p in (ARCH, ARCH[::-3])]])
 WEDGE = Mapped(

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from glt_jax import Ball, Box, Implicit, Mapped, Polygon
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.layout import geometry_of
-from glt_jax._src.geometry.shapes.curves import Curve
 from glt_jax._src.geometry.shapes.description import describe, is_plain, rebuild
-from glt_jax._src.geometry.shapes.mesh import Mesh
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 from glt_jax._src.geometry.shapes.outline import Outline
 
 SQUARE, DISC = Box(x=(0, 1), y=(0, 1)), Ball(0.2, x=0.5, y=0.5)
@@ -67,8 +67,8 @@ def test_different_shapes_have_different_descriptions():
     stored = [SQUARE, SQUARE - DISC, SQUARE & DISC, PLATE, WEDGE, WEDGE.named("a", "b", "c")]
     unstored = [
         *(Polygon(x=np.cos(angles), y=np.sin(angles) ** power) for power in (1, 3)),
-        Mesh(triangles),
-        Mesh(triangles, ["lid", None, None, None]),
+        TriangleMesh(triangles),
+        TriangleMesh(triangles, ["lid", None, None, None]),
         Implicit(bowl, SQUARE) - DISC,
         Implicit(lambda p: bowl(p) + 1e-3, SQUARE) - DISC,
     ]
@@ -97,7 +97,7 @@ REFUSED = {
     "needs two axes": lambda: Polygon(x=[0, 1, 0]),
     "Polygon's y is NaN": lambda: Polygon(x=[0, 1, 0], y=[0, np.nan, 1]),
     "limit is 20,000": lambda: Polygon(x=np.arange(20_001), y=np.arange(20_001) ** 2),
-    "limit is 200,000": lambda: Mesh(np.broadcast_to(np.eye(3), (200_001, 3, 3))),
+    "limit is 200,000": lambda: TriangleMesh(np.broadcast_to(np.eye(3), (200_001, 3, 3))),
     "3 edges, but got 2 names": lambda: WEDGE.named("a", "b"),
     "takes one name": lambda: SQUARE.named("a", "b", "c", "d"),
     "positive radius": lambda: Ball(-1, x=0),

@@ -12,7 +12,7 @@ from ezdxf.xclip import XClip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOLE = 100 * math.pi

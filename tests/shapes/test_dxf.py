@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PLATE = [(0, 0), (100, 0), (100, 50), (0, 50)]

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glt_jax._src.geometry.cells.factoring import factorize
-from glt_jax._src.geometry.cells.frames import Frame
+from glt_jax._src.geometry.cells.frames import SectionFrame
 from glt_jax._src.geometry.cells.plane import Plane
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 from glt_jax._src.readers.shapes import threemf
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -122,7 +122,7 @@ def test_bars_that_cross_and_a_cavity_in_one_of_them(read):
 def test_a_box_on_another_leaves_the_rest_of_its_top(read):
     shape = read(".obj", obj(4 * UNIT, SIDES) + obj(UNIT + np.array([0.5, 1, 4]), SIDES))
     (factor,) = factorize(shape, ())
-    edges = Plane(Frame(factor, {"y": 1.3}))
+    edges = Plane(SectionFrame(factor, {"y": 1.3}))
     assert edges.chain(edges.facets).rule(2).weights.sum() == pytest.approx(18)
 
 

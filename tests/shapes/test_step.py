@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 
 occ = pytest.importorskip("OCP")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

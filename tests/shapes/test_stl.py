@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from glt_jax import read_shape
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 
 OCTAHEDRON = np.array([np.diag(signs) for signs in itertools.product((-1.0, 1.0), repeat=3)])
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from matplotlib.patches import Annulus
 
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PLATE = '<rect width="100" height="50"/>'

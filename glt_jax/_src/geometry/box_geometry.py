@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
+from glt_jax._src.common.point import Point
 from glt_jax._src.geometry import inversion
 from glt_jax._src.geometry.arrays import Numbers, batched, like, namespace
 from glt_jax._src.geometry.boxes import (
@@ -28,7 +29,7 @@ from glt_jax._src.geometry.cells.assembly import SIDES, ShapeGeometry
 from glt_jax._src.geometry.cells.charts import gauss, tensor_indices
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
 from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
-from glt_jax._src.geometry.shapes.shape import Face, place_label
+from glt_jax._src.geometry.sets import Face, place_label
 
 _CURVED_PIECES = 8
 
@@ -156,7 +157,9 @@ class BoxGeometry:
         if where is None and not fixed:
             return tuple(self._whole(axis, end == "upper") for end in SIDES[side])
         regions = self._in_box.untrimmed(part, side, self._held(fixed or {}))[0]
-        trimmed = trimming.trim(regions, self._domain, where, part)
+        trimmed = trimming.trim(
+            regions, trimming.selection_of(where, self._point, len(self.lower)), part
+        )
         return tuple(self._image(region, axis) for region in trimmed)
 
     def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
@@ -167,6 +170,9 @@ class BoxGeometry:
             if not (self.mapped and closes(self._domain, axis))
             for side, end in (("lower", box.lower[axis]), ("upper", box.upper[axis]))
         )
+
+    def _point(self, in_box: Float[Array, " dim"]) -> Point:
+        return self._domain.point(self._domain.physical(in_box))
 
     def _whole(self, face: int | None, upper: bool) -> Region:
         """The interior or a face. It is kept, with whatever is worked out or compiled for it."""

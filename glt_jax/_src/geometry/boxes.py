@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from glt_jax._src.geometry import inversion
-from glt_jax._src.geometry.domain import Box, Domain, Mapped
+from glt_jax._src.geometry.domain import Domain, Mapped
+from glt_jax._src.geometry.pictures import simplices
+from glt_jax._src.geometry.sets import rounding_slack
 
 _SAMPLES = 512
 
@@ -71,10 +74,19 @@ def outside(domain: Domain, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarr
     if isinstance(domain, Mapped):
         return ~inversion.inverse_of(domain).reaches(points)
     lower, upper = bounds(domain)
-    slack = inversion.rounding_slack(lower, upper)
-    if not isinstance(domain, Box):
-        return ~domain._reaches(points, slack)
+    slack = rounding_slack(lower, upper)
     return ~((points >= lower - slack) & (points <= upper + slack)).all(axis=-1)
+
+
+def tessellate(
+    domain: Domain, shown: Sequence[int], nodes: int, slices: int = 1
+) -> simplices.Simplices:
+    """As `simplices.tessellate`. On a `Mapped` domain, the axes are those of its box."""
+    if not isinstance(domain, Mapped):
+        return simplices.tessellate(domain, shown, nodes, slices)
+    points, cells = simplices.tessellate(domain.box, shown, nodes, slices)
+    low, high = bounds(domain.box)
+    return simplices.Simplices(to_physical(domain, (points - low) / (high - low)), cells)
 
 
 def probe_fractions(dim: int) -> Float[np.ndarray, "n dim"]:

@@ -1,16 +1,14 @@
 """Whether physical points have a preimage under a domain's map, by Newton's method."""
 
 import functools
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
 from glt_jax._src.common import compiling
-
-if TYPE_CHECKING:
-    from glt_jax._src.geometry.domain import Mapped
+from glt_jax._src.geometry.domain import Mapped
+from glt_jax._src.geometry.sets import rounding_slack
 
 _BATCH = 512  # Every call is padded to this size, so the map compiles once.
 _SAMPLES = 4096
@@ -20,17 +18,10 @@ _LONGEST_STEP = 0.2  # Along one axis of the cube: well under a quarter of a ful
 _MARGIN = 1e-13  # Searches stop just short of the faces, where a map may be singular.
 
 
-def rounding_slack(
-    lower: Float[np.ndarray, " dim"], upper: Float[np.ndarray, " dim"]
-) -> Float[np.ndarray, " dim"]:
-    """How far rounding to six digits moves a coordinate, but never much of the axis."""
-    return np.minimum(1e-5 * np.maximum(np.abs(lower), np.abs(upper)), 1e-2 * (upper - lower))
-
-
 class Inverse:
     """A domain's map seen from the unit cube, with samples of it to start Newton from."""
 
-    def __init__(self, domain: "Mapped") -> None:
+    def __init__(self, domain: Mapped) -> None:
         from scipy.spatial import KDTree  # Slow to import, and boxes never need it.
 
         lower = np.array(domain.box.lower)
@@ -169,7 +160,7 @@ class Inverse:
 
 
 @functools.lru_cache(maxsize=16)
-def inverse_of(domain: "Mapped") -> Inverse:
+def inverse_of(domain: Mapped) -> Inverse:
     """The inverse of a domain's map, kept so that it is compiled and sampled once."""
     return Inverse(domain)
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.geometry.regions import Collocation, Region
+from glt_jax._src.geometry.sets import place_label
 
 COUNT = 256
 
@@ -40,6 +41,5 @@ def place(region: Region, unit: Float[np.ndarray, "n free"]) -> Collocation:
     return region.place(np.asarray(unit, np.float64))
 
 
-def describe(names: Iterable[str], numbers: Iterable[float]) -> str:
-    """A point for a message, such as `x=0.5, t=0`."""
-    return ", ".join(f"{name}={number:.6g}" for name, number in zip(names, numbers, strict=True))
+describe = place_label
+"""A point for a message, such as `x=0.5, t=0`."""

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from glt_jax._src.common.constants import finite_constant, finite_number
 from glt_jax._src.common.names import require_identifier, unknown_name
 from glt_jax._src.geometry.domain import Domain, Mapped
-from glt_jax._src.geometry.shapes.combinations import names_of
+from glt_jax._src.geometry.sets import names_of
 from glt_jax._src.problems.conditions import (
     AnyCondition,
     At,

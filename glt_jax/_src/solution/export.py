@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from glt_jax._src.common import paths
 from glt_jax._src.common.whole import replacing
+from glt_jax._src.geometry import boxes
 from glt_jax._src.geometry.pictures import simplices
 from glt_jax._src.problems.problem import Problem, start_axis
 from glt_jax._src.store.tables import write_table
@@ -31,7 +32,7 @@ def export(
     axes = problem.domain.axes
     shown = space_first(problem)[:3]
     nodes, slices = _RESOLUTION.get(len(axes), _RESOLUTION[3])
-    points, cells = simplices.tessellate(problem.domain, shown, nodes, slices)
+    points, cells = boxes.tessellate(problem.domain, shown, nodes, slices)
     fields = dict(zip(problem.field_names, np.asarray(evaluate(points)).T, strict=True))
     coordinates = dict(zip(axes, points.T, strict=True))
     if suffix in (".csv", ".tsv"):

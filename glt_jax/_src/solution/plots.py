@@ -82,7 +82,7 @@ class View:
             fractions[:, self._shown] = np.stack([grid.ravel() for grid in grids], axis=1)
             self.points, self._shape = boxes.to_physical(domain, fractions), grids[0].shape
         else:
-            self.points, self._cells = simplices.tessellate(domain, self._shown, nodes)
+            self.points, self._cells = boxes.tessellate(domain, self._shown, nodes)
         self.names = [domain.axes[axis] for axis in self._shown]
         in_space = len(self._shown) == 2 and time not in self._shown and "t" not in self.names
         self._to_scale = in_space and not isinstance(domain, Box)

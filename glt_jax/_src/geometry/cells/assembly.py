@@ -2,25 +2,31 @@
 
 import functools
 import itertools
+import operator
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.geometry.arrays import Numbers, like, namespace
 from glt_jax._src.geometry.cells import factoring, trimming
-from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Frame, Space
-from glt_jax._src.geometry.cells.masks import Selection
-from glt_jax._src.geometry.cells.products import Part, ProductRegion
-from glt_jax._src.geometry.domain import Box
-from glt_jax._src.geometry.inversion import rounding_slack
-from glt_jax._src.geometry.regions import Fixed, Interface, Piece, Region, Where
-from glt_jax._src.geometry.shapes.combinations import given_names, names_of
-from glt_jax._src.geometry.shapes.naming import Claim, claimed
-from glt_jax._src.geometry.shapes.shape import Shape, checked_name, place_label, steps
+from glt_jax._src.geometry.cells.frames import OUTSIDE, Decomposition, Facet, SectionFrame
+from glt_jax._src.geometry.cells.products import Part, ProductRegion, Selects
+from glt_jax._src.geometry.naming import Claim, claimed
+from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
+from glt_jax._src.geometry.sets import (
+    PointSet,
+    checked_name,
+    columns_of,
+    given_names,
+    named_point,
+    names_of,
+    place_label,
+    rounding_slack,
+    steps,
+)
 
 SIDES = {"lower": ("lower",), "upper": ("upper",), "both": ("lower", "upper")}
 _SIMILAR = 8  # Parts of a boundary share a region if their sizes are within this factor.
@@ -31,10 +37,10 @@ class ShapeGeometry:
 
     mapped = False
 
-    def __init__(self, domain: Shape, materials: Sequence[Shape] = ()) -> None:
+    def __init__(self, domain: PointSet, materials: Sequence[PointSet] = ()) -> None:
         self._domain, self._shapes = domain, materials
         self._factors = factoring.factorize(domain, materials)
-        self._spaces = [factoring.space_of(Frame(factor, {})) for factor in self._factors]
+        self._spaces = [factoring.space_of(SectionFrame(factor, {})) for factor in self._factors]
         if not all(space.volumes for space in self._spaces):
             raise ValueError(
                 f"The shape {domain!r:.300} is empty: check the sizes and places of its parts, "
@@ -74,13 +80,16 @@ class ShapeGeometry:
         self, part: str, side: str, where: Where | None, fixed: Fixed | None
     ) -> tuple[Region, ...]:
         regions, partly = self.untrimmed(part, side, fixed)
-        if trimmed := trimming.trim(regions, self._domain, where, part, partly):
-            return tuple(trimmed)
-        raise self._selects_nothing(part, side, fixed or {})
+        axes = self._domain.axes
+        selection = trimming.selection_of(where, functools.partial(named_point, axes), len(axes))
+        trimmed = trimming.trim(regions, selection, part, partly)
+        if not trimmed:
+            raise self._selects_nothing(part, side, fixed or {})
+        return tuple(trimmed)
 
     def untrimmed(
         self, part: str, side: str, fixed: Fixed | None
-    ) -> tuple[list[ProductRegion], list[tuple[ProductRegion, Selection]]]:
+    ) -> tuple[list[ProductRegion], list[tuple[ProductRegion, Selects]]]:
         """The boundary of that name, or at the ends of that axis.
 
         Returns the regions that belong to it whole, and the others with what selects their part.
@@ -94,7 +103,7 @@ class ShapeGeometry:
             )
         spaces = self._sections(fixed)
         regions: list[ProductRegion] = []
-        partly: list[tuple[ProductRegion, Selection]] = []
+        partly: list[tuple[ProductRegion, Selects]] = []
         unseen: list[tuple[int, Facet]] = []
 
         def surfaces(index: int, facets: list[Facet]) -> Iterator[ProductRegion]:
@@ -177,25 +186,23 @@ class ShapeGeometry:
         claims = (claim for claim in facet.claims if claim.name in names)
         return frozenset(c for c in claims if not c.is_number or c.name not in self._given)
 
-    def _claimed(self, claims: Collection[Claim], x: Numbers, normals: Numbers) -> Numbers:
-        columns = (dict(zip(self._domain.axes, each.T, strict=True)) for each in (x, normals))
-        return claimed(claims, *columns)
+    def _claimed(self, claims: Collection[Claim], placed: Collocation) -> Numbers:
+        axes = self._domain.axes
+        return claimed(claims, columns_of(axes, {}, placed.x), columns_of(axes, {}, placed.normals))
 
-    def _selection(self, claims: Collection[Claim], held: Collection[str]) -> Selection:
+    def _selection(self, claims: Collection[Claim], held: Collection[str]) -> Selects:
         """Where, of the names that are claimed, just these hold."""
 
-        def selection(x: Float[Array, " dim"], normal: Float[Array, " dim"]) -> Bool[Array, ""]:
-            agree = [
-                self._claimed(own, x, normal) == (name in held) for name, own in _by_name(claims)
-            ]
-            return jnp.stack(agree).all()
+        def selection(placed: Collocation) -> Numbers:
+            agree = (self._claimed(own, placed) == (name in held) for name, own in _by_name(claims))
+            return functools.reduce(operator.and_, agree)
 
         return selection
 
     def _share(self, regions: Iterable[ProductRegion], claims: Collection[Claim]) -> float:
         """Of the points of a survey, those at which a claim holds."""
         points = map(trimming.survey, regions)
-        return float(np.mean([self._claimed(claims, p.x, p.normals) for p in points]))
+        return float(np.mean([self._claimed(claims, p) for p in points]))
 
     def _divided(
         self, region: ProductRegion, claims: Collection[Claim]
@@ -205,7 +212,7 @@ class ShapeGeometry:
             yield {claim.name for claim in claims}, region
             return
         points, by_name = trimming.survey(region), _by_name(claims)
-        table = [self._claimed(own, points.x, points.normals) for _, own in by_name]
+        table = [self._claimed(own, points) for _, own in by_name]
         patterns = np.unique(np.transpose(table), axis=0)
         for pattern in patterns:
             held = {name for name, _ in itertools.compress(by_name, pattern)}
@@ -245,14 +252,14 @@ class ShapeGeometry:
         dim = x.shape[-1]
         rounding = 4 * np.finfo(x.dtype).eps * np.maximum(np.abs(self.lower), np.abs(self.upper))
         around = x[..., None, :] + like(x, np.vstack([np.zeros(dim), steps(dim) * rounding]))
-        columns = dict(zip(self._domain.axes, around.reshape(-1, dim).T, strict=True))
+        columns = columns_of(self._domain.axes, {}, around.reshape(-1, dim))
         inside = self._domain._holds(columns).reshape(around.shape[:-1])
         counted = inside | ~inside.any(axis=-1, keepdims=True)
         held = [shape._holds(columns).reshape(inside.shape) & counted for shape in self._shapes]
         return self._most_like(xp.stack(held, axis=-1).any(axis=-2)).astype(np.int32)
 
     def materials_at(self, x: Float[np.ndarray, "n dim"]) -> Int[np.ndarray, " n"]:
-        columns = dict(zip(self._domain.axes, np.ascontiguousarray(x.T), strict=True))
+        columns = columns_of(self._domain.axes, {}, np.asfortranarray(x))
         material = 0
         if len(self.memberships) > 1:
             held = np.stack([shape._holds(columns) for shape in self._shapes], axis=1)
@@ -269,7 +276,7 @@ class ShapeGeometry:
                 raise unknown_name("axis", axis, self._domain.axes)
         return {axis: finite_number(axis, value) for axis, value in (fixed or {}).items()}
 
-    def _sections(self, fixed: Fixed) -> list[Space]:
+    def _sections(self, fixed: Fixed) -> list[Decomposition]:
         spaces = []
         for factor, space in zip(self._factors, self._spaces, strict=True):
             own = {axis: value for axis, value in fixed.items() if axis in factor.axes}
@@ -288,7 +295,10 @@ class ShapeGeometry:
         return self._most_like(self._held()[..., 1:])
 
     def _volumes(
-        self, spaces: Sequence[Space], but: int | None = None, labels: Sequence[int] | None = None
+        self,
+        spaces: Sequence[Decomposition],
+        but: int | None = None,
+        labels: Sequence[int] | None = None,
     ) -> list[Part]:
         return [
             Part(space.volume(space.volumes if labels is None else [labels[i]]), factor.axes, False)
@@ -297,7 +307,12 @@ class ShapeGeometry:
         ]
 
     def _surfaces(
-        self, volumes: list[Part], index: int, space: Space, facets: Iterable[Facet], fixed: Fixed
+        self,
+        volumes: list[Part],
+        index: int,
+        space: Decomposition,
+        facets: Iterable[Facet],
+        fixed: Fixed,
     ) -> list[ProductRegion]:
         surfaces = [
             Part(chart, self._factors[index].axes, True) for chart in space.surface({*facets})
@@ -319,12 +334,12 @@ class ShapeGeometry:
                 return axis, side
         return None
 
-    def _by_size(self, index: int, space: Space, facets: list[Facet]) -> list[list[Facet]]:
+    def _by_size(self, index: int, space: Decomposition, facets: list[Facet]) -> list[list[Facet]]:
         """The facets in groups, each of whole outlines and holes of about the same size."""
 
         def component(facet: Facet) -> Hashable:
             primitive, _, owners, *_ = self._factors[index].leaves[facet.leaf]
-            return owners[0] if isinstance(primitive, Box) else (primitive, facet.face.component)
+            return owners[0] if primitive._is_interval else (primitive, facet.face.component)
 
         sized = [(sum(space.facets[f] for f in each), each) for each in _grouped(facets, component)]
         groups: list[list[Facet]] = []
@@ -335,6 +350,10 @@ class ShapeGeometry:
                 largest = size
             groups[-1] += each
         return groups
+
+
+shape_geometry: Callable[[PointSet, tuple[PointSet, ...]], ShapeGeometry]
+shape_geometry = functools.lru_cache(maxsize=32)(ShapeGeometry)
 
 
 def _by_name(claims: Collection[Claim]) -> list[tuple[str, list[Claim]]]:

@@ -136,7 +136,7 @@ class Chart:
         return self.weighted([Position(*(column[i] for column in rule)) for rule, i in pairs])
 
 
-class Table(Chart):
+class PointTable(Chart):
     """A chart that picks from many exact points, where no formula gives them.
 
     The points are in the order of a k-d tree, so evenly spread picks are evenly spread in space.

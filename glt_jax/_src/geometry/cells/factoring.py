@@ -5,19 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glt_jax._src.geometry.cells.frames import Factor, Frame, Space
-from glt_jax._src.geometry.cells.line import Line, Place
+from glt_jax._src.geometry.cells.frames import Decomposition, SectionFrame, ShapeFactor
+from glt_jax._src.geometry.cells.line import FixedPoint, Line
 from glt_jax._src.geometry.cells.plane import Plane
 from glt_jax._src.geometry.cells.solid import Solid
-from glt_jax._src.geometry.cells.spheres import Round
-from glt_jax._src.geometry.inversion import rounding_slack
+from glt_jax._src.geometry.cells.spheres import BallCells
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes.ball import Ball
-from glt_jax._src.geometry.shapes.combinations import is_interval, product
-from glt_jax._src.geometry.shapes.shape import Shape, place_label
+from glt_jax._src.geometry.sets import PointSet, place_label, product, rounding_slack
 
 
-def factorize(domain: Shape, materials: Sequence[Shape]) -> list[Factor]:
+def factorize(domain: PointSet, materials: Sequence[PointSet]) -> list[ShapeFactor]:
     """Factors whose product is the domain. Each material is the product of its parts in them."""
     for material in materials:
         if extra := [axis for axis in material.axes if axis not in domain.axes]:
@@ -36,12 +33,12 @@ def factorize(domain: Shape, materials: Sequence[Shape]) -> list[Factor]:
         if axes and len(_joined(groups, axes)[-1]) <= 2:
             groups = _joined(groups, axes)
 
-    def within(group: set[str], shapes: Sequence[Shape]) -> Shape | None:
+    def within(group: set[str], shapes: Sequence[PointSet]) -> PointSet | None:
         chosen = [shape for shape in shapes if shape.axes[0] in group]
         return product(chosen) if chosen else None
 
     return [
-        Factor(
+        ShapeFactor(
             product([shape for shape in own if shape.axes[0] in group]),
             tuple(axis for axis in domain.axes if axis in group),
             [within(group, each) for each in parts],
@@ -50,33 +47,33 @@ def factorize(domain: Shape, materials: Sequence[Shape]) -> list[Factor]:
     ]
 
 
-def space_of(frame: Frame) -> Space:
+def space_of(frame: SectionFrame) -> Decomposition:
     """The cells and facets of a factor."""
     first, *others = (leaf.primitive for leaf in frame.factor.leaves)
-    if len(frame.free) >= 3 and isinstance(first, Ball) and not others:
-        return Round(frame, first)
+    if len(frame.free) >= 3 and first._sphere is not None and not others:
+        return BallCells(frame, first._sphere)
     if len(frame.free) > 3:
         raise ValueError(
             f"Shapes and materials combine by -, | and & in three axes at most, but these tie "
             f"{', '.join(frame.free)} together. Add the other axes by a product, as in "
             "(a - b) * Box(t=(0, 1))."
         )
-    kinds: list[type[Place | Line | Plane | Solid]] = [Place, Line, Plane, Solid]
+    kinds: list[type[FixedPoint | Line | Plane | Solid]] = [FixedPoint, Line, Plane, Solid]
     return kinds[len(frame.free)](frame)
 
 
-def section_of(factor: Factor, fixed: Fixed) -> Space:
+def section_of(factor: ShapeFactor, fixed: Fixed) -> Decomposition:
     """The section at fixed coordinates. One that runs along a boundary includes that boundary."""
     axes, at = tuple(fixed), np.array([*fixed.values()])
-    low, high = np.array([factor.shape._bounds[axis] for axis in axes]).T
-    nudge = 2 * Frame(factor, {}).tolerance * (high - low)
+    low, high = factor.shape._corners(axes)
+    nudge = 2 * SectionFrame(factor, {}).tolerance * (high - low)
     rounding = np.maximum(nudge, rounding_slack(low, high))
     signs = list(itertools.islice(itertools.product((1, -1), repeat=len(axes)), 8))
 
-    def moved(step: np.ndarray) -> Space:
-        return space_of(Frame(factor, dict(zip(axes, step + at, strict=True))))
+    def moved(step: np.ndarray) -> Decomposition:
+        return space_of(SectionFrame(factor, dict(zip(axes, step + at, strict=True))))
 
-    def size(space: Space) -> float:
+    def size(space: Decomposition) -> float:
         return sum(space.volumes.values())
 
     best = moved(0 * nudge)
@@ -94,6 +91,6 @@ def _joined(groups: list[set[str]], axes: set[str]) -> list[set[str]]:
     return [*apart, axes.union(*(group for group in groups if group & axes))]
 
 
-def _covers(part: Shape, domain: Shape) -> bool:
+def _covers(part: PointSet, domain: PointSet) -> bool:
     (start, end), (low, high) = (shape._bounds[part.axes[0]] for shape in (part, domain))
-    return is_interval(part) and start <= low and high <= end
+    return part._is_interval and start <= low and high <= end

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.cells.charts import Chart
+from glt_jax._src.geometry.naming import Claim
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes.naming import Claim
-from glt_jax._src.geometry.shapes.shape import Columns, Face, Shape
+from glt_jax._src.geometry.sets import Columns, Face, PointSet, columns_of
 
 OUTSIDE = -1
 OFF_CENTRE = np.array(0.41421356)  # Where to probe: symmetric shapes touch at their middles.
@@ -31,7 +31,7 @@ class Facet(NamedTuple):
     claims: frozenset[Claim] = frozenset()
 
 
-class Space(Protocol):
+class Decomposition(Protocol):
     """A factor, or a section of it, cut into cells and facets.
 
     Attributes:
@@ -54,13 +54,15 @@ class Space(Protocol):
         """These facets, with normals from `inner` to `outer`. Only points need several charts."""
 
 
-class Factor:
+class ShapeFactor:
     """A shape, and the parts of materials that cut it. A label numbers a set of those parts.
 
     A part is None if its material does not depend on these axes.
     """
 
-    def __init__(self, shape: Shape, axes: tuple[str, ...], parts: Sequence[Shape | None]) -> None:
+    def __init__(
+        self, shape: PointSet, axes: tuple[str, ...], parts: Sequence[PointSet | None]
+    ) -> None:
         self.shape, self.axes, self.parts = shape, axes, parts
         cutting = [leaf for part in parts if part is not None for leaf in part._leaves()]
         self.leaves = [*shape._leaves(), *cutting]
@@ -80,26 +82,24 @@ class Factor:
         return labels
 
 
-class Frame:
+class SectionFrame:
     """A factor at fixed coordinates. Its free axes are scaled to about (0, 1), whatever the units.
 
     Attributes:
         tolerance: Scaled gaps below it count as closed.
     """
 
-    def __init__(self, factor: Factor, fixed: Fixed) -> None:
+    def __init__(self, factor: ShapeFactor, fixed: Fixed) -> None:
         self.factor, self.fixed = factor, fixed
         self.free = tuple(axis for axis in factor.axes if axis not in fixed)
         self.columns = [factor.axes.index(axis) for axis in self.free]
-        bounds = np.array([factor.shape._bounds[axis] for axis in self.free]).reshape(-1, 2)
-        self.lower, self.upper = bounds.T
+        self.lower, self.upper = factor.shape._corners(self.free)
         self.size = self.upper - self.lower
         self.tolerance = 1e-8 + 1e-14 * np.max(np.abs(self.lower) / self.size, initial=0)
 
     def named(self, x: Float[np.ndarray, "n free"]) -> Columns:
         """Physical free coordinates by axis, with the fixed ones."""
-        fixed = {axis: np.full(len(x), value) for axis, value in self.fixed.items()}
-        return fixed | dict(zip(self.free, x.T, strict=True))
+        return columns_of(self.free, self.fixed, x)
 
     def labels(self, x: Float[np.ndarray, "n free"]) -> Int[np.ndarray, " n"]:
         """At physical free coordinates."""

@@ -7,13 +7,13 @@ from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import between, like, namespace
 from glt_jax._src.geometry.cells.charts import Chart, Position, Ruler, Sample, Spot, floored, pick
-from glt_jax._src.geometry.cells.frames import OFF_CENTRE, OUTSIDE, Facet, Frame, totals
+from glt_jax._src.geometry.cells.frames import OFF_CENTRE, OUTSIDE, Facet, SectionFrame, totals
 
 
-class Place:
+class FixedPoint:
     """A factor with all its axes fixed."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: SectionFrame) -> None:
         (label,) = frame.labels(np.zeros((1, 0))).tolist()
         self._spot = Spot(np.zeros(0), np.zeros(len(frame.factor.axes)), label)
         self.volumes = {} if label == OUTSIDE else {label: 1.0}
@@ -28,9 +28,13 @@ class Place:
 
 
 class Line:
-    """The intervals between the points where the leaves meet a line."""
+    """The intervals between the points where the leaves meet a line.
 
-    def __init__(self, frame: Frame) -> None:
+    Attributes:
+        spots: The ends of the intervals in order, each with its facet.
+    """
+
+    def __init__(self, frame: SectionFrame) -> None:
         (axis,), self._dim = frame.free, len(frame.factor.axes)
         met = [
             (at, number, face)
@@ -45,10 +49,10 @@ class Line:
         kept, signs, facets = frame.classify(leaves, faces, twins, probes)
         normals = frame.normals(x[kept, None], leaves[kept], faces[kept], signs[:, None])
         order = np.argsort(x[kept])
-        self._spots = [
+        self.spots = [
             (facets[i], Spot(x[kept[i], None], normals[i], facets[i].inner)) for i in order
         ]
-        self.facets = totals([facet for facet, _ in self._spots], np.ones(len(kept)))
+        self.facets = totals([facet for facet, _ in self.spots], np.ones(len(kept)))
 
         marks = x[kept][order]
         self._ends = np.c_[marks[:-1], marks[1:]]
@@ -62,7 +66,7 @@ class Line:
         return Intervals(self._ends[chosen], self._labels[chosen], self._dim)
 
     def surface(self, facets: Collection[Facet]) -> list[Chart]:
-        return [spot for facet, spot in self._spots if facet in facets]
+        return [spot for facet, spot in self.spots if facet in facets]
 
 
 class Intervals(Chart):

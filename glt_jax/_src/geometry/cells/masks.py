@@ -2,12 +2,11 @@
 
 import functools
 import math
-from collections.abc import Callable
 
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Float
 
-from glt_jax._src.geometry.arrays import Numbers, batched, between, namespace, switch_point
+from glt_jax._src.geometry.arrays import Numbers, between, switch_point
 from glt_jax._src.geometry.cells.charts import (
     end_heavy,
     gauss,
@@ -15,26 +14,17 @@ from glt_jax._src.geometry.cells.charts import (
     require_points,
     tensor_indices,
 )
-from glt_jax._src.geometry.cells.products import ProductRegion
+from glt_jax._src.geometry.cells.products import ProductRegion, Selects
 from glt_jax._src.geometry.regions import Collocation
-
-Selection = Callable[[Float[Array, " dim"], Float[Array, " dim"]], Bool[Array, ""]]
-"""Of a point and its normal."""
 
 _GRID = np.linspace(0, 1, 257)
 _MAX_PIECES = 256  # Of all rulers together. With more, as in a table, a plain mask must do.
 
 
-def selecting(selection: Selection) -> Callable[[Collocation], Numbers]:
-    """The selection, for any number of points."""
-    selects = batched(lambda row: selection(*row.reshape(2, -1)))
-    return lambda placed: selects(namespace(placed.x).hstack([placed.x, placed.normals]))
-
-
 class Masked:
     """A region whose points have no weight where the selection is false."""
 
-    def __init__(self, region: ProductRegion, selects: Callable[[Collocation], Numbers]) -> None:
+    def __init__(self, region: ProductRegion, selects: Selects) -> None:
         self.axes = region.axes
         self._region = region
         self._selects = selects

@@ -11,18 +11,18 @@ from glt_jax._src.geometry.arrays import between, like, namespace, pairs_within
 from glt_jax._src.geometry.cells import trapezoids
 from glt_jax._src.geometry.cells.charts import (
     Chart,
+    PointTable,
     Position,
     Ruler,
     Sample,
-    Table,
     effort_of,
     gauss,
     kronecker,
     pick,
 )
-from glt_jax._src.geometry.cells.frames import OFF_CENTRE, Facet, Frame, totals
-from glt_jax._src.geometry.shapes import arcs, crossings
-from glt_jax._src.geometry.shapes.shape import Leaf
+from glt_jax._src.geometry.cells.frames import OFF_CENTRE, Facet, SectionFrame, totals
+from glt_jax._src.geometry.curves import arcs, crossings
+from glt_jax._src.geometry.sets import Leaf
 
 _TABLE = 2**13
 
@@ -31,10 +31,11 @@ class Plane:
     """The edges that part two labels, and the trapezoids between them.
 
     Attributes:
+        net: The edges, in scaled coordinates.
         edge_facets: The facet of each edge.
     """
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: SectionFrame) -> None:
         self._frame = frame
         net, leaves, faces = _split_curves(frame)
         points, tangents = arcs.evaluate(net, OFF_CENTRE)
@@ -42,19 +43,19 @@ class Plane:
         probes = frame.lower + frame.size * np.stack([points - step, points + step])
         twins = _twins(net, frame.tolerance)
         kept, self._signs, self.edge_facets = frame.classify(leaves, faces, twins, probes)
-        self._net, self._leaves, self._faces = net[kept], leaves[kept], faces[kept]
+        self.net, self._leaves, self._faces = net[kept], leaves[kept], faces[kept]
         nodes, weights = gauss(6)
-        speeds = np.linalg.norm(arcs.evaluate(self._net[:, None], nodes)[1] * frame.size, axis=2)
+        speeds = np.linalg.norm(arcs.evaluate(self.net[:, None], nodes)[1] * frame.size, axis=2)
         self._lengths = speeds @ weights
         self.facets = totals(self.edge_facets, self._lengths)
-        low, high = arcs.corners(self._net)
+        low, high = arcs.corners(self.net)
         extent = np.stack([low.min(axis=0, initial=1), high.max(axis=0, initial=0)])
         extent = np.where(np.abs(extent - extent.round()) < 1e-14, extent.round(), extent)
         self.lower, self.upper = between(frame.lower, frame.upper, extent)
 
     @functools.cached_property
     def _cells(self) -> tuple[trapezoids.Cells, Ruler]:
-        cells = trapezoids.decompose(self._net, self._frame)
+        cells = trapezoids.decompose(self.net, self._frame)
         return cells, trapezoids.strips(cells)
 
     @functools.cached_property
@@ -71,11 +72,11 @@ class Plane:
         chain = self.chain(facets)
         if not self._frame.fixed:
             return [chain]
-        return [Table(chain.spread(kronecker(_TABLE, 1)), 1, chain.rule)]
+        return [PointTable(chain.spread(kronecker(_TABLE, 1)), 1, chain.rule)]
 
     def pattern(self, leaf: int) -> tuple[int, int]:
         """How many ends of a leaf's edges meet no other of its own, and how many are straight."""
-        net = self._net[self._leaves == leaf]
+        net = self.net[self._leaves == leaf]
         ends = np.floor(np.concatenate(arcs.ends(net)) * 1e7 + OFF_CENTRE)
         _, counts = np.unique(ends, axis=0, return_counts=True)
         return int((counts % 2).sum()), int(arcs.is_straight(net).sum())
@@ -90,7 +91,7 @@ class Chain(Chart):
     """Edges of a plane, end to end."""
 
     def __init__(self, plane: Plane, chosen: Bool[np.ndarray, " edges"]) -> None:
-        self._frame, self._net, self._signs = plane._frame, plane._net[chosen], plane._signs[chosen]
+        self._frame, self._net, self._signs = plane._frame, plane.net[chosen], plane._signs[chosen]
         self._leaves, self._faces = plane._leaves[chosen], plane._faces[chosen]
         self._labels = np.array([facet.inner for facet in plane.edge_facets])[chosen]
         effort = effort_of(arcs.is_straight(self._net), np.ptp(arcs.corners(self._net), 0).max(1))
@@ -113,7 +114,9 @@ class Chain(Chart):
         return Sample(x, speed * float(frame.size.max()), normals, pick(self._labels, edge))
 
 
-def _split_curves(frame: Frame) -> tuple[arcs.Net, Int[np.ndarray, " n"], Int[np.ndarray, " n"]]:
+def _split_curves(
+    frame: SectionFrame,
+) -> tuple[arcs.Net, Int[np.ndarray, " n"], Int[np.ndarray, " n"]]:
     """The leaves' curves in scaled coordinates, split where they meet, with leaf and face."""
     nets, numbers = zip(*(_curves(leaf, frame) for leaf in frame.factor.leaves), strict=True)
     net = arcs.joined([arcs.rescaled(net, frame.lower, frame.size) for net in nets])
@@ -135,7 +138,7 @@ def _split_curves(frame: Frame) -> tuple[arcs.Net, Int[np.ndarray, " n"], Int[np
     return net[lasting], leaves[curve[lasting]], faces[curve[lasting]]
 
 
-def _curves(leaf: Leaf, frame: Frame) -> tuple[arcs.Net, Int[np.ndarray, " n"]]:
+def _curves(leaf: Leaf, frame: SectionFrame) -> tuple[arcs.Net, Int[np.ndarray, " n"]]:
     """A leaf that lacks one of the plane's axes gives lines along that axis."""
     shared = [axis for axis in frame.free if axis in leaf.primitive.axes]
     if len(shared) == 2:

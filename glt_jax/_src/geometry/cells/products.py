@@ -14,6 +14,9 @@ from glt_jax._src.geometry.arrays import Numbers, like, namespace
 from glt_jax._src.geometry.cells.charts import Chart, Ruler, Sample, pick, tensor_indices
 from glt_jax._src.geometry.regions import Collocation, Fixed
 
+Selects = Callable[[Collocation], Numbers]
+"""Which of the points are selected, in NumPy or in JAX."""
+
 
 class Part(NamedTuple):
     """A chart, the axes of its factor, and whether it is on that factor's boundary."""
@@ -39,7 +42,7 @@ class ProductRegion:
     fixed: Fixed
     materials: Int[np.ndarray, "..."]
     rulers: Sequence[Ruler]
-    selection: Callable[[Collocation], np.ndarray] | None = None
+    selection: Selects | None = None
 
     @functools.cached_property
     def _coordinates(self) -> list[int | None]:

@@ -7,23 +7,23 @@ sections across axis k. No term is singular, and a face that one stack misses is
 
 import functools
 import itertools
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.geometry.arrays import between
+from glt_jax._src.geometry.arrays import between, like, namespace
 from glt_jax._src.geometry.cells.charts import (
     Chart,
+    PointTable,
+    Position,
     Sample,
-    Table,
     concatenated,
     end_heavy,
     kronecker,
     require_points,
 )
-from glt_jax._src.geometry.cells.flats import Flat
-from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Frame, Key, totals
+from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Key, SectionFrame, totals
 from glt_jax._src.geometry.cells.plane import Plane
 
 _SECTIONS = 48  # Across each axis, for placing points.
@@ -33,10 +33,23 @@ _MAX_EVENTS = 32  # Along an axis, which are found by bisection.
 _PANELS = 8
 
 
+class Flat(Chart):
+    """A flat end of a solid: the chart of its section at `level` along the free axis `axis`."""
+
+    def __init__(self, section: Chart, axis: int, level: float, normal: Float[np.ndarray, " dim"]):
+        self._section, self._axis, self._level, self._normal = section, axis, level, normal
+        self.rulers = section.rulers
+
+    def at(self, positions: Sequence[Position]) -> Sample:
+        x, weights, normals, labels = self._section.at(positions)
+        x = namespace(x).insert(x, self._axis, self._level, axis=1)
+        return Sample(x, weights, normals + like(x, self._normal), labels)
+
+
 class Solid:
     """Stacks of sections across each axis, with Gauss's rule between changes of their topology."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: SectionFrame) -> None:
         self._frame = frame
         self._planes: dict[tuple[int, float], Plane] = {}
         self._spans = [self._find_spans(axis) for axis in range(3)]
@@ -55,7 +68,7 @@ class Solid:
         simplest = min(range(3), key=lambda axis: len(self._spans[axis]))
         table = concatenated([self._stack(axis, chart, _VOLUME_POINTS) for axis in range(3)])
         table = table._replace(weights=table.weights / 3)
-        return Table(table, 3, lambda order: self._stack(simplest, chart, order, exact=True))
+        return PointTable(table, 3, lambda order: self._stack(simplest, chart, order, exact=True))
 
     def surface(self, facets: Collection[Facet]) -> list[Chart]:
         def chart(plane: Plane) -> Chart | None:
@@ -70,7 +83,9 @@ class Solid:
                 samples.append(sample._replace(weights=sample.weights * share))
             return concatenated(samples)
 
-        return [self._flat_end(facets) or Table(stacks(_SURFACE_POINTS, exact=False), 2, stacks)]
+        return [
+            self._flat_end(facets) or PointTable(stacks(_SURFACE_POINTS, exact=False), 2, stacks)
+        ]
 
     def _flat_end(self, facets: Collection[Facet]) -> Flat | None:
         """The chart of these facets, if they are all that lies flat at one end of an axis."""
@@ -90,7 +105,7 @@ class Solid:
     def _plane(self, axis: int, level: float) -> Plane:
         if (axis, level) not in self._planes:
             fixed = {**self._frame.fixed, self._frame.free[axis]: level}
-            self._planes[axis, level] = Plane(Frame(self._frame.factor, fixed))
+            self._planes[axis, level] = Plane(SectionFrame(self._frame.factor, fixed))
         return self._planes[axis, level]
 
     def _stack(

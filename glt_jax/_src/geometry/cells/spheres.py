@@ -7,37 +7,40 @@ import numpy as np
 
 from glt_jax._src.geometry.arrays import like, namespace
 from glt_jax._src.geometry.cells.charts import Chart, Position, Ruler, Sample
-from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Frame
-from glt_jax._src.geometry.shapes.ball import Ball
+from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, SectionFrame
+from glt_jax._src.geometry.sets import Sphere
 
 _MARKS = np.linspace(0, 1, 65)
 
 
-class Round:
+class BallCells:
     """The space of a factor whose only leaf is a ball."""
 
-    def __init__(self, frame: Frame, ball: Ball) -> None:
-        self._frame, self._ball = frame, ball
-        radius, dim = ball._radius_at(frame.fixed), len(frame.free)
-        centre = np.array([ball._centre[axis] for axis in frame.free])
+    def __init__(self, frame: SectionFrame, sphere: Sphere) -> None:
+        self._frame = frame
+        self._sphere = sphere
+        radius, dim = sphere.radius_at(frame.fixed), len(frame.free)
+        centre = np.array([sphere.centre[axis] for axis in frame.free])
         self.lower, self.upper = centre - radius, centre + radius
         volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1) * radius**dim
-        facet = Facet(0, ball._face(0), 0, OUTSIDE, *frame.factor.leaves[0].naming(ball._face(0)))
+        (leaf,) = frame.factor.leaves
+        face = leaf.primitive._face(0)
+        facet = Facet(0, face, 0, OUTSIDE, *leaf.naming(face))
         self.volumes = {0: volume} if radius else {}
         self.facets = {facet: dim * volume / radius} if radius else {}
 
     def volume(self, labels: Collection[int]) -> Chart:
-        return Spherical(self._frame, self._ball, solid=True)
+        return Spherical(self._frame, self._sphere, solid=True)
 
     def surface(self, facets: Collection[Facet]) -> list[Chart]:
-        return [Spherical(self._frame, self._ball, solid=False)]
+        return [Spherical(self._frame, self._sphere, solid=False)]
 
 
 class Spherical(Chart):
     """The radius if `solid`, then the polar angles, then the azimuth."""
 
-    def __init__(self, frame: Frame, ball: Ball, solid: bool) -> None:
-        self._frame, self._ball, self._solid = frame, ball, solid
+    def __init__(self, frame: SectionFrame, sphere: Sphere, solid: bool) -> None:
+        self._frame, self._sphere, self._solid = frame, sphere, solid
         dim, middles = len(frame.free), (_MARKS[:-1] + _MARKS[1:]) / 2
         densities = [np.sin(np.pi * middles) ** power for power in range(dim - 2, 0, -1)]
         if solid:
@@ -48,9 +51,9 @@ class Spherical(Chart):
         self.rulers = (*graded, halves)
 
     def at(self, positions: Sequence[Position]) -> Sample:
-        frame, ball = self._frame, self._ball
+        frame, sphere = self._frame, self._sphere
         *polar, azimuth = (position.fraction for position in positions)
-        xp, dim, full = namespace(azimuth), len(frame.free), float(ball._radius_at(frame.fixed))
+        xp, dim, full = namespace(azimuth), len(frame.free), float(sphere.radius_at(frame.fixed))
         radius = full * (polar.pop(0) if self._solid else xp.ones_like(azimuth))
         weights = 2 * np.pi * radius ** (dim - 1) * (full if self._solid else 1)
         offsets = []
@@ -59,8 +62,8 @@ class Spherical(Chart):
             offsets.append(radius * xp.cos(np.pi * fraction))
             radius, weights = radius * sine, weights * np.pi * sine**power
         offsets += [radius * xp.cos(2 * np.pi * azimuth), radius * xp.sin(2 * np.pi * azimuth)]
-        x = xp.stack(offsets, axis=1) + like(azimuth, [ball._centre[axis] for axis in frame.free])
-        away = {a: xp.full_like(azimuth, at - ball._centre[a]) for a, at in frame.fixed.items()}
+        x = xp.stack(offsets, axis=1) + like(azimuth, [sphere.centre[axis] for axis in frame.free])
+        away = {a: xp.full_like(azimuth, at - sphere.centre[a]) for a, at in frame.fixed.items()}
         away |= dict(zip(frame.free, offsets, strict=True))
-        normals = xp.stack([away[axis] for axis in frame.factor.axes], axis=1) / ball._radius
+        normals = xp.stack([away[axis] for axis in frame.factor.axes], axis=1) / sphere.radius
         return Sample(x, weights, normals * float(not self._solid), xp.zeros(len(x), np.int32))

@@ -17,8 +17,8 @@ from glt_jax._src.geometry.cells.charts import (
     gauss,
     pick,
 )
-from glt_jax._src.geometry.cells.frames import OFF_CENTRE, OUTSIDE, Frame
-from glt_jax._src.geometry.shapes import arcs
+from glt_jax._src.geometry.cells.frames import OFF_CENTRE, OUTSIDE, SectionFrame
+from glt_jax._src.geometry.curves import arcs
 
 _ORDER = 8
 _ACCURACY = 1e-8  # Of that order on a strip, so that twice the order reaches rounding.
@@ -41,7 +41,7 @@ class Cells(NamedTuple):
     labels: Int[np.ndarray, " n"]
 
 
-def decompose(net: arcs.Net, frame: Frame) -> Cells:
+def decompose(net: arcs.Net, frame: SectionFrame) -> Cells:
     """The trapezoids inside the frame's shape, between curves that meet only at their ends."""
     low, high = (corner[:, 0] for corner in arcs.corners(net))
     walls = np.unique(np.r_[low, high])
@@ -106,7 +106,7 @@ def strips(cells: Cells) -> Ruler:
 class Trapezoids(Chart):
     """Strips of cells. One coordinate runs along them all, and one from floor to ceiling."""
 
-    def __init__(self, frame: Frame, cells: Cells, ruler: Ruler, chosen: np.ndarray) -> None:
+    def __init__(self, frame: SectionFrame, cells: Cells, ruler: Ruler, chosen: np.ndarray) -> None:
         self._frame, self._cells = frame, cells
         cell = ruler.cell[chosen]
         shares = floored(ruler.size[chosen], cells.labels[cell])

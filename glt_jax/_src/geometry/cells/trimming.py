@@ -10,11 +10,11 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from glt_jax._src.common.calls import explained
-from glt_jax._src.geometry.arrays import switch_point
+from glt_jax._src.common.point import Point
+from glt_jax._src.geometry.arrays import Numbers, batched, switch_point
 from glt_jax._src.geometry.cells.charts import Ruler, kronecker
-from glt_jax._src.geometry.cells.masks import Masked, Selection, selecting
-from glt_jax._src.geometry.cells.products import ProductRegion
-from glt_jax._src.geometry.domain import Domain
+from glt_jax._src.geometry.cells.masks import Masked
+from glt_jax._src.geometry.cells.products import ProductRegion, Selects
 from glt_jax._src.geometry.regions import Collocation, Where
 
 _SEARCHES = 2**14, 2**19  # The second only if the first finds too little.
@@ -22,34 +22,35 @@ _ENOUGH = 64
 _GRID = np.linspace(0, 1, 2**12 + 1)
 
 
-def _selection_of(domain: Domain, where: Where) -> Selection:
-    """`where` as a function of the coordinates that conditions name."""
+def selection_of(where: Where | None, point: Callable[[Array], Point], dim: int) -> Selects | None:
+    """`where` for many points. `point` takes the coordinates that conditions name to its `p`."""
+    if where is None:
+        return None
 
-    def selection(in_box: Float[Array, " dim"], normal: Float[Array, " dim"]) -> Bool[Array, ""]:
-        selected = jnp.asarray(where(domain.point(domain.physical(in_box))))
+    def selection(in_box: Float[Array, " dim"]) -> Bool[Array, ""]:
+        selected = jnp.asarray(where(point(in_box)))
         if selected.shape or selected.dtype != bool:
             raise ValueError("it must return one boolean, as in lambda p: p.x > 0.5.")
         return selected
 
     with explained("where"), jax.enable_x64(True):
-        jax.eval_shape(selection, *np.zeros((2, len(domain.axes))))
-    return selection
+        jax.eval_shape(selection, np.zeros(dim))
+    selects = batched(selection)
+    return lambda placed: selects(placed.in_box)
 
 
 def trim(
     regions: Sequence[ProductRegion],
-    domain: Domain,
-    where: Where | None,
+    selection: Selects | None,
     part: str,
-    partly: Sequence[tuple[ProductRegion, Selection]] = (),
+    partly: Sequence[tuple[ProductRegion, Selects]] = (),
 ) -> list[ProductRegion | Masked]:
     """The selected parts of the regions, without those that have none.
 
     The regions in `partly` have a selection of their own, which must hold too.
     """
-    if where is None:
+    if selection is None:
         return [*regions, *(each for region, own in partly for each in narrowed([region], own))]
-    selection = _selection_of(domain, where)
     trimmed = narrowed(regions, selection)
     for region, own in partly:
         trimmed += narrowed([region], functools.partial(_both, own, selection))
@@ -61,16 +62,13 @@ def trim(
     return trimmed
 
 
-def narrowed(
-    regions: Sequence[ProductRegion], selection: Selection
-) -> list[ProductRegion | Masked]:
+def narrowed(regions: Sequence[ProductRegion], selection: Selects) -> list[ProductRegion | Masked]:
     """The parts of the regions in which the selection holds.
 
     A part is exact if it is a product of intervals of the unit coordinates, as any part of a
     curve is. Any other is boxed in, and its points outside the selection get no weight.
     """
-    selects = selecting(selection)
-    return list(filter(None, (_trim(region, selects) for region in regions)))
+    return list(filter(None, (_trim(region, selection) for region in regions)))
 
 
 def survey(region: ProductRegion) -> Collocation:
@@ -78,13 +76,11 @@ def survey(region: ProductRegion) -> Collocation:
     return region.along_rulers(kronecker(_SEARCHES[0], len(region.rulers)))
 
 
-def _both(first: Selection, second: Selection, x: Array, normal: Array) -> Bool[Array, ""]:
-    return first(x, normal) & second(x, normal)
+def _both(first: Selects, second: Selects, placed: Collocation) -> Numbers:
+    return first(placed) & second(placed)
 
 
-def _trim(
-    region: ProductRegion, selects: Callable[[Collocation], np.ndarray]
-) -> ProductRegion | Masked | None:
+def _trim(region: ProductRegion, selects: Selects) -> ProductRegion | Masked | None:
     def test(unit: np.ndarray) -> np.ndarray:
         return selects(region.along_rulers(unit))
 

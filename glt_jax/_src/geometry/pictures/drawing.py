@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from glt_jax._src.geometry.pictures import simplices, traces
-from glt_jax._src.geometry.shapes.combinations import is_interval, names_of, product
-from glt_jax._src.geometry.shapes.shape import Shape, place_label
+from glt_jax._src.geometry.sets import PointSet, names_of, place_label, product
 
 _FILL, _UNNAMED = ListedColormap(["0.92"]), "0.45"
 _MAX_PANELS, _MAX_NAMES = 6, 24
@@ -21,16 +20,16 @@ _LABEL_SIZE = 0.024, 0.011  # In matplotlib's projected coordinates.
 _COLOURS = [*(f"C{number}" for number in range(10)), *map(to_hex, colormaps["tab20b"].colors[::2])]  # type: ignore[attr-defined]
 
 
-def plot_shape(shape: Shape) -> Figure:
+def plot_shape(shape: PointSet) -> Figure:
     """A panel for each factor of a product. Intervals without names are only listed."""
     from matplotlib import pyplot
 
-    factors = shape._factors()
+    factors = list(shape._factors())
     if any(_is_named_beyond(factor) for factor in factors):
         factors = [shape]
-    elif all(map(is_interval, factors)):
+    elif all(factor._is_interval for factor in factors):
         factors = [product(factors[:2]), *factors[2:]]
-    is_drawn = [len(f.axes) > 1 or not is_interval(f) or bool(names_of(f)) for f in factors]
+    is_drawn = [len(f.axes) > 1 or not f._is_interval or bool(names_of(f)) for f in factors]
     drawn = [f for f, wanted in zip(factors, is_drawn, strict=True) if wanted][:_MAX_PANELS]
     drawn = drawn or factors
     colours = {
@@ -55,7 +54,7 @@ def plot_shape(shape: Shape) -> Figure:
     return figure
 
 
-def _is_named_beyond(factor: Shape) -> bool:
+def _is_named_beyond(factor: PointSet) -> bool:
     """Whether a `where` ties the factor's names to other axes."""
     selections = [selection for leaf in factor._leaves() for selection in leaf.renamed]
     return any(not set(each.predicate.axes) <= set(factor.axes) for each in selections)
@@ -69,11 +68,11 @@ def set_true_aspect(axes: Any, points: np.ndarray) -> bool:
     return possible
 
 
-def _panel(axes: Any, shape: Shape, colours: dict[str, str]) -> set[str]:
+def _panel(axes: Any, shape: PointSet, colours: dict[str, str]) -> set[str]:
     """Draws up to three axes of the shape, and returns the names that show."""
     shown = shape.axes[:3]
     fixed = simplices.typical_slice(shape, shape.axes[3:])
-    (size,) = np.diff(traces.bounds(shape, shown), axis=0)
+    (size,) = np.diff(shape._corners(shown), axis=0)
     if len(shown) == 1:
         trace = traces.on_line(shape, shown[0], fixed)
     elif len(shown) == 2:
@@ -102,13 +101,13 @@ def _panel(axes: Any, shape: Shape, colours: dict[str, str]) -> set[str]:
     return set(owned)
 
 
-def _intervals(axes: Any, shape: Shape, ends: np.ndarray, paint: list[str]) -> None:
+def _intervals(axes: Any, shape: PointSet, ends: np.ndarray, paint: list[str]) -> None:
     axes.hlines(np.zeros(len(ends) // 2), *ends.reshape(-1, 2).T, colors="0.8", linewidth=6)
     axes.scatter(ends.ravel(), np.zeros(len(ends)), c=paint, zorder=3)
     axes.set(yticks=[], box_aspect=0.25, xmargin=0.15)
 
 
-def _region(axes: Any, shape: Shape, chords: np.ndarray, paint: list[str]) -> None:
+def _region(axes: Any, shape: PointSet, chords: np.ndarray, paint: list[str]) -> None:
     points, cells = simplices.tessellate(shape, (0, 1), nodes=2)
     axes.tripcolor(*points.T, cells, np.zeros(len(cells)), cmap=_FILL, rasterized=True)
     axes.add_collection(LineCollection(list(chords), colors=paint, linewidth=2, capstyle="round"))
@@ -116,7 +115,7 @@ def _region(axes: Any, shape: Shape, chords: np.ndarray, paint: list[str]) -> No
     set_true_aspect(axes, points)
 
 
-def _solid(axes: Any, shape: Shape, chords: np.ndarray, paint: list[str]) -> None:
+def _solid(axes: Any, shape: PointSet, chords: np.ndarray, paint: list[str]) -> None:
     from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
     axes.add_collection3d(Line3DCollection(chords, colors=paint, linewidth=0.6, alpha=0.7))

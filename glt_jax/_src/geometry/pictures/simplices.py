@@ -8,11 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.geometry import boxes
-from glt_jax._src.geometry.domain import Domain, Mapped
 from glt_jax._src.geometry.pictures import traces
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes.shape import Shape
+from glt_jax._src.geometry.sets import PointSet
 
 SLICE_AT = 0.3  # Of every axis that is not shown. The middle is too often a zero.
 _FEWEST, _MOST = 3000, 25_000  # Points inside a curved section.
@@ -27,15 +25,11 @@ class Simplices(NamedTuple):
     cells: Int[np.ndarray, "cells corners"]
 
 
-def tessellate(domain: Domain, shown: Sequence[int], nodes: int, slices: int = 1) -> Simplices:
+def tessellate(domain: PointSet, shown: Sequence[int], nodes: int, slices: int = 1) -> Simplices:
     """Cells in up to three axes, boundary included, on `slices` values of each other axis.
 
-    A straight axis gets `nodes` points. On a `Mapped` domain, the axes are those of its box.
+    A straight axis gets `nodes` points.
     """
-    if isinstance(domain, Mapped):
-        points, cells = tessellate(domain.box, shown, nodes, slices)
-        low, high = traces.bounds(domain.box, domain.box.axes)
-        return Simplices(boxes.to_physical(domain, (points - low) / (high - low)), cells)
     names, factors = [domain.axes[axis] for axis in shown], domain._factors()
     parts = [_sliced(f, tuple(a for a in f.axes if a in names), nodes, slices) for f in factors]
     points, cells = functools.reduce(_product, parts)
@@ -48,22 +42,22 @@ def signed_volumes(points: Float[np.ndarray, "n k"], cells: np.ndarray) -> Float
     return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]])
 
 
-def typical_slice(shape: Shape, hidden: tuple[str, ...]) -> dict[str, float]:
+def typical_slice(shape: PointSet, hidden: tuple[str, ...]) -> dict[str, float]:
     """Values of these axes at which the section is not empty."""
-    low, high = traces.bounds(shape, shape.axes)
+    low, high = shape._corners(shape.axes)
     columns = [shape.axes.index(axis) for axis in hidden]
     for fraction in (SLICE_AT, 0.5, None) if hidden else ():
         unit = np.random.default_rng(0).random((2**12 if fraction else _MAX_CANDIDATES, len(low)))
         unit[:, columns] = fraction or unit[:, columns]
         points = low + unit * (high - low)
-        if (inside := traces.holds(shape, shape.axes, {}, points)).any():
+        if (inside := shape._holds_in(shape.axes, {}, points)).any():
             return dict(zip(hidden, points[inside.argmax(), columns].tolist(), strict=True))
     return {axis: sum(shape._bounds[axis]) / 2 for axis in hidden}
 
 
-def _sliced(shape: Shape, axes: tuple[str, ...], nodes: int, slices: int) -> Simplices:
+def _sliced(shape: PointSet, axes: tuple[str, ...], nodes: int, slices: int) -> Simplices:
     hidden = tuple(axis for axis in shape.axes if axis not in axes)
-    low, high = traces.bounds(shape, hidden)
+    low, high = shape._corners(hidden)
     grid = itertools.product(*np.linspace(low, high, slices).T)
     even = [dict(zip(hidden, values, strict=True)) for values in grid] if slices > 1 else []
     parts = [_section(shape, axes, fixed, nodes) for fixed in even]
@@ -74,7 +68,7 @@ def _sliced(shape: Shape, axes: tuple[str, ...], nodes: int, slices: int) -> Sim
     return Simplices(np.concatenate([part.points for part in parts]), np.concatenate(cells))
 
 
-def _section(shape: Shape, axes: tuple[str, ...], fixed: Fixed, nodes: int) -> Simplices:
+def _section(shape: PointSet, axes: tuple[str, ...], fixed: Fixed, nodes: int) -> Simplices:
     """With points in all the shape's axes."""
     if len(axes) > 1:
         points, cells = _curved(shape, axes, fixed, np.clip(nodes ** len(axes), _FEWEST, _MOST))
@@ -83,7 +77,7 @@ def _section(shape: Shape, axes: tuple[str, ...], fixed: Fixed, nodes: int) -> S
         points = np.linspace(ends[:, 0], ends[:, 1], nodes).T.reshape(-1, 1)
         cells = np.arange(len(points)).reshape(-1, nodes)[:, :-1].reshape(-1, 1) + np.arange(2)
     else:
-        points = np.zeros((int(traces.holds(shape, (), fixed, np.zeros((1, 0)))[0]), 0))
+        points = np.zeros((int(shape._holds_in((), fixed, np.zeros((1, 0)))[0]), 0))
         cells = np.zeros((len(points), 1), int)
     used, cells = np.unique(cells, return_inverse=True)
     whole = np.tile([fixed.get(axis, 0.0) for axis in shape.axes], (len(used), 1))
@@ -91,15 +85,15 @@ def _section(shape: Shape, axes: tuple[str, ...], fixed: Fixed, nodes: int) -> S
     return _drawn_in(shape, Simplices(whole, cells.reshape(-1, len(axes) + 1)))
 
 
-def _drawn_in(shape: Shape, mesh: Simplices) -> Simplices:
+def _drawn_in(shape: PointSet, mesh: Simplices) -> Simplices:
     """A traced boundary may miss by a hair. Such points move a hair into their cells."""
     points, cells = mesh
-    (missed,) = np.nonzero(~shape.contains(**dict(zip(shape.axes, points.T, strict=True))))
+    (missed,) = np.nonzero(~shape._reaches(points, np.zeros(len(shape.axes))))
     inward = np.zeros_like(points)
     np.add.at(inward, cells, points[cells].mean(axis=1, keepdims=True) - points[cells])
     for share in (1e-7, 1e-5, 1e-3):
         points[missed] += share * inward[missed]
-        missed = missed[~traces.holds(shape, shape.axes, {}, points[missed])]
+        missed = missed[~shape._holds_in(shape.axes, {}, points[missed])]
     return mesh
 
 
@@ -117,18 +111,18 @@ def _product(first: Simplices, second: Simplices) -> Simplices:
     return Simplices(np.c_[first.points[rows], second.points[columns]], np.concatenate(cells))
 
 
-def _curved(shape: Shape, axes: tuple[str, ...], fixed: Fixed, count: int) -> Simplices:
+def _curved(shape: PointSet, axes: tuple[str, ...], fixed: Fixed, count: int) -> Simplices:
     """Delaunay's cells between points on the boundary and inside, less those in holes."""
     from scipy.spatial import Delaunay
 
-    low, high = traces.bounds(shape, axes)
+    low, high = shape._corners(axes)
     dim, random = len(axes), np.random.default_rng(0)
     # Axes that differ by more than this are in different units.
     scale = np.maximum((high - low) / (high - low).min() / _MAX_ASPECT, 1)
     size = (high - low) / scale
 
     def inside(points: Float[np.ndarray, "n dim"]) -> np.ndarray:
-        return traces.holds(shape, axes, fixed, low + points * scale)
+        return shape._holds_in(axes, fixed, low + points * scale)
 
     filled = max(inside(size * random.random((2**12, dim))).mean(), count / _MAX_CANDIDATES)
     spacing = (filled * size.prod() / count) ** (1 / dim)

@@ -8,16 +8,17 @@ from jaxtyping import Float, Int
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.common.names import require_identifier
 from glt_jax._src.geometry.arrays import Numbers
+from glt_jax._src.geometry.curves.arcs import Net
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes.arcs import Net
-from glt_jax._src.geometry.shapes.shape import Columns, Face, Primitive, place_label
+from glt_jax._src.geometry.sets import Columns, Face, Primitive, Sphere, place_label
+from glt_jax._src.geometry.shapes.shape import Shape
 
 _SQUARE = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)])
 _QUARTERS = np.stack([_SQUARE[start : start + 3] for start in (0, 2, 4, 6)])
 _WEIGHTS = np.array([[1], [np.sqrt(0.5)], [1]])
 
 
-class Ball(Primitive):
+class Ball(Primitive, Shape):
     """The points within `radius` of a centre: a disc in two axes, and an interval in one.
 
     Args:
@@ -36,6 +37,7 @@ class Ball(Primitive):
             require_identifier("an axis", axis)
         self._centre = {a: finite_number(f"The centre's {a}", at) for a, at in centre.items()}
         self.axes = tuple(centre)
+        self._sphere: Sphere = Sphere(self._centre, self._radius)
         self._bounds = {a: (c - self._radius, c + self._radius) for a, c in self._centre.items()}
         if not all(low < high for low, high in self._bounds.values()):
             raise ValueError(f"{self!r} is empty: it needs a positive radius, above rounding.")
@@ -53,20 +55,13 @@ class Ball(Primitive):
         kind = "circle" if len(self.axes) == 2 else "sphere"
         return Face(f"the {kind} at {place_label(self.axes, self._centre.values())}")
 
-    def _radius_at(self, fixed: Fixed) -> float:
-        """Of the section, and zero if there is none."""
-        away = sum(
-            ((fixed[a] - c) / self._radius) ** 2 for a, c in self._centre.items() if a in fixed
-        )
-        return self._radius * np.sqrt(max(1 - away, 0))
-
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
-        radius = self._radius_at(fixed)
+        radius = self._sphere.radius_at(fixed)
         faces = np.arange(2 if radius else 0)
         return self._centre[axis] + radius * (2 * faces - 1), faces
 
     def _curves(self, axes: tuple[str, ...], fixed: Fixed) -> tuple[Net, Int[np.ndarray, " n"]]:
-        radius = self._radius_at(fixed)
+        radius = self._sphere.radius_at(fixed)
         points = np.array([self._centre[axis] for axis in axes]) + radius * _QUARTERS
         net = np.concatenate([points, np.ones((4, 3, 1))], axis=2)[: 4 if radius else 0] * _WEIGHTS
         return net, np.zeros(len(net), int)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from jaxtyping import Bool, Float
 
-from glt_jax._src.geometry.shapes import arcs
+from glt_jax._src.geometry.curves import arcs
 from glt_jax._src.geometry.shapes.outline import MAX_EDGES
 
 Points: TypeAlias = Float[np.ndarray, "n 2"]

@@ -9,20 +9,20 @@ import numpy as np
 
 from glt_jax._src.geometry.arrays import between
 from glt_jax._src.geometry.cells.charts import kronecker
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
 from glt_jax._src.geometry.shapes.ball import Ball
-from glt_jax._src.geometry.shapes.combinations import (
+from glt_jax._src.geometry.shapes.implicit import Implicit
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
+from glt_jax._src.geometry.shapes.outline import Outline, Polygon
+from glt_jax._src.geometry.shapes.shape import (
     Combination,
     Named,
     PartlyNamed,
     Product,
+    Shape,
     combine,
 )
-from glt_jax._src.geometry.shapes.curves import Curve
-from glt_jax._src.geometry.shapes.implicit import Implicit
-from glt_jax._src.geometry.shapes.mesh import Mesh
-from glt_jax._src.geometry.shapes.outline import Outline, Polygon
-from glt_jax._src.geometry.shapes.shape import Shape
 
 _LISTED = 256  # Edges. A shape with more is described by a digest.
 _PROBES = 32
@@ -88,7 +88,7 @@ def _details(shape: Shape) -> dict[str, Any]:
             return _digest(
                 "outline", shape, shape._net[..., :2] / shape._net[..., 2:], shape._curve_names
             )
-        case Mesh():
+        case TriangleMesh():
             return _digest("mesh", shape, shape._triangles, shape._face_names)
         case Implicit():
             values = np.nan_to_num(shape._values(shape._probes(_PROBES))).tolist()
@@ -110,7 +110,7 @@ def _picks(shape: PartlyNamed) -> str:
     """A digest of what the function says within and on the shape's box, for many normals."""
     dim = len(shape.axes)
     unit = kronecker(_PICKS, 2 * dim)
-    low, high = np.array([shape._bounds[axis] for axis in shape.axes]).T
+    low, high = shape._corners(shape.axes)
     x = between(low, high, (2 * unit[:, :dim] - 0.5).clip(0, 1))
     normals = 2 * unit[:, dim:] - 1
     normals[::2] *= np.abs(normals[::2]) == np.abs(normals[::2]).max(axis=1, keepdims=True)
@@ -125,10 +125,10 @@ def _combination(first: Shape, steps: Sequence[tuple[str, Shape]]) -> dict[str, 
 
 
 def _digest(
-    kind: str, shape: Outline | Mesh, points: np.ndarray, names: Sequence[str | None]
+    kind: str, shape: Outline | TriangleMesh, points: np.ndarray, names: Sequence[str | None]
 ) -> dict[str, Any]:
     """Of the points to seven digits of the extent, as the last ones differ between machines."""
-    low, high = np.array([shape._bounds[axis] for axis in shape.axes]).T
+    low, high = shape._corners(shape.axes)
     rounded = np.floor((points - low) / (high - low) * 2**23 + np.sqrt(0.2)).astype("<i8")
     digest = hashlib.sha256(rounded.tobytes() + repr(list(names)).encode()).hexdigest()
     ends = np.c_[low, high].tolist()

@@ -13,15 +13,17 @@ from glt_jax._src.common.calls import explained, require_signature
 from glt_jax._src.common.point import Point
 from glt_jax._src.geometry.arrays import Numbers, batched, between, namespace
 from glt_jax._src.geometry.cells.charts import kronecker
+from glt_jax._src.geometry.curves import arcs
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes import arcs, contours
-from glt_jax._src.geometry.shapes.shape import Columns, Face, Leaf, Primitive, place_label
+from glt_jax._src.geometry.sets import Columns, Face, Leaf, Primitive, place_label
+from glt_jax._src.geometry.shapes import contours
+from glt_jax._src.geometry.shapes.shape import Shape
 
 _LINE_GRID, _PLANE_GRID, _SOLID_GRID = 2**16, 1536, 128
 
 
-class Implicit(Primitive):
+class Implicit(Primitive, Shape):
     """The points of a box, of up to three axes, where `function(p)` is negative.
 
     The boundary is found on a grid, of 1,536 nodes a side in two axes and 128 in three, and is
@@ -129,7 +131,7 @@ class Implicit(Primitive):
         side = _PLANE_GRID if len(self.axes) == 2 else _SOLID_GRID
         grid = np.indices((side, side)).reshape(2, -1).T / (side - 1)
         inside = (self._values(self._embedded(axes, fixed, grid)) < 0).reshape(side, side)
-        low, high = np.array([self._bounds[axis] for axis in axes]).T
+        low, high = self._corners(axes)
         accuracy = 1e-10 + 1e-15 * np.max(np.abs(low) / (high - low))
         net = contours.trace(inside, functools.partial(self._zeros, axes, fixed), accuracy)
         net[..., :2] = between(low, high, net[..., :2])

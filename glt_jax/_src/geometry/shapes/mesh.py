@@ -6,15 +6,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import Numbers, like, namespace, pairs_within
+from glt_jax._src.geometry.curves import arcs
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes import arcs
-from glt_jax._src.geometry.shapes.shape import Columns, Face, Primitive, checked_name
+from glt_jax._src.geometry.sets import Columns, Face, Primitive, checked_name
+from glt_jax._src.geometry.shapes.shape import Shape
 
 MAX_TRIANGLES = 200_000
 _CHUNK = 2**12
 
 
-class Mesh(Primitive):
+class TriangleMesh(Primitive, Shape):
     """What a closed surface encloses. Its triangles may face either way.
 
     Args:

@@ -10,18 +10,12 @@ from jaxtyping import ArrayLike, Float, Int
 from glt_jax._src.common.constants import finite_constant, real_array
 from glt_jax._src.common.names import require_identifier
 from glt_jax._src.geometry.arrays import Numbers, like, namespace, pairs_within
+from glt_jax._src.geometry.curves import arcs, crossings
+from glt_jax._src.geometry.curves.arcs import Curve
+from glt_jax._src.geometry.naming import Selector
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes import arcs, crossings
-from glt_jax._src.geometry.shapes.curves import Curve
-from glt_jax._src.geometry.shapes.naming import Selector
-from glt_jax._src.geometry.shapes.shape import (
-    Columns,
-    Face,
-    Primitive,
-    Shape,
-    checked_name,
-    place_label,
-)
+from glt_jax._src.geometry.sets import Columns, Face, Primitive, checked_name, place_label
+from glt_jax._src.geometry.shapes.shape import Shape
 
 MAX_EDGES = 20_000
 MAX_DEGREE = 15
@@ -43,7 +37,7 @@ class CrossingError(ValueError):
         )
 
 
-class Outline(Primitive):
+class Outline(Primitive, Shape):
     """What lies within an odd number of the loops, each a sequence of curves, in any direction."""
 
     def __init__(

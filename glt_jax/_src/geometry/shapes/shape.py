@@ -1,45 +1,51 @@
-"""What all shapes share: set operations, names, and the primitives that bound them."""
+"""The algebra of shapes: boxes, and what set operations, products and names make of any shape.
 
+These classes share a file because every shape's methods return them.
+"""
+
+import dataclasses
 import functools
-import itertools
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+import operator
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from glt_jax._src.common.constants import real_array
-from glt_jax._src.common.names import unknown_name
-from glt_jax._src.common.point import Point, make_point
+from glt_jax._src.common.constants import finite_number, real_array
+from glt_jax._src.common.names import require_identifier, unknown_name
+from glt_jax._src.common.point import Point
 from glt_jax._src.geometry.arrays import Numbers
+from glt_jax._src.geometry.cells.assembly import shape_geometry
+from glt_jax._src.geometry.naming import Claim, Predicate, Selection, Selector
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.shapes.arcs import Net
-from glt_jax._src.geometry.shapes.naming import Claim, Selection, Selector
+from glt_jax._src.geometry.sets import (
+    Columns,
+    Face,
+    Leaf,
+    PointSet,
+    Primitive,
+    checked_name,
+    named_point,
+    names_of,
+    product,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from glt_jax._src.geometry.domain import Box
-
-Columns: TypeAlias = Mapping[str, Numbers]
-"""Points, as equally long 1-D arrays of coordinates by axis."""
-Bounds: TypeAlias = dict[str, tuple[float, float]]
+_OPERATIONS = {"-": lambda a, b: a & ~b, "|": operator.or_, "&": operator.and_}
 
 
-class Shape:
+class Shape(PointSet):
     """A set of points. Shapes combine by `a - b`, `a | b`, `a & b` and `a * b`."""
-
-    axes: tuple[str, ...]
-    _bounds: Bounds  # Around the shape, but not always tightly.
 
     @functools.cached_property
     def box(self) -> "Box":
         """The smallest box around the shape."""
-        from glt_jax._src.geometry import domain, layout
-
-        geometry = layout.geometry_of(self)
+        geometry = shape_geometry(self, ())
         ends = zip(geometry.lower, geometry.upper, strict=True)
-        return domain.Box(**dict(zip(self.axes, ends, strict=True)))
+        return Box(**dict(zip(self.axes, ends, strict=True)))
 
     def point(self, coordinates: Float[ArrayLike, " dim"]) -> Point:
         """The named tuple with these coordinates."""
@@ -61,8 +67,6 @@ class Shape:
         >>> glt.Box(x=(0, 2), y=(0, 1)) - glt.Ball(0.1, x=1, y=0.5).named("hole")
         Box(x=(0.0, 2.0), y=(0.0, 1.0)) - Ball(0.1, x=1.0, y=0.5).named('hole')
         """
-        from glt_jax._src.geometry.shapes.combinations import Named, PartlyNamed
-
         if len(names) != 1:
             raise ValueError(
                 f"This shape takes one name, but got {len(names)}. Only a Polygon takes one for "
@@ -77,9 +81,11 @@ class Shape:
         >>> glt.Ball(1, x=0, y=0).contains(x=[0, 1, 2], y=0)
         array([ True,  True, False])
         """
-        if unknown := [name for name in coordinates if name not in self.axes]:
+        unknown = [name for name in coordinates if name not in self.axes]
+        if unknown:
             raise unknown_name("axis", unknown[0], self.axes)
-        if missing := [axis for axis in self.axes if axis not in coordinates]:
+        missing = [axis for axis in self.axes if axis not in coordinates]
+        if missing:
             raise ValueError(f"contains needs every axis, but lacks {', '.join(missing)}.")
         columns = np.broadcast_arrays(*(real_array(a, coordinates[a]) for a in self.axes))
         points = np.stack([column.ravel() for column in columns], axis=1)
@@ -87,189 +93,275 @@ class Shape:
 
     def plot(self) -> "Figure":
         """A figure of the shape, with the names of the parts of its boundary."""
-        from glt_jax._src.geometry.pictures import drawing
+        from glt_jax._src.geometry.pictures import drawing  # Matplotlib is slow to import.
 
         return drawing.plot_shape(self)
 
     def __sub__(self, other: "Shape") -> "Shape":
-        return self._combined("-", other)
+        return combine(self, "-", other)
 
     def __or__(self, other: "Shape") -> "Shape":
-        return self._combined("|", other)
+        return combine(self, "|", other)
 
     def __and__(self, other: "Shape") -> "Shape":
-        return self._combined("&", other)
+        return combine(self, "&", other)
 
     def __mul__(self, other: "Shape") -> "Shape":
-        return self._combined("*", other)
+        return combine(self, "*", other)
 
-    def _combined(self, operator: str, other: "Shape") -> "Shape":
-        from glt_jax._src.geometry.shapes.combinations import combine
-
-        return combine(self, operator, other)
-
-    def _holds(self, x: Columns) -> Numbers:
-        """Which points are inside, in NumPy or JAX. On the boundary it may say either."""
-        raise NotImplementedError
-
-    def _leaves(self) -> list["Leaf"]:
-        """The primitives whose boundaries make up this one's."""
-        raise NotImplementedError
-
-    def _factors(self) -> list["Shape"]:
-        """Shapes of as few axes as can be, whose product is this one."""
+    def _factors(self) -> Sequence["Shape"]:
         return [self]
 
-    def _reaches(
-        self, points: Float[np.ndarray, "n dim"], slack: Float[np.ndarray, " dim"]
-    ) -> Bool[np.ndarray, " n"]:
-        """Which points are within about `slack`, or rounding, of the shape's interior."""
-        low, high = np.array([self._bounds[axis] for axis in self.axes]).T
-        slack = np.maximum(slack, rounding := 1e-12 * (high - low) + 1e-15 * np.abs(low))
-        # A long step would pass right through a thin wall, or a cusp.
-        lengths = np.unique(np.maximum(np.outer([1e-7, 1e-3, 3e-2, 1], slack), rounding), axis=0)
-        reached = np.isfinite(points).all(axis=1)
-        for factor in self._factors():
-            own = [self.axes.index(axis) for axis in factor.axes]
-            (pending,) = np.nonzero(reached)
-            for step in np.concatenate(steps(len(own)) * lengths[:, None, own]):
-                if not len(pending):
-                    break
-                moved = (points[pending][:, own] + step).T
-                pending = pending[~factor._holds(dict(zip(factor.axes, moved, strict=True)))]
-            for leaf in factor._leaves():
-                pending = pending[~_at_tip(factor, leaf, points[pending][:, own], slack[own])]
-            reached[pending] = False
-        return reached
+    def _times(self, others: Sequence[Any]) -> "Shape":
+        return Product([self, *others])
 
 
-class Face(NamedTuple):
-    """A smooth part of a primitive's boundary.
+@dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
+class Box(Primitive, Shape):
+    """Named intervals, as in `Box(x=(-1, 1), t=(0, 1))`.
 
-    Attributes:
-        label: For messages.
-        name: If the primitive gives it one.
-        flat: The axis that it is square to, and its coordinate there.
-        component: Which of the primitive's separate boundaries it is part of.
-        numbered: The name that its number gives it, unless the user has that for another part.
+    An axis with no condition, a parameter say, is just another input of the solution.
+
+    Example:
+        >>> glt.Box(x=(-1, 1), t=(0, 1)).axes
+        ('x', 't')
     """
 
-    label: str
-    name: str | None = None
-    flat: tuple[str, float] | None = None
-    component: int = 0
-    numbered: str | None = None
+    axes: tuple[str, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
 
-    @classmethod
-    def square_to(cls, axis: str, coordinate: float) -> "Face":
-        """The end of an interval."""
-        return cls(f"the side {place_label((axis,), [coordinate])}", flat=(axis, coordinate))
+    def __init__(self, /, *unnamed: Any, **axes: tuple[float, float]) -> None:
+        if unnamed or not axes:
+            raise ValueError("A Box needs named intervals, as in Box(x=(-1, 1), t=(0, 1)).")
+        lower, upper = zip(*(_interval(name, ends) for name, ends in axes.items()), strict=True)
+        object.__setattr__(self, "axes", tuple(axes))
+        object.__setattr__(self, "lower", lower)
+        object.__setattr__(self, "upper", upper)
+        bounds = dict(zip(axes, zip(lower, upper, strict=True), strict=True))
+        object.__setattr__(self, "_bounds", bounds)
 
+    def __repr__(self) -> str:
+        intervals = zip(self.axes, self.lower, self.upper, strict=True)
+        return f"Box({', '.join(f'{name}=({low}, {high})' for name, low, high in intervals)})"
 
-class Primitive(Shape):
-    """A shape that knows its own boundary, as numbered faces."""
+    @property
+    def box(self) -> "Box":
+        """The box whose axes the conditions name: this one."""
+        return self
 
-    _names: tuple[str, ...] = ()  # Of single faces.
-    _numbered: tuple[str, ...] = ()  # The names that numbers give its faces.
-    _abuts = False  # Whether its curves may end on each other, where its parts touch.
-    _traced = False  # Whether its curves are fitted, so that their number means nothing.
-    _source = ""  # For its repr: the unit that its file declares.
+    @property
+    def _is_interval(self) -> bool:
+        return len(self.axes) == 1
 
-    def _leaves(self) -> list["Leaf"]:
-        return [Leaf(self, frozenset(), ())]
+    def _holds(self, x: Columns) -> Numbers:
+        within = ((low <= x[a]) & (x[a] <= high) for a, (low, high) in self._bounds.items())
+        return functools.reduce(operator.and_, within)
+
+    def _factors(self) -> list[Shape]:
+        return [Box(**{axis: ends}) for axis, ends in self._bounds.items()]
+
+    def _leaves(self) -> list[Leaf]:
+        """A box is bounded by its intervals, so only those answer as primitives."""
+        return [Leaf(Box(**{a: ends}), frozenset(), (self,)) for a, ends in self._bounds.items()]
 
     def _face(self, number: int) -> Face:
-        raise NotImplementedError
+        return Face.square_to(self.axes[0], (self.lower + self.upper)[number])
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
-        """Where a line along the axis meets the boundary, and on which faces."""
-        raise NotImplementedError
+        return np.array(self._bounds[axis]), np.arange(2)
 
-    def _curves(self, axes: tuple[str, ...], fixed: Fixed) -> tuple[Net, Int[np.ndarray, " n"]]:
-        """The monotone curves in which a plane of two axes meets the boundary, and their faces."""
-        raise NotImplementedError
-
-    def _normals(self, x: Columns, faces: Int[np.ndarray, " n"]) -> Float[np.ndarray, "n dim"]:
-        """Vectors across the boundary at points of these faces, of any length and sign."""
-        raise NotImplementedError
-
-    def _levels(self, axis: str, /, **fixed: float) -> Float[np.ndarray, " n"]:
-        """The coordinates at which the sections across the axis do not change smoothly."""
-        return np.array(self._bounds[axis])
-
-    def _tips(self) -> tuple[Float[np.ndarray, "n dim"], Float[np.ndarray, "n dim"]] | None:
-        """Corners that may be sharp, and for each a point that lies into its angle."""
-        return None
+    def _normals(self, x: Columns, faces: Int[np.ndarray, " n"]) -> Float[np.ndarray, "n 1"]:
+        return np.ones((len(faces), 1))
 
 
-class Leaf(NamedTuple):
-    """A primitive within a shape.
+class Named(Shape):
+    """A shape whose whole boundary has a name."""
 
-    Attributes:
-        names: Those of all its boundary.
-        owners: The products that it is a factor of.
-        claims: The names that hold on a part of it.
-        renamed: The parts that were named anew, on which its faces' own names do not hold.
-    """
+    def __init__(self, shape: Shape, name: str) -> None:
+        self._shape, self._name = shape, name
+        self.axes, self._bounds = shape.axes, shape._bounds
 
-    primitive: Primitive
-    names: frozenset[str]
-    owners: tuple[Shape, ...]
-    claims: tuple[Claim, ...] = ()
-    renamed: tuple[Selection, ...] = ()
+    def __repr__(self) -> str:
+        return f"{_operand(self._shape)}.named({self._name!r})"
 
-    def naming(self, face: Face) -> tuple[frozenset[str], frozenset[Claim]]:
-        """The names of all of one face, and those that may hold on it."""
-        names, claims = set(self.names), set(self.claims)
-        if face.name is not None and self.renamed:
-            claims.add(Claim(face.name, None, self.renamed))
-        elif face.name is not None:
-            names.add(face.name)
-        if face.numbered is not None:
-            claims.add(Claim(face.numbered, None, self.renamed, is_number=True))
-        return frozenset(names), frozenset(claims)
+    @property
+    def _is_interval(self) -> bool:
+        return self._shape._is_interval
+
+    def _holds(self, x: Columns) -> Numbers:
+        return self._shape._holds(x)
+
+    def _leaves(self) -> list[Leaf]:
+        return [leaf._replace(names=leaf.names | {self._name}) for leaf in self._shape._leaves()]
+
+    def _factors(self) -> list[Shape]:
+        return [Named(factor, self._name) for factor in self._shape._factors()]
 
 
-def named_point(axes: tuple[str, ...], coordinates: Any) -> Point:
-    """The named tuple with one coordinate for each axis."""
-    if len(coordinates) != len(axes):
+class PartlyNamed(Named):
+    """A shape with a new name for the part of its boundary that a function picks."""
+
+    def __init__(self, shape: Shape, name: str, where: Selector | Predicate) -> None:
+        super().__init__(shape, name)
+        self._predicate = where if isinstance(where, Predicate) else Predicate(where, shape.axes)
+
+    def __repr__(self) -> str:
+        return f"{_operand(self._shape)}.named({self._name!r}, where=...)"
+
+    def _leaves(self) -> list[Leaf]:
+        selection, leaves = Selection(self._predicate), []
+        for leaf in self._shape._leaves():
+            earlier = [*(Claim(name, None) for name in sorted(leaf.names)), *leaf.claims]
+            claims = [claim._replace(unless=(*claim.unless, selection)) for claim in earlier]
+            claims.append(Claim(self._name, selection))
+            renamed = (*leaf.renamed, selection)
+            leaves.append(leaf._replace(names=frozenset(), claims=tuple(claims), renamed=renamed))
+        return leaves
+
+    def _factors(self) -> list[Shape]:
+        return [PartlyNamed(each, self._name, self._predicate) for each in self._shape._factors()]
+
+
+class Product(Shape):
+    """The Cartesian product of shapes with different axes."""
+
+    def __init__(self, shapes: Sequence[Shape]) -> None:
+        self._shapes = tuple(shapes)
+        self.axes = tuple(axis for shape in shapes for axis in shape.axes)
+        self._bounds = {axis: shape._bounds[axis] for shape in shapes for axis in shape.axes}
+
+    def __repr__(self) -> str:
+        return " * ".join(map(_operand, self._shapes))
+
+    def _holds(self, x: Columns) -> Numbers:
+        return functools.reduce(operator.and_, (shape._holds(x) for shape in self._shapes))
+
+    def _leaves(self) -> list[Leaf]:
+        leaves = [leaf for shape in self._shapes for leaf in shape._leaves()]
+        return [leaf._replace(owners=(*leaf.owners, self)) for leaf in leaves]
+
+    def _factors(self) -> list[Shape]:
+        return [factor for shape in self._shapes for factor in shape._factors()]
+
+
+class Combination(Shape):
+    """Set operations from left to right. A list, as a tree of many holes would be too deep."""
+
+    def __init__(self, first: Shape, steps: Sequence[tuple[str, Shape]]) -> None:
+        self._first, self._steps = first, tuple(steps)
+        self.axes, self._bounds = first.axes, dict(first._bounds)
+        for symbol, shape in steps:
+            for axis in self.axes if symbol != "-" else ():
+                lows, highs = zip(self._bounds[axis], shape._bounds[axis], strict=True)
+                ends = (min(lows), max(highs)) if symbol == "|" else (max(lows), min(highs))
+                if ends[0] >= ends[1]:
+                    raise ValueError(
+                        f"The intersection with {shape!r:.200} is empty: the shapes do not "
+                        f"overlap along {axis!r}."
+                    )
+                self._bounds[axis] = ends
+
+    def __repr__(self) -> str:
+        text, previous = _operand(self._first), self._steps[0][0]
+        for symbol, shape in self._steps:
+            text = f"{text if symbol == previous else f'({text})'} {symbol} {_operand(shape)}"
+            previous = symbol
+        return text
+
+    def _holds(self, x: Columns) -> Numbers:
+        held = self._first._holds(x)
+        for symbol, shape in self._steps:
+            held = _OPERATIONS[symbol](held, shape._holds(x))
+        return held
+
+    def _leaves(self) -> list[Leaf]:
+        leaves = [*self._first._leaves()]
+        for symbol, shape in self._steps:
+            leaves += map(_inside_out, shape._leaves()) if symbol == "-" else shape._leaves()
+        return leaves
+
+    def _factors(self) -> list[Shape]:
+        """Takes out the intervals that all operands span, as time in `a * time - b * time`."""
+        first = self._first._factors()
+        steps = [(symbol, shape._factors()) for symbol, shape in self._steps]
+        common = [
+            factor
+            for factor in first
+            if all(any(_spans(other, factor, symbol) for other in each) for symbol, each in steps)
+        ][: len(first) - 1]
+        if not common:
+            return [self]
+
+        def rest(factors: Sequence[Shape]) -> Shape:
+            return product([f for f in factors if all(f.axes != taken.axes for taken in common)])
+
+        return [Combination(rest(first), [(symbol, rest(each)) for symbol, each in steps]), *common]
+
+
+def combine(first: Shape, symbol: str, second: Shape) -> Shape:
+    """`first symbol second`, for one of the operators - | & *."""
+    if not isinstance(second, Shape):
         raise ValueError(
-            f"A point needs one coordinate for each of {axes}: got {len(coordinates)}."
+            f"A shape combines by {symbol} with a Box, Ball, Polygon or Implicit, or a shape made "
+            f"of them, but got {second!r:.80}."
         )
-    return make_point(axes, (coordinates[index] for index in range(len(axes))))
-
-
-def checked_name(name: Any, axes: tuple[str, ...]) -> str:
-    """Refuses a name that a condition could not tell from an axis."""
-    if not isinstance(name, str) or not name:
-        raise ValueError(f"A part of the boundary is named by a string, but got {name!r:.80}.")
-    if name in axes:
+    if symbol == "*":
+        shared = [axis for axis in first.axes if axis in second.axes]
+        if shared:
+            raise ValueError(
+                f"A product needs shapes with different axes, but both have {', '.join(shared)}. "
+                "Use & for their intersection."
+            )
+        for one, other in ((first, second), (second, first)):
+            for name in names_of(one):
+                checked_name(name, other.axes)
+        return Product([first, second])
+    if set(first.axes) != set(second.axes):
         raise ValueError(
-            f"{name!r} is an axis, so it cannot also name a part of the boundary: choose another."
+            f"{symbol} needs shapes with the same axes, but got ({', '.join(first.axes)}) and "
+            f"({', '.join(second.axes)}). Add an axis by a product, as in shape * Box(t=(0, 1))."
         )
-    return name
+    if isinstance(first, Combination):
+        return Combination(first._first, [*first._steps, (symbol, second)])
+    return Combination(first, [(symbol, second)])
 
 
-def place_label(axes: tuple[str, ...], coordinates: Any) -> str:
-    """A point in a message, as in "x=0.2, y=1"."""
-    return ", ".join(f"{a}={value + 0.0:.6g}" for a, value in zip(axes, coordinates, strict=True))
+def _spans(other: Shape, interval: Shape, symbol: str) -> bool:
+    """Whether an operand's factor `other` leaves the interval and the names of its ends alone."""
+    if other.axes != interval.axes or not (other._is_interval and interval._is_interval):
+        return False
+    (low, high), (start, end) = (shape._bounds[other.axes[0]] for shape in (interval, other))
+    if symbol == "-" or (symbol == "&" and not names_of(other)):
+        return start <= low and high <= end
+    claims = [[leaf.claims for leaf in shape._leaves()] for shape in (other, interval)]
+    is_named_alike = names_of(other) == names_of(interval) and claims[0] == claims[1]
+    return (start, end) == (low, high) and is_named_alike
 
 
-def steps(dim: int) -> Float[np.ndarray, "n dim"]:
-    """Directions in which to look for the interior. None stays on an edge that two shapes share."""
-    corners = list(itertools.product((-1, 1), repeat=dim)) if dim <= 3 else []
-    return np.vstack([*corners, np.eye(dim), -np.eye(dim)]) + 0.03 * np.sqrt(np.arange(2, dim + 2))
+def _inside_out(leaf: Leaf) -> Leaf:
+    """The leaf of a shape that is subtracted, and whose normals then point into the domain."""
+    claims = tuple(claim.flipped() for claim in leaf.claims)
+    return leaf._replace(claims=claims, renamed=tuple(each.flipped() for each in leaf.renamed))
 
 
-def _at_tip(shape: Shape, leaf: Leaf, points: np.ndarray, slack: np.ndarray) -> np.ndarray:
-    """Which points are at a corner of the shape that is too sharp for the steps to enter."""
-    tips = leaf.primitive._tips()
-    if tips is None or not len(points) or set(leaf.primitive.axes) != set(shape.axes):
-        return np.zeros(len(points), bool)
-    from scipy.spatial import KDTree  # Slow to import, and boxes never need it.
+def _operand(shape: Shape) -> str:
+    return f"({shape!r})" if isinstance(shape, Combination | Product) else repr(shape)
 
-    corners, within = (tip[:, [leaf.primitive.axes.index(a) for a in shape.axes]] for tip in tips)
-    gaps, nearest = KDTree(corners / slack).query(points / slack, p=np.inf, distance_upper_bound=2)
-    close = np.isfinite(gaps)
-    close[close] = shape._holds(dict(zip(shape.axes, within[nearest[close]].T, strict=True)))
-    return close
+
+def _interval(name: str, ends: Any) -> tuple[float, float]:
+    require_identifier("an axis", name)
+    try:
+        first, second = ends
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"Axis {name!r} needs two ends, as in {name}=(0, 1), but got {ends!r:.80}."
+        ) from None
+    low, high = (finite_number(f"An end of axis {name!r}", end) for end in (first, second))
+    if low == high:
+        raise ValueError(
+            f"Axis {name!r} is empty, with both ends at {low}: widen it, or make it a coefficient."
+        )
+    if low > high:
+        raise ValueError(f"Axis {name!r} is reversed: write {name}=({high}, {low}).")
+    return low, high

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from glt_jax._src.geometry.arrays import pairs_within
-from glt_jax._src.geometry.shapes import arcs, crossings
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves import arcs, crossings
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.shapes.outline import MAX_EDGES
 from glt_jax._src.readers.shapes import segments
 from glt_jax._src.readers.tables.table import BadFile

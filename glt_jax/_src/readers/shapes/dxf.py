@@ -12,7 +12,7 @@ from jaxtyping import Float
 from matplotlib.path import Path
 from scipy.interpolate import make_interp_spline
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.shapes import dxf_file, segments
 from glt_jax._src.readers.shapes.limits import Tally
 from glt_jax._src.readers.shapes.loops import Stroke

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.shapes import arrangement, loose
 from glt_jax._src.readers.shapes.arrangement import Graph
 from glt_jax._src.readers.shapes.limits import Tally

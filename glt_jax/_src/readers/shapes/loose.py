@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.shapes import arrangement, segments
 from glt_jax._src.readers.shapes.arrangement import Graph, place
 from glt_jax._src.readers.shapes.limits import Tally

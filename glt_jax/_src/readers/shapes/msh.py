@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import Tally, require_few
 from glt_jax._src.readers.shapes.loops import Stroke

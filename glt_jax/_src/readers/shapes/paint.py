@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from glt_jax._src.geometry.pictures import traces
+from glt_jax._src.geometry.sets import place_label
 from glt_jax._src.geometry.shapes.outline import CrossingError, Outline
-from glt_jax._src.geometry.shapes.shape import Shape, place_label
+from glt_jax._src.geometry.shapes.shape import Shape
 from glt_jax._src.readers.shapes import arrangement, segments
 from glt_jax._src.readers.shapes.limits import MAX_OVERLAPPING, Tally
 from glt_jax._src.readers.shapes.loops import WHITE, Stroke
@@ -74,7 +74,7 @@ def _outline(loops: Sequence[Stroke], scale: float) -> Outline:
     scaled = outline._loops
     owners = np.repeat(range(len(loops)), [len(_PROBES) * len(loop) for loop in scaled])
     sides = arrangement.beside([curve for loop in scaled for curve in loop], _PROBES)
-    left, right = (traces.holds(outline, outline.axes, {}, points) for points in sides)
+    left, right = (outline._holds_in(outline.axes, {}, points) for points in sides)
     (single,) = np.nonzero(left != right)  # An edge that two loops share has no sides.
     if (changes := np.diff(left[single]) & (np.diff(owners[single]) == 0)).any():
         place = place_label(outline.axes, sides[:, single[changes.argmax()]].mean(axis=0))

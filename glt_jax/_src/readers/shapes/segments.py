@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 
 
 def bezier(*points: ArrayLike) -> Curve:

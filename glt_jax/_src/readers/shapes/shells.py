@@ -6,7 +6,7 @@ from jaxtyping import Float, Int
 from glt_jax._src.geometry.arrays import pairs_within
 from glt_jax._src.geometry.cells.charts import kronecker
 from glt_jax._src.geometry.clipping import overlapping
-from glt_jax._src.geometry.shapes.mesh import Mesh
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.surfaces import Corners
 from glt_jax._src.readers.tables.table import BadFile
@@ -79,7 +79,7 @@ class Shells:
         return np.r_[low + spread * (high - low), on_triangles]
 
     def _compare(self, aims: Float[np.ndarray, "n 3"]) -> None:
-        mesh = Mesh(self._triangles)
+        mesh = TriangleMesh(self._triangles)
         parts = []
         for axis in range(3):
             order = np.roll(np.arange(3), 2 - axis)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from glt_jax._src.geometry.shapes.mesh import Mesh
+from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 from glt_jax._src.geometry.shapes.shape import Shape
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import MAX_OVERLAPPING, Tally, require_few
@@ -47,10 +47,10 @@ def shape_of(surface: Surface, scale: float, gap: float | None, tally: Tally) ->
     for shell, parent in enumerate(parents.tolist()):
         children[parent].append(shell)
 
-    def mesh(members: Sequence[int]) -> Mesh:
+    def mesh(members: Sequence[int]) -> TriangleMesh:
         own = np.isin(shells.numbers, members)
         triangles = scale * vertices[corners[own]]
-        return Mesh(triangles, names[own].tolist(), numbers[own], abuts=shells.may_touch)
+        return TriangleMesh(triangles, names[own].tolist(), numbers[own], abuts=shells.may_touch)
 
     def family(shell: int) -> list[int]:
         """The shell, and all that is inside it."""

@@ -9,7 +9,7 @@ import numpy as np
 import svgelements
 from jaxtyping import Float
 
-from glt_jax._src.geometry.shapes.curves import Curve
+from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.shapes import segments
 
 Affine = Float[np.ndarray, "3 3"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -11,6 +11,20 @@ from jaxtyping import Float, Int
 from glt_jax._src.geometry.arrays import Numbers, namespace, switch_point
 
 Net: TypeAlias = Float[np.ndarray, "n k 3"]
+
+
+class Curve(NamedTuple):
+    """The curve sum_i w_i P_i B_i(t) / sum_i w_i B_i(t), for t in [0, 1] and Bernstein's B_i.
+
+    Attributes:
+        points: The control points P. Two make a line, and three a conic arc.
+        weights: The positive weights w.
+        name: Of the part of the boundary that the curve belongs to.
+    """
+
+    points: Float[np.ndarray, "k 2"]
+    weights: Float[np.ndarray, " k"]
+    name: str | None = None
 
 
 def lines(starts: Float[np.ndarray, "n 2"], ends: Float[np.ndarray, "n 2"]) -> Net:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 
 from glt_jax._src.common.calls import explained, require_signature
 from glt_jax._src.common.point import Point, make_point
-from glt_jax._src.geometry.arrays import Numbers, batched
+from glt_jax._src.geometry.arrays import Numbers, batched, namespace
 
 Selector: TypeAlias = Callable[[Point, Point], Any]
 """Whether a point of the boundary, with this outward normal, is on the part."""
@@ -23,10 +23,10 @@ class Predicate:
         self.axes, self._where = axes, where
         require_signature("where", where, "p", "n")
         with explained("where"), jax.enable_x64(True):
-            jax.eval_shape(self.at, np.zeros(2 * len(axes)))
-        self.at_all = batched(self.at)
+            jax.eval_shape(self._at, np.zeros(2 * len(axes)))
+        self.at_all = batched(self._at)
 
-    def at(self, row: Float[Array, " 2*dim"]) -> Bool[Array, ""]:
+    def _at(self, row: Float[Array, " 2*dim"]) -> Bool[Array, ""]:
         p, n = (make_point(self.axes, iter(half)) for half in row.reshape(2, -1))
         selected = jnp.asarray(self._where(p, n))
         if selected.shape or selected.dtype != bool:
@@ -41,12 +41,10 @@ class Selection(NamedTuple):
     sign: int = 1
 
     def holds(self, x: Mapping[str, Numbers], normals: Mapping[str, Numbers]) -> Numbers:
-        """At many points in NumPy, or at one in JAX."""
+        """At many points, in NumPy or in JAX."""
         axes = self.predicate.axes
-        row = [*(x[axis] for axis in axes), *(self.sign * normals[axis] for axis in axes)]
-        if isinstance(row[0], np.ndarray):
-            return self.predicate.at_all(np.stack(row, axis=1))
-        return self.predicate.at(jnp.stack(row))
+        columns = [*(x[axis] for axis in axes), *(self.sign * normals[axis] for axis in axes)]
+        return self.predicate.at_all(namespace(columns[0]).stack(columns, axis=1))
 
     def flipped(self) -> "Selection":
         return self._replace(sign=-self.sign)

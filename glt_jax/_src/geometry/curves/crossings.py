@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import between, pairs_within, switch_point
-from glt_jax._src.geometry.shapes import arcs
+from glt_jax._src.geometry.curves import arcs
 
 _SAMPLES = np.linspace(0, 1, 9)
 

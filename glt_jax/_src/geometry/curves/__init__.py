@@ -1,0 +1,1 @@
+"""Rational Bezier curves in the plane, and where they meet."""
