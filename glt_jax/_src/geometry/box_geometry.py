@@ -18,10 +18,10 @@ from glt_jax._src.geometry.arrays import Numbers, batched, like, namespace
 from glt_jax._src.geometry.boxes import (
     bounds,
     closes,
+    gram_schmidt,
     normal,
     outside,
     probe_fractions,
-    spanned,
     to_physical,
 )
 from glt_jax._src.geometry.cells import trimming
@@ -38,7 +38,8 @@ _CURVED_PIECES = 8
 class BoxRegion:
     """A box, or its face at the `upper` or lower end of the axis `face`.
 
-    A product of intervals gives the same points, but is slow to trace in many axes.
+    A `ProductRegion` of intervals gives the same points, but has a table with a dimension for
+    each axis, and traces each axis apart.
 
     Attributes:
         pieces: Into how many equal parts `marks` divides each axis.
@@ -120,7 +121,7 @@ class MappedRegion:
 
     def _at(self, q: Float[Array, " dim"]) -> tuple[Array, Array, Array]:
         """The image of q, the volume between the region's tangents, and the face's normal."""
-        stretch = spanned(jax.jacfwd(self.domain.physical)(q).T[np.array(self.axes, int)])
+        stretch, _ = gram_schmidt(jax.jacfwd(self.domain.physical)(q).T[np.array(self.axes, int)])
         across = jnp.zeros_like(q) if self.face is None else normal(self.domain, q, self.face, True)
         return self.domain.physical(q), stretch, across
 
@@ -195,14 +196,18 @@ class BoxGeometry:
         lower, upper = np.array(domain.box.lower), np.array(domain.box.upper)
         if len(fixed) == len(domain.axes):
             point = np.array([finite_number(name, fixed[name]) for name in domain.axes])
-            if (unit := _preimage(domain, point)) is None:
+            unit = _preimage(domain, point)
+            if unit is None:
                 raise ValueError(f"{place_label(domain.axes, point)} is outside the domain.")
             return dict(zip(domain.box.axes, lower + unit * (upper - lower), strict=True))
-        fractions, held = probe_fractions(len(lower)), {}
-        in_box, images = lower + fractions * (upper - lower), to_physical(domain, fractions)
+        fractions = probe_fractions(len(lower))
+        held = {}
+        in_box = lower + fractions * (upper - lower)
+        images = to_physical(domain, fractions)
         for name, value in fixed.items():
             gaps = np.abs(in_box - images[:, [domain.axes.index(name)]]).max(axis=0)
-            if not (same := gaps <= 1e-12 * (upper - lower)).any():
+            same = gaps <= 1e-12 * (upper - lower)
+            if not same.any():
                 raise ValueError(
                     f"On a Mapped domain, fix every axis, or only those that the map passes "
                     f"straight through, as in 't': q.t. It does not pass {name!r} through."

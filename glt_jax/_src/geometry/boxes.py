@@ -1,4 +1,4 @@
-"""Points, faces and normals of a box, and of its image under a map."""
+"""Points, bounds and normals of a box, and of its image under a map."""
 
 import functools
 import itertools
@@ -31,7 +31,7 @@ def to_physical(
 
 @functools.lru_cache(maxsize=32)
 def bounds(domain: Domain) -> tuple[Float[np.ndarray, " dim"], Float[np.ndarray, " dim"]]:
-    """The corners of a box around the domain: exact for a shape, close for a Mapped one."""
+    """The corners of a box around the domain: exact for a Box, close for a Mapped one."""
     if not isinstance(domain, Mapped):
         return np.array(domain.box.lower), np.array(domain.box.upper)
     points = to_physical(domain, probe_fractions(len(domain.axes)))
@@ -41,7 +41,8 @@ def bounds(domain: Domain) -> tuple[Float[np.ndarray, " dim"], Float[np.ndarray,
 def closes(domain: Domain, axis: int) -> bool:
     """Whether the two ends of a box axis are one physical place, as around a ring."""
     ends = np.stack([probe_fractions(len(domain.axes))] * 2)
-    ends[0, :, axis], ends[1, :, axis] = 0, 1
+    ends[0, :, axis] = 0
+    ends[1, :, axis] = 1
     lower, upper = bounds(domain)
     gap = np.abs(to_physical(domain, ends[0]) - to_physical(domain, ends[1]))
     return bool((gap <= 1e-6 * (upper - lower)).all())
@@ -54,17 +55,15 @@ def normal(domain: Domain, q: Float[Array, " dim"], axis: int, upper: bool) -> F
         return jnp.zeros_like(q).at[axis].set(sign)
 
     def across(q: Float[Array, " dim"]) -> Float[Array, " dim"]:
-        """The axis's tangent, less its part in the face. A batch of solves could hang XLA."""
+        """The axis's tangent, less its part in the face."""
         tangents = jnp.roll(jax.jacfwd(domain.physical)(q).T, -1 - axis, axis=0)
-        for _ in range(len(q)):
-            unit = tangents[0] / jnp.linalg.norm(tangents[0])
-            tangents = tangents[1:] - jnp.outer(tangents[1:] @ unit, unit)
-        return sign * unit
+        return sign * gram_schmidt(tangents)[1]
 
     # Where the map is singular, as at the tip of a wedge, take the limit from inside.
     centre = (jnp.array(domain.box.lower, q.dtype) + jnp.array(domain.box.upper, q.dtype)) / 2
     inside = q + jnp.sqrt(jnp.finfo(q.dtype).eps) * (centre - q)
-    on_face, limit = across(q), across(inside)
+    on_face = across(q)
+    limit = across(inside)
     return jnp.where(on_face @ limit > 0.999, on_face, limit)
 
 
@@ -97,11 +96,18 @@ def probe_fractions(dim: int) -> Float[np.ndarray, "n dim"]:
     return points
 
 
-def spanned(tangents: Float[Array, "count dim"]) -> Float[Array, ""]:
-    """The volume between the tangents, by Gram–Schmidt. A batch of determinants could hang XLA."""
-    volume = jnp.ones((), tangents.dtype)
-    for _ in range(len(tangents)):
-        length = jnp.linalg.norm(tangents[0])
-        unit = tangents[0] / length
-        volume, tangents = volume * length, tangents[1:] - jnp.outer(tangents[1:] @ unit, unit)
-    return jnp.nan_to_num(volume, posinf=0)
+def gram_schmidt(
+    vectors: Float[Array, "count dim"],
+) -> tuple[Float[Array, ""], Float[Array, " dim"]]:
+    """The volume sqrt(det(V V^T)) between the vectors, and the last of their orthonormal basis.
+
+    It is written out, as a batch of determinants or solves could hang XLA.
+    """
+    volume = jnp.ones((), vectors.dtype)
+    unit = jnp.zeros(vectors.shape[1], vectors.dtype)
+    for _ in range(len(vectors)):
+        length = jnp.linalg.norm(vectors[0])
+        unit = vectors[0] / length
+        volume = volume * length
+        vectors = vectors[1:] - jnp.outer(vectors[1:] @ unit, unit)
+    return jnp.nan_to_num(volume, posinf=0), unit

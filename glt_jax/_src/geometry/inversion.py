@@ -6,11 +6,11 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
-from glt_jax._src.common import compiling
+from glt_jax._src.geometry.arrays import batched
 from glt_jax._src.geometry.domain import Mapped
 from glt_jax._src.geometry.sets import rounding_slack
 
-_BATCH = 512  # Every call is padded to this size, so the map compiles once.
+_BATCH = 512
 _SAMPLES = 4096
 _STARTS = 12  # The nearest sample may lie across a gap, so others get a turn.
 _NEWTON_STEPS = 30
@@ -19,7 +19,11 @@ _MARGIN = 1e-13  # Searches stop just short of the faces, where a map may be sin
 
 
 class Inverse:
-    """A domain's map seen from the unit cube, with samples of it to start Newton from."""
+    """A domain's map seen from the unit cube, with samples of it to start Newton from.
+
+    Attributes:
+        linearize: From points of the unit cube to their images and Jacobians.
+    """
 
     def __init__(self, domain: Mapped) -> None:
         from scipy.spatial import KDTree  # Slow to import, and boxes never need it.
@@ -30,8 +34,9 @@ class Inverse:
         def from_cube(unit: Float[jax.Array, " dim"]) -> Float[jax.Array, " dim"]:
             return domain.physical(lower + width * unit)
 
-        with_jacobian = jax.vmap(lambda unit: (from_cube(unit), jax.jacfwd(from_cube)(unit)))
-        self._compiled = jax.jit(with_jacobian, compiler_options=compiling.quick())
+        self.linearize = batched(
+            lambda unit: (from_cube(unit), jax.jacfwd(from_cube)(unit)), _BATCH
+        )
         samples = np.random.default_rng(0).random((_SAMPLES, len(lower)))
         images, _ = self.linearize(samples)
         finite = np.isfinite(images).all(axis=1)
@@ -45,16 +50,6 @@ class Inverse:
         self._slack = 2 * rounding_slack(low, high)
         self._tree = KDTree(images / self._extent)
         self._wraps = np.array([self._has_seam(axis) for axis in range(len(lower))])
-
-    def linearize(
-        self, unit: Float[np.ndarray, "n dim"]
-    ) -> tuple[Float[np.ndarray, "n dim"], Float[np.ndarray, "n dim dim"]]:
-        """The images of points of the unit cube, and the Jacobians there."""
-        padded = np.pad(unit, ((0, -len(unit) % _BATCH), (0, 0)), mode="edge")
-        with jax.enable_x64(True):
-            parts = [self._compiled(batch) for batch in padded.reshape(-1, _BATCH, unit.shape[1])]
-        images, jacobians = (np.concatenate(part)[: len(unit)] for part in zip(*parts, strict=True))
-        return images, jacobians
 
     def reaches(self, points: Float[np.ndarray, "n dim"]) -> Bool[np.ndarray, " n"]:
         """Which points are images of the box, up to rounding."""
@@ -100,9 +95,12 @@ class Inverse:
         Samples alone fall far short where a coordinate is a product of many sines.
         """
         dim = images.shape[1]
-        rows, axes, signs = np.arange(2 * dim), np.tile(np.arange(dim), 2), np.repeat([-1, 1], dim)
+        rows = np.arange(2 * dim)
+        axes = np.tile(np.arange(dim), 2)
+        signs = np.repeat([-1, 1], dim)
         heights = signs * images[:, axes]
-        unit, best = self._samples[heights.argmax(axis=0)], heights.max(axis=0)
+        unit = self._samples[heights.argmax(axis=0)]
+        best = heights.max(axis=0)
         for length in np.geomspace(0.1, 1e-3, 20):
             images, jacobians = self.linearize(unit)
             best = np.fmax(best, np.nan_to_num(signs * images[rows, axes], nan=-np.inf, posinf=0))
@@ -130,9 +128,11 @@ class Inverse:
         tolerance: Float[np.ndarray, " dim"],
     ) -> tuple[Bool[np.ndarray, " n"], Float[np.ndarray, "n dim"]]:
         """Which targets were reached, and where in the cube each search ended."""
-        reached, ends = np.zeros(len(targets), bool), starts.copy()
+        reached = np.zeros(len(targets), bool)
+        ends = starts.copy()
         active = np.arange(len(targets))
-        limits, last = np.full(starts.shape, _LONGEST_STEP), np.zeros(starts.shape)
+        limits = np.full(starts.shape, _LONGEST_STEP)
+        last = np.zeros(starts.shape)
         for _ in range(_NEWTON_STEPS):
             if not active.size:
                 break
@@ -170,8 +170,7 @@ def _step_within_cube(
     jacobians: Float[np.ndarray, "n dim dim"],
     miss: Float[np.ndarray, "n dim"],
 ) -> Float[np.ndarray, "n dim"]:
-    """Newton's step; on a face that it would cross, the least-squares step along that face."""
-
+    """Newton's step, argmin |J s - miss|. On a face that it would cross, s stays in the face."""
     # Columns of unit length let one small ridge serve, however the map stretches an axis.
     lengths = np.linalg.norm(jacobians, axis=1)
     lengths[lengths == 0] = 1

@@ -20,7 +20,8 @@ class Predicate:
     """A user's selector, as a function of a point's coordinates followed by its normal."""
 
     def __init__(self, where: Selector, axes: tuple[str, ...]) -> None:
-        self.axes, self._where = axes, where
+        self.axes = axes
+        self._where = where
         require_signature("where", where, "p", "n")
         with explained("where"), jax.enable_x64(True):
             jax.eval_shape(self._at, np.zeros(2 * len(axes)))

@@ -38,7 +38,8 @@ class ShapeGeometry:
     mapped = False
 
     def __init__(self, domain: PointSet, materials: Sequence[PointSet] = ()) -> None:
-        self._domain, self._shapes = domain, materials
+        self._domain = domain
+        self._shapes = materials
         self._factors = factoring.factorize(domain, materials)
         self._spaces = [factoring.space_of(SectionFrame(factor, {})) for factor in self._factors]
         if not all(space.volumes for space in self._spaces):
@@ -94,7 +95,8 @@ class ShapeGeometry:
 
         Returns the regions that belong to it whole, and the others with what selects their part.
         """
-        axes, fixed = self._domain.axes, self._checked(fixed)
+        axes = self._domain.axes
+        fixed = self._checked(fixed)
         if part not in axes + self.names:
             raise unknown_name("boundary" if self.names else "axis", part, self.names + axes)
         if part in self.names and side != "both":
@@ -164,7 +166,8 @@ class ShapeGeometry:
         for index, space in enumerate(self._spaces):
             outer = [facet for facet in space.facets if facet.outer == OUTSIDE]
             for facets in _grouped(outer, kind):
-                first, volumes = facets[0], self._volumes(self._spaces, index)
+                first = facets[0]
+                volumes = self._volumes(self._spaces, index)
                 others = {
                     c for f in facets for c in self._claims(f, self.names) if c.name not in names
                 }
@@ -211,7 +214,8 @@ class ShapeGeometry:
         if all(claim.is_whole for claim in claims):
             yield {claim.name for claim in claims}, region
             return
-        points, by_name = trimming.survey(region), _by_name(claims)
+        points = trimming.survey(region)
+        by_name = _by_name(claims)
         table = [self._claimed(own, points) for _, own in by_name]
         patterns = np.unique(np.transpose(table), axis=0)
         for pattern in patterns:
@@ -224,7 +228,8 @@ class ShapeGeometry:
 
     @functools.cached_property
     def interfaces(self) -> Sequence[Interface]:
-        found, table = [], self._materials()
+        found = []
+        table = self._materials()
         for index, space in enumerate(self._spaces):
             inner = [facet for facet in space.facets if facet.outer != OUTSIDE]
             others = [[0] if i == index else list(s.volumes) for i, s in enumerate(self._spaces)]

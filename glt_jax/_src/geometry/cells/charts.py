@@ -39,8 +39,9 @@ class Position(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Ruler:
-    """One unit coordinate, shared out among pieces that each run from `start` to `end` of a cell.
+    """A piecewise linear map of one unit coordinate, shared out among pieces by `size`.
 
+    Each piece runs from the fraction `start` to `end` of its `cell`.
     If `smooth`, the pieces only shape the density of points, and Gauss's rule may span them.
     `effort` is the fraction of that rule's order that each cell needs.
     """
@@ -86,7 +87,9 @@ class Ruler:
         first = np.ones(len(self.cell), bool)
         if self.smooth:
             first[1:] = self.start[1:] != self.end[:-1]
-        cell, start, end = self.cell[first], self.start[first], self.end[np.roll(first, -1)]
+        cell = self.cell[first]
+        start = self.start[first]
+        end = self.end[np.roll(first, -1)]
         orders = np.full(len(cell), order)
         if self.effort is not None:
             orders = np.ceil(order * self.effort[cell]).astype(int).clip(min(order, 2), order)
@@ -103,7 +106,8 @@ class Ruler:
         piece, span = pairs_within(np.arange(len(self.cell)), first, np.searchsorted(marks, high))
         ends = np.clip([low[span], high[span]], marks[piece], marks[piece + 1])
         lasting = ends[1] - ends[0] > 1e-14
-        piece, ends = piece[lasting], ends[:, lasting]
+        piece = piece[lasting]
+        ends = ends[:, lasting]
         fractions = (ends - marks[piece]) / np.diff(marks)[piece]
         start, end = between(self.start[piece], self.end[piece], fractions)
         return Ruler(self.cell[piece], start, end, ends[1] - ends[0], self.smooth, self.effort)
@@ -148,7 +152,8 @@ class PointTable(Chart):
         sample = sample.take(sample.weights > 0)
         extent = np.ptp(sample.x, axis=0)
         order = KDTree(sample.x / np.where(extent > 0, extent, 1), leafsize=1).indices
-        self._sample, self._rule = sample.take(order), rule
+        self._sample = sample.take(order)
+        self._rule = rule
         first = Ruler.of_cells(floored(self._sample.weights, self._sample.labels))
         self.rulers = (first, *[Ruler.of_cells()] * (dim - 1))
 
@@ -198,13 +203,14 @@ def gauss(order: int) -> tuple[Float[np.ndarray, " order"], Float[np.ndarray, " 
 
 
 def end_heavy(start: Numbers, end: Numbers, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss's rule on intervals, drawn towards their ends, where it may meet square roots."""
+    """Gauss's rule on intervals, drawn towards their ends, where it may meet square roots.
+
+    The nodes s move to 3 s² - 2 s³, and the weights are multiplied by its slope 6 s (1 - s).
+    """
     s, weights = gauss(order)
     start, end = np.asarray(start)[..., None], np.asarray(end)[..., None]
-    nodes, weights = (
-        between(start, end, s**2 * (3 - 2 * s)),
-        (end - start) * weights * 6 * s * (1 - s),
-    )
+    nodes = between(start, end, s**2 * (3 - 2 * s))
+    weights = (end - start) * weights * 6 * s * (1 - s)
     return nodes.ravel(), weights.ravel()
 
 

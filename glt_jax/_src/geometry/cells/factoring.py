@@ -17,7 +17,8 @@ from glt_jax._src.geometry.sets import PointSet, place_label, product, rounding_
 def factorize(domain: PointSet, materials: Sequence[PointSet]) -> list[ShapeFactor]:
     """Factors whose product is the domain. Each material is the product of its parts in them."""
     for material in materials:
-        if extra := [axis for axis in material.axes if axis not in domain.axes]:
+        extra = [axis for axis in material.axes if axis not in domain.axes]
+        if extra:
             raise ValueError(
                 f"The material {material!r:.200} has the axis {extra[0]!r}, but the domain's axes "
                 f"are {', '.join(domain.axes)}."
@@ -64,7 +65,8 @@ def space_of(frame: SectionFrame) -> Decomposition:
 
 def section_of(factor: ShapeFactor, fixed: Fixed) -> Decomposition:
     """The section at fixed coordinates. One that runs along a boundary includes that boundary."""
-    axes, at = tuple(fixed), np.array([*fixed.values()])
+    axes = tuple(fixed)
+    at = np.array([*fixed.values()])
     low, high = factor.shape._corners(axes)
     nudge = 2 * SectionFrame(factor, {}).tolerance * (high - low)
     rounding = np.maximum(nudge, rounding_slack(low, high))

@@ -63,7 +63,9 @@ class ShapeFactor:
     def __init__(
         self, shape: PointSet, axes: tuple[str, ...], parts: Sequence[PointSet | None]
     ) -> None:
-        self.shape, self.axes, self.parts = shape, axes, parts
+        self.shape = shape
+        self.axes = axes
+        self.parts = parts
         cutting = [leaf for part in parts if part is not None for leaf in part._leaves()]
         self.leaves = [*shape._leaves(), *cutting]
         self.own_leaves = len(self.leaves) - len(cutting)
@@ -74,10 +76,8 @@ class ShapeFactor:
         inside = self.shape._holds(x)
         labels = np.where(inside, 0, OUTSIDE)
         if any(self.parts):
-            held = np.stack([part._holds(x) if part else inside for part in self.parts], axis=1)[
-                inside
-            ]
-            patterns = map(tuple, held.tolist())
+            held = np.stack([part._holds(x) if part else inside for part in self.parts], axis=1)
+            patterns = map(tuple, held[inside].tolist())
             labels[inside] = [self.patterns.setdefault(p, len(self.patterns)) for p in patterns]
         return labels
 
@@ -90,7 +90,8 @@ class SectionFrame:
     """
 
     def __init__(self, factor: ShapeFactor, fixed: Fixed) -> None:
-        self.factor, self.fixed = factor, fixed
+        self.factor = factor
+        self.fixed = fixed
         self.free = tuple(axis for axis in factor.axes if axis not in fixed)
         self.columns = [factor.axes.index(axis) for axis in self.free]
         self.lower, self.upper = factor.shape._corners(self.free)
@@ -150,7 +151,8 @@ class SectionFrame:
         """The unit normals in all the factor's axes, on the side of `outward`."""
         normals = np.zeros((len(x), len(self.factor.axes)))
         for number in np.unique(leaves):
-            primitive, own = self.factor.leaves[number].primitive, leaves == number
+            primitive = self.factor.leaves[number].primitive
+            own = leaves == number
             columns = [self.factor.axes.index(axis) for axis in primitive.axes]
             normals[np.ix_(own, columns)] = primitive._normals(self.named(x[own]), faces[own])
         sign = np.where((normals[:, self.columns] * outward).sum(axis=1) < 0, -1, 1)

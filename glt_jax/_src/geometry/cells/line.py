@@ -35,7 +35,8 @@ class Line:
     """
 
     def __init__(self, frame: SectionFrame) -> None:
-        (axis,), self._dim = frame.free, len(frame.factor.axes)
+        (axis,) = frame.free
+        self._dim = len(frame.factor.axes)
         met = [
             (at, number, face)
             for number, (primitive, *_) in enumerate(frame.factor.leaves)
@@ -43,7 +44,8 @@ class Line:
             for at, face in zip(*primitive._points(axis, frame.fixed), strict=True)
         ]
         x, leaves, faces = (np.array([row[i] for row in met], t) for i, t in enumerate("dll"))
-        gap, order = frame.tolerance * frame.size, np.argsort(x)
+        gap = frame.tolerance * frame.size
+        order = np.argsort(x)
         twins = (np.diff(x[order], prepend=-np.inf) > gap).cumsum()[np.argsort(order)]
         probes = np.stack([x - gap, x + gap])[..., None]
         kept, signs, facets = frame.classify(leaves, faces, twins, probes)
@@ -73,7 +75,9 @@ class Intervals(Chart):
     """Intervals of one axis, end to end."""
 
     def __init__(self, ends: Float[np.ndarray, "n 2"], labels: Int[np.ndarray, " n"], dim: int):
-        self._ends, self._labels, self._dim = ends, labels, dim
+        self._ends = ends
+        self._labels = labels
+        self._dim = dim
         self.rulers = (Ruler.of_cells(floored(ends[:, 1] - ends[:, 0], labels)),)
 
     def at(self, positions: Sequence[Position]) -> Sample:

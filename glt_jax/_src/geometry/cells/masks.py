@@ -76,7 +76,8 @@ class Masked:
         hits = unit[self._selects(self._region.along_rulers(unit))]
         hits = hits[:: len(hits) // 16 + 1] if len(hits) else unit[:1]
         switches = [np.diff(self._test(hits, axis, _GRID)).sum() for axis in range(len(rulers))]
-        along, breaks = int(np.argmax(switches)), []
+        along = int(np.argmax(switches))
+        breaks = []
         for across, ruler in enumerate(rulers):
             pattern = functools.partial(self._pattern, hits[len(hits) // 2], along, across)
             (place,) = np.nonzero(np.diff(pattern(_GRID)))

@@ -91,7 +91,9 @@ class Chain(Chart):
     """Edges of a plane, end to end."""
 
     def __init__(self, plane: Plane, chosen: Bool[np.ndarray, " edges"]) -> None:
-        self._frame, self._net, self._signs = plane._frame, plane.net[chosen], plane._signs[chosen]
+        self._frame = plane._frame
+        self._net = plane.net[chosen]
+        self._signs = plane._signs[chosen]
         self._leaves, self._faces = plane._leaves[chosen], plane._faces[chosen]
         self._labels = np.array([facet.inner for facet in plane.edge_facets])[chosen]
         effort = effort_of(arcs.is_straight(self._net), np.ptp(arcs.corners(self._net), 0).max(1))
@@ -99,7 +101,9 @@ class Chain(Chart):
 
     def at(self, positions: Sequence[Position]) -> Sample:
         ((edge, t, _),) = positions
-        xp, frame, net = namespace(t), self._frame, like(t, self._net)[edge]
+        xp = namespace(t)
+        frame = self._frame
+        net = like(t, self._net)[edge]
         scaled, tangents = arcs.evaluate(net, t)
         if net.shape[1] > 3:  # A spline with a repeated control point stands still at its end.
             nearby = arcs.evaluate(net, t.clip(1e-3, 1 - 1e-3))[1]
@@ -120,7 +124,8 @@ def _split_curves(
     """The leaves' curves in scaled coordinates, split where they meet, with leaf and face."""
     nets, numbers = zip(*(_curves(leaf, frame) for leaf in frame.factor.leaves), strict=True)
     net = arcs.joined([arcs.rescaled(net, frame.lower, frame.size) for net in nets])
-    leaves, faces = np.repeat(np.arange(len(nets)), list(map(len, nets))), np.concatenate(numbers)
+    leaves = np.repeat(np.arange(len(nets)), list(map(len, nets)))
+    faces = np.concatenate(numbers)
     low, high = arcs.corners(net)
     near = ((low <= 1 + frame.tolerance) & (high >= -frame.tolerance)).all(axis=1)
     net, leaves, faces = net[near], leaves[near], faces[near]
@@ -151,7 +156,8 @@ def _curves(leaf: Leaf, frame: SectionFrame) -> tuple[arcs.Net, Int[np.ndarray, 
     lows, highs = zip(*(shape._bounds[along] for shape in shapes), strict=True)
     at, faces = leaf.primitive._points(shared[0], frame.fixed)
     ends = np.empty((2, len(at), 2))
-    ends[..., across], ends[..., 1 - across] = at, [[max(lows)], [max(*lows, min(highs))]]
+    ends[..., across] = at
+    ends[..., 1 - across] = [[max(lows)], [max(*lows, min(highs))]]
     return arcs.lines(*ends), faces
 
 

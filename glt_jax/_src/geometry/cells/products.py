@@ -99,7 +99,8 @@ class ProductRegion:
         return placed.take(self.selection(placed))
 
     def _assembled(self, samples: Sequence[Sample], ones: Numbers) -> Collocation:
-        xp, material = namespace(ones), namespace(ones).zeros(len(ones), np.int32)
+        xp = namespace(ones)
+        material = namespace(ones).zeros(len(ones), np.int32)
         x = {axis: like(ones, value) for axis, value in self.fixed.items()}
         normals: dict[str, Numbers] = {}
         for part, sample, labels in zip(self.parts, samples, self.materials.shape, strict=True):

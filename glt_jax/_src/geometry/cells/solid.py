@@ -27,7 +27,8 @@ from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, Key, SectionFrame
 from glt_jax._src.geometry.cells.plane import Plane
 
 _SECTIONS = 48  # Across each axis, for placing points.
-_VOLUME_POINTS, _SURFACE_POINTS = 640, 256  # In each section.
+_VOLUME_POINTS = 640  # In each section.
+_SURFACE_POINTS = 256
 _MAX_LEVELS = 64  # Of one leaf. More are too close together to be worth a rule each.
 _MAX_EVENTS = 32  # Along an axis, which are found by bisection.
 _PANELS = 8
@@ -37,7 +38,10 @@ class Flat(Chart):
     """A flat end of a solid: the chart of its section at `level` along the free axis `axis`."""
 
     def __init__(self, section: Chart, axis: int, level: float, normal: Float[np.ndarray, " dim"]):
-        self._section, self._axis, self._level, self._normal = section, axis, level, normal
+        self._section = section
+        self._axis = axis
+        self._level = level
+        self._normal = normal
         self.rulers = section.rulers
 
     def at(self, positions: Sequence[Position]) -> Sample:
@@ -89,10 +93,13 @@ class Solid:
 
     def _flat_end(self, facets: Collection[Facet]) -> Flat | None:
         """The chart of these facets, if they are all that lies flat at one end of an axis."""
-        frame, flats = self._frame, {facet.face.flat for facet in facets}
-        if len(flats) > 1 or (flat := flats.pop()) is None:
+        frame = self._frame
+        flats = {facet.face.flat for facet in facets}
+        flat = flats.pop() if len(flats) == 1 else None
+        if flat is None:
             return None
-        axis, level = frame.free.index(flat[0]), flat[1]
+        axis = frame.free.index(flat[0])
+        level = flat[1]
         gap = frame.tolerance * frame.size[axis]
         sign = int(level > self.upper[axis] - gap) - int(level < self.lower[axis] + gap)
         whole = {f for f in self.facets if f.face.flat == flat and f.outer == OUTSIDE}
@@ -114,13 +121,15 @@ class Solid:
         """Gauss's rule of order `count` if `exact`, or else that many points in each section."""
         dim = len(self._frame.factor.axes)
         samples = [Sample(np.zeros((0, 3)), np.zeros(0), np.zeros((0, dim)), np.zeros(0, np.int32))]
-        spans, total = self._spans[axis], 0
+        spans = self._spans[axis]
+        total = 0
         for span in spans:
             if chart_of(self._plane(axis, span.mean())) is None and not self._faceted:
                 continue
             nodes = list(_nodes(span, count if exact else _order(span, spans)))
             for number, (level, weight) in enumerate(nodes):
-                if (chart := chart_of(self._plane(axis, level))) is None:
+                chart = chart_of(self._plane(axis, level))
+                if chart is None:
                     continue
                 unit = kronecker(count, len(chart.rulers), len(samples))
                 sample = chart.rule(count) if exact else chart.spread(unit)
@@ -152,7 +161,8 @@ class Solid:
 
     def _find_spans(self, axis: int) -> Float[np.ndarray, "n 2"]:
         """The intervals along the axis in which the sections are not empty, and change smoothly."""
-        frame, name = self._frame, self._frame.free[axis]
+        frame = self._frame
+        name = self._frame.free[axis]
         low, high = frame.lower[axis], frame.upper[axis]
         gap = frame.tolerance * frame.size[axis]
         own = [p._levels(name, **frame.fixed) for p, *_ in frame.factor.leaves if name in p.axes]
@@ -183,8 +193,9 @@ class Solid:
             yield from self._events(axis, middle, end, gap)
 
     def _topology(self, axis: int, level: float) -> Hashable:
-        """For each leaf in the section, how many loose ends and straight edges it has there."""
-        plane, leaves = self._plane(axis, level), self._frame.factor.leaves
+        """For each leaf in the section, how many free ends and straight edges it has there."""
+        plane = self._plane(axis, level)
+        leaves = self._frame.factor.leaves
         return frozenset(
             (
                 leaf,

@@ -14,12 +14,13 @@ _MARKS = np.linspace(0, 1, 65)
 
 
 class BallCells:
-    """The space of a factor whose only leaf is a ball."""
+    """The decomposition of a factor whose only leaf is a ball."""
 
     def __init__(self, frame: SectionFrame, sphere: Sphere) -> None:
         self._frame = frame
         self._sphere = sphere
-        radius, dim = sphere.radius_at(frame.fixed), len(frame.free)
+        radius = sphere.radius_at(frame.fixed)
+        dim = len(frame.free)
         centre = np.array([sphere.centre[axis] for axis in frame.free])
         self.lower, self.upper = centre - radius, centre + radius
         volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1) * radius**dim
@@ -37,11 +38,17 @@ class BallCells:
 
 
 class Spherical(Chart):
-    """The radius if `solid`, then the polar angles, then the azimuth."""
+    """The radius if `solid`, then the polar angles, then the azimuth.
+
+    In d axes the volume element is r^(d-1) dr prod_k sin^k(theta_k) dtheta_k dphi, k = 1 ... d-2.
+    """
 
     def __init__(self, frame: SectionFrame, sphere: Sphere, solid: bool) -> None:
-        self._frame, self._sphere, self._solid = frame, sphere, solid
-        dim, middles = len(frame.free), (_MARKS[:-1] + _MARKS[1:]) / 2
+        self._frame = frame
+        self._sphere = sphere
+        self._solid = solid
+        dim = len(frame.free)
+        middles = (_MARKS[:-1] + _MARKS[1:]) / 2
         densities = [np.sin(np.pi * middles) ** power for power in range(dim - 2, 0, -1)]
         if solid:
             densities.insert(0, np.diff(_MARKS**dim))
@@ -51,16 +58,20 @@ class Spherical(Chart):
         self.rulers = (*graded, halves)
 
     def at(self, positions: Sequence[Position]) -> Sample:
-        frame, sphere = self._frame, self._sphere
+        frame = self._frame
+        sphere = self._sphere
         *polar, azimuth = (position.fraction for position in positions)
-        xp, dim, full = namespace(azimuth), len(frame.free), float(sphere.radius_at(frame.fixed))
+        xp = namespace(azimuth)
+        dim = len(frame.free)
+        full = float(sphere.radius_at(frame.fixed))
         radius = full * (polar.pop(0) if self._solid else xp.ones_like(azimuth))
         weights = 2 * np.pi * radius ** (dim - 1) * (full if self._solid else 1)
         offsets = []
         for power, fraction in zip(range(dim - 2, 0, -1), polar, strict=True):
             sine = xp.abs(xp.sin(np.pi * fraction))
             offsets.append(radius * xp.cos(np.pi * fraction))
-            radius, weights = radius * sine, weights * np.pi * sine**power
+            radius = radius * sine
+            weights = weights * np.pi * sine**power
         offsets += [radius * xp.cos(2 * np.pi * azimuth), radius * xp.sin(2 * np.pi * azimuth)]
         x = xp.stack(offsets, axis=1) + like(azimuth, [sphere.centre[axis] for axis in frame.free])
         away = {a: xp.full_like(azimuth, at - sphere.centre[a]) for a, at in frame.fixed.items()}

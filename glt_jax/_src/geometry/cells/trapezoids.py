@@ -75,9 +75,12 @@ def decompose(net: arcs.Net, frame: SectionFrame) -> Cells:
 def strips(cells: Cells) -> Ruler:
     """The cells, halved until Gauss's rule converges fast and the weights are of similar size."""
     count = len(cells.labels)
-    cell, start, end = np.arange(count), np.zeros(count), np.ones(count)
+    cell = np.arange(count)
+    start = np.zeros(count)
+    end = np.ones(count)
     nodes, weights = gauss(_ORDER)
-    done, whole = [], None
+    done = []
+    whole = None
     for depth in range(24):
         fractions = between(start[:, None], end[:, None], np.r_[nodes, nodes / 2, (nodes + 1) / 2])
         density = _columns(cells, cell.repeat(3 * _ORDER), fractions.ravel())[3]
@@ -90,11 +93,9 @@ def strips(cells: Cells) -> Ruler:
         halve = (rough | uneven) & (depth < 23)
         done.append(np.c_[cell, start, end, area][~halve & (area > 0)])
         middle = (start + end)[halve] / 2
-        cell, start, end = (
-            np.tile(cell[halve], 2),
-            np.r_[start[halve], middle],
-            np.r_[middle, end[halve]],
-        )
+        cell = np.tile(cell[halve], 2)
+        start = np.r_[start[halve], middle]
+        end = np.r_[middle, end[halve]]
         if not len(cell):
             break
     table = np.concatenate(done)
@@ -107,7 +108,8 @@ class Trapezoids(Chart):
     """Strips of cells. One coordinate runs along them all, and one from floor to ceiling."""
 
     def __init__(self, frame: SectionFrame, cells: Cells, ruler: Ruler, chosen: np.ndarray) -> None:
-        self._frame, self._cells = frame, cells
+        self._frame = frame
+        self._cells = cells
         cell = ruler.cell[chosen]
         shares = floored(ruler.size[chosen], cells.labels[cell])
         along = Ruler(cell, ruler.start[chosen], ruler.end[chosen], shares, effort=ruler.effort)
@@ -115,7 +117,8 @@ class Trapezoids(Chart):
 
     def at(self, positions: Sequence[Position]) -> Sample:
         (cell, along, _), (_, up, _) = positions
-        xp, frame = namespace(along), self._frame
+        xp = namespace(along)
+        frame = self._frame
         x, floor, ceiling, density = _columns(self._cells, cell, along)
         scaled = xp.stack([x, between(floor, ceiling, up)], axis=1)
         return Sample(
@@ -127,7 +130,11 @@ class Trapezoids(Chart):
 
 
 def _columns(cells: Cells, cell: Numbers, s: Numbers) -> tuple[Numbers, ...]:
-    """At fractions of cells: x, the floor, the ceiling, and the area for each unit of fraction."""
+    """At fractions of cells: x, the floor, the ceiling, and the area for each unit of fraction.
+
+    x = left + width h(s), with Hermite's cubic h that has the cell's slopes at its ends. So the
+    area for each unit is (ceiling - floor) width h'(s).
+    """
     table = np.c_[cells.walls, np.diff(cells.walls), 1 - cells.slopes]
     left, right, width, slow_start, slow_end = like(s, table)[cell].T
     bend = slow_end * s - slow_start * (1 - s)  # Hermite's cubic, less the straight line.

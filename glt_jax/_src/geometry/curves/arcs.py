@@ -71,13 +71,18 @@ def evaluate(net: Numbers, t: Numbers) -> tuple[Numbers, Numbers]:
     degree = net.shape[-2] - 1
     for _ in range(degree - 1):
         net = _step(net, t)
-    whole, slope = _step(net, t)[..., 0, :], degree * (net[..., 1, :] - net[..., 0, :])
+    whole = _step(net, t)[..., 0, :]
+    slope = degree * (net[..., 1, :] - net[..., 0, :])
     point = whole[..., :2] / whole[..., 2:]
     return point, (slope[..., :2] - point * slope[..., 2:]) / whole[..., 2:]
 
 
 def solve(net: Numbers, direction: Numbers, value: Numbers) -> Numbers:
-    """The `t` at which `direction @ point`, which must rise along the curve, is nearest `value`."""
+    """The `t` at which `direction @ point`, which must rise along the curve, is nearest `value`.
+
+    It is the root of sum_i w_i (direction @ P_i - value) B_i(t): in closed form for a conic, and
+    else by bisection.
+    """
     xp = namespace(value)
     excess = (net[..., :2] * direction[..., None, :]).sum(-1) - value[..., None] * net[..., 2]
     first, last = excess[..., 0], excess[..., -1]
@@ -117,12 +122,14 @@ def split(
     net: Net, curve: Int[np.ndarray, " cuts"], t: Float[np.ndarray, " cuts"]
 ) -> tuple[Net, Int[np.ndarray, " pieces"]]:
     """The pieces between these cuts, in order, and the curve that each came from."""
-    curve, t = np.r_[np.arange(len(net)), curve], np.r_[np.zeros(len(net)), t]
+    curve = np.r_[np.arange(len(net)), curve]
+    t = np.r_[np.zeros(len(net)), t]
     order = np.lexsort((t, curve))
     curve, start = curve[order], t[order]
     end = np.where(np.diff(curve, append=-1) == 0, np.roll(start, -1), 1.0)
     curve, start, end = curve[end > start], start[end > start], end[end > start]
-    degree, controls = net.shape[1] - 1, []
+    degree = net.shape[1] - 1
+    controls = []
     for index in range(degree + 1):
         blossom = net[curve]
         for argument in [end] * index + [start] * (degree - index):
@@ -139,7 +146,9 @@ def monotone(net: Net) -> tuple[Net, Int[np.ndarray, " pieces"]]:
     grid = np.linspace(0, 1, 8 * net.shape[1] + 1)
     rising = evaluate(net[curve, None], grid)[1][np.arange(len(curve)), :, axis] > 0
     which, place = np.nonzero(rising[:, 1:] != rising[:, :-1])
-    curve, axis, rows = curve[which], axis[which], np.arange(len(which))
+    curve = curve[which]
+    axis = axis[which]
+    rows = np.arange(len(which))
     turns = switch_point(
         lambda t: evaluate(net[curve, None], t)[1][rows, :, axis] > 0, grid[place], grid[place + 1]
     )
@@ -153,12 +162,14 @@ def _step(net: Numbers, t: Numbers) -> Numbers:
 
 def _bisect(coefficients: Numbers) -> Numbers:
     """The root of rising polynomials in Bernstein's basis."""
-    xp, degree = namespace(coefficients), coefficients.shape[-1] - 1
+    xp = namespace(coefficients)
+    degree = coefficients.shape[-1] - 1
     terms = [math.comb(degree, power) * coefficients[..., power] for power in range(degree + 1)]
 
     def halve(_: int, state: tuple[Numbers, Numbers]) -> tuple[Numbers, Numbers]:
         t, step = state
-        ratio, value = t / (1 - t), terms[-1]
+        ratio = t / (1 - t)
+        value = terms[-1]
         for term in terms[-2::-1]:
             value = value * ratio + term
         return xp.where(value < 0, t + step, t - step), step / 2

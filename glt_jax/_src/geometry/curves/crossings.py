@@ -25,15 +25,15 @@ def neighbours(net: arcs.Net, tolerance: float) -> Int[np.ndarray, "2 pairs"]:
     low, high = arcs.corners(net)
     late, early = pairs_within(low[:, 0], low[:, 0], high[:, 0] + tolerance)
     once = (low[late, 0] > low[early, 0]) | (late > early)
-    near = (low[late, 1] <= high[early, 1] + tolerance) & (
-        low[early, 1] <= high[late, 1] + tolerance
-    )
+    near = low[late, 1] <= high[early, 1] + tolerance
+    near &= low[early, 1] <= high[late, 1] + tolerance
     return np.stack([early, late])[:, once & near]
 
 
 def junctions(net: arcs.Net, pairs: Int[np.ndarray, "2 pairs"], tolerance: float) -> Meetings:
     """Where one curve of a pair ends on the other, away from that one's ends."""
-    curve, other = np.tile(pairs.ravel(), 2), np.tile(pairs[::-1].ravel(), 2)
+    curve = np.tile(pairs.ravel(), 2)
+    other = np.tile(pairs[::-1].ravel(), 2)
     points = np.concatenate(arcs.ends(net[pairs[::-1].ravel()]))
     return _on_curves(net, curve, other, points, tolerance)
 
@@ -53,12 +53,14 @@ def crossings(net: arcs.Net, pairs: Int[np.ndarray, "2 pairs"], tolerance: float
     bend = np.abs(np.diff(gaps, 2)).max(axis=1, keepdims=True, initial=0)
     least = (padded[:, 1:-1] <= np.minimum(padded[:, :-2], padded[:, 2:])) & (np.abs(gaps) < bend)
     row, place = np.nonzero(least & (bend > tolerance))
-    last, extra = len(_SAMPLES) - 1, t.copy()
+    last = len(_SAMPLES) - 1
+    extra = t.copy()
     start, end = t[row, np.maximum(place - 1, 0)], t[row, np.minimum(place + 1, last)]
     side = np.sign(gap(np.c_[start, end], row).sum(axis=1, keepdims=True))
     for _ in range(7 if len(row) else 0):
         grid = between(start[:, None], end[:, None], _SAMPLES)
-        best, each = (side * gap(grid, row)).argmin(axis=1), np.arange(len(row))
+        best = (side * gap(grid, row)).argmin(axis=1)
+        each = np.arange(len(row))
         start, end = grid[each, np.maximum(best - 1, 0)], grid[each, np.minimum(best + 1, last)]
         extra[row, place] = grid[each, best]
     t = np.sort(np.c_[t, extra], axis=1)
@@ -66,7 +68,9 @@ def crossings(net: arcs.Net, pairs: Int[np.ndarray, "2 pairs"], tolerance: float
 
     row, place = np.nonzero(np.abs(gaps) > tolerance)
     (change,) = np.nonzero((np.diff(row) == 0) & np.diff(gaps[row, place] > 0))
-    start, end, row = t[row, place][change], t[row, place][change + 1], row[change]
+    start = t[row, place][change]
+    end = t[row, place][change + 1]
+    row = row[change]
     roots = switch_point(lambda t: gap(t, row) > 0, start, end)
     points = arcs.evaluate(second[row, 0], roots)[0]
     on_first = _on_curves(net, pairs[0, row], pairs[1, row], points, tolerance)

@@ -13,8 +13,10 @@ from matplotlib.lines import Line2D
 from glt_jax._src.geometry.pictures import simplices, traces
 from glt_jax._src.geometry.sets import PointSet, names_of, place_label, product
 
-_FILL, _UNNAMED = ListedColormap(["0.92"]), "0.45"
-_MAX_PANELS, _MAX_NAMES = 6, 24
+_FILL = ListedColormap(["0.92"])
+_UNNAMED = "0.45"
+_MAX_PANELS = 6
+_MAX_NAMES = 24
 _MAX_ASPECT = 25
 _LABEL_SIZE = 0.024, 0.011  # In matplotlib's projected coordinates.
 _COLOURS = [*(f"C{number}" for number in range(10)), *map(to_hex, colormaps["tab20b"].colors[::2])]  # type: ignore[attr-defined]
@@ -45,7 +47,8 @@ def plot_shape(shape: PointSet) -> Figure:
     listed = [axis for factor in factors if factor not in drawn for axis in factor.axes]
     ranges = ["{} from {:.6g} to {:.6g}".format(axis, *shape._bounds[axis]) for axis in listed]
     figure.suptitle(", ".join(ranges[:3] + ["..."] * (len(ranges) > 3)), parse_math=False)
-    if names := [name for name in colours if name in seen][:_MAX_NAMES]:
+    names = [name for name in colours if name in seen][:_MAX_NAMES]
+    if names:
         lines = [Line2D([], [], color=colours[name], linewidth=2.5) for name in names]
         legend = figure.legend(lines, [" "] * len(names), loc="outside right center")
         # Set afterwards, as a legend may leave out a label that starts with an underscore.
@@ -55,7 +58,7 @@ def plot_shape(shape: PointSet) -> Figure:
 
 
 def _is_named_beyond(factor: PointSet) -> bool:
-    """Whether a `where` ties the factor's names to other axes."""
+    """Whether a `where` makes the factor's names depend on other axes."""
     selections = [selection for leaf in factor._leaves() for selection in leaf.renamed]
     return any(not set(each.predicate.axes) <= set(factor.axes) for each in selections)
 
@@ -63,7 +66,8 @@ def _is_named_beyond(factor: PointSet) -> bool:
 def set_true_aspect(axes: Any, points: np.ndarray) -> bool:
     """Equal scales, unless the picture would be a mere line. Says which."""
     sides = np.ptp(points, axis=0)
-    if possible := bool(sides.max() <= _MAX_ASPECT * sides.min()):
+    possible = bool(sides.max() <= _MAX_ASPECT * sides.min())
+    if possible:
         axes.set_aspect("equal")
     return possible
 
@@ -142,7 +146,8 @@ def _clear_of(axes: Any, places: np.ndarray, taken: list[np.ndarray]) -> np.ndar
 
 def _label(axes: Any, name: str, colour: str, places: np.ndarray, number: int) -> np.ndarray:
     """On the part, near its middle. Parts around one centre get their names on different sides."""
-    middle, extent = (places.min(axis=0) + places.max(axis=0)) / 2, np.ptp(places, axis=0)
+    middle = (places.min(axis=0) + places.max(axis=0)) / 2
+    extent = np.ptp(places, axis=0)
     aim = middle + 0.1 * extent * np.cos(2.4 * number + math.pi / 2 * np.arange(len(middle)))
     place = places[np.linalg.norm(places - aim, axis=1).argmin()]
     box = {"facecolor": "white", "edgecolor": colour, "boxstyle": "round,pad=0.2", "alpha": 0.85}

@@ -13,7 +13,8 @@ from glt_jax._src.geometry.regions import Fixed
 from glt_jax._src.geometry.sets import PointSet
 
 SLICE_AT = 0.3  # Of every axis that is not shown. The middle is too often a zero.
-_FEWEST, _MOST = 3000, 25_000  # Points inside a curved section.
+_FEWEST = 3000  # Points inside a curved section.
+_MOST = 25_000
 _MAX_CANDIDATES = 400_000
 _MAX_ASPECT = 100
 
@@ -30,7 +31,8 @@ def tessellate(domain: PointSet, shown: Sequence[int], nodes: int, slices: int =
 
     A straight axis gets `nodes` points.
     """
-    names, factors = [domain.axes[axis] for axis in shown], domain._factors()
+    names = [domain.axes[axis] for axis in shown]
+    factors = domain._factors()
     parts = [_sliced(f, tuple(a for a in f.axes if a in names), nodes, slices) for f in factors]
     points, cells = functools.reduce(_product, parts)
     order = [axis for factor in factors for axis in factor.axes]
@@ -50,7 +52,8 @@ def typical_slice(shape: PointSet, hidden: tuple[str, ...]) -> dict[str, float]:
         unit = np.random.default_rng(0).random((2**12 if fraction else _MAX_CANDIDATES, len(low)))
         unit[:, columns] = fraction or unit[:, columns]
         points = low + unit * (high - low)
-        if (inside := shape._holds_in(shape.axes, {}, points)).any():
+        inside = shape._holds_in(shape.axes, {}, points)
+        if inside.any():
             return dict(zip(hidden, points[inside.argmax(), columns].tolist(), strict=True))
     return {axis: sum(shape._bounds[axis]) / 2 for axis in hidden}
 
@@ -116,7 +119,8 @@ def _curved(shape: PointSet, axes: tuple[str, ...], fixed: Fixed, count: int) ->
     from scipy.spatial import Delaunay
 
     low, high = shape._corners(axes)
-    dim, random = len(axes), np.random.default_rng(0)
+    dim = len(axes)
+    random = np.random.default_rng(0)
     # Axes that differ by more than this are in different units.
     scale = np.maximum((high - low) / (high - low).min() / _MAX_ASPECT, 1)
     size = (high - low) / scale
@@ -162,7 +166,8 @@ def _clear_of(chords: np.ndarray, points: Float[np.ndarray, "n dim"]) -> Float[n
 def _refined(chords: Float[np.ndarray, "n 2 2"], spacing: float) -> list[tuple[float, np.ndarray]]:
     """Ever finer grids around short chords, as at a small hole."""
     lengths = np.linalg.norm(chords[:, 1] - chords[:, 0], axis=1)
-    around, layers = np.indices((5, 5)).reshape(2, -1).T - 1.5, []
+    around = np.indices((5, 5)).reshape(2, -1).T - 1.5
+    layers = []
     for step in spacing / 2 ** np.arange(1, 12):
         squares = np.unique(np.floor(chords[lengths < step / 2, 0] / step), axis=0)
         layers.append((step, np.unique((squares[:, None] + around).reshape(-1, 2), axis=0)))

@@ -61,9 +61,11 @@ def in_space(
     shape: PointSet, axes: tuple[str, ...], fixed: Fixed, longest: np.ndarray
 ) -> BoundaryTrace:
     """The traces in three families of planes, about `longest` apart."""
-    chords, names = [], []
+    chords = []
+    names = []
     for number, axis in enumerate(axes):
-        plane, steps = axes[:number] + axes[number + 1 :], np.delete(longest, number)
+        plane = axes[:number] + axes[number + 1 :]
+        steps = np.delete(longest, number)
         for level in _levels(shape, axis, fixed, longest[number]):
             trace = in_plane(shape, plane, {**fixed, axis: level}, steps)
             chords.append(np.insert(trace.pieces, number, level, axis=2))
@@ -74,7 +76,8 @@ def in_space(
 def _levels(shape: PointSet, axis: str, fixed: Fixed, spacing: float) -> Float[np.ndarray, " n"]:
     """Even steps, the two sides of each ledge, and a few through each small primitive."""
     low, high = shape._bounds[axis]
-    ledges, extra = [], []
+    ledges = []
+    extra = []
     for primitive in (leaf.primitive for leaf in shape._leaves() if axis in leaf.primitive.axes):
         start, end = primitive._bounds[axis]
         ledges += list(primitive._levels(axis, **fixed))

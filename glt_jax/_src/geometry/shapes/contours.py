@@ -15,9 +15,8 @@ Roots: TypeAlias = Callable[[Points, Points], Points]
 """For each segment the point where the function changes sign, or NaN if its ends agree."""
 
 _DEGREE = 10
-_NODES = (
-    np.sin(np.linspace(0, np.pi / 2, 2 * _DEGREE + 1)) ** 2
-)  # Fit at the even, check at the odd.
+# The fit is at the even nodes, and the check at the odd.
+_NODES = np.sin(np.linspace(0, np.pi / 2, 2 * _DEGREE + 1)) ** 2
 _POWERS = np.arange(_DEGREE + 1)
 _BERNSTEIN = (
     np.array([math.comb(_DEGREE, power) for power in range(_DEGREE + 1)])

@@ -41,7 +41,8 @@ def describe(shape: Shape) -> dict[str, Any]:
 
 def rebuild(described: dict[str, Any]) -> Shape | None:
     """The shape that was described, or None if that needs the user's code or file."""
-    axes, parts = described["axes"], [rebuild(part) for part in described.get("shapes", ())]
+    axes = described["axes"]
+    parts = [rebuild(part) for part in described.get("shapes", ())]
     shapes = [part for part in parts if part is not None]
     if len(shapes) < len(parts):
         return None

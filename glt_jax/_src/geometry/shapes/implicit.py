@@ -20,7 +20,9 @@ from glt_jax._src.geometry.sets import Columns, Face, Leaf, Primitive, place_lab
 from glt_jax._src.geometry.shapes import contours
 from glt_jax._src.geometry.shapes.shape import Shape
 
-_LINE_GRID, _PLANE_GRID, _SOLID_GRID = 2**16, 1536, 128
+_LINE_GRID = 2**16
+_PLANE_GRID = 1536
+_SOLID_GRID = 128
 
 
 class Implicit(Primitive, Shape):
@@ -45,12 +47,15 @@ class Implicit(Primitive, Shape):
         require_signature("The function of an Implicit shape", function, "p")
         if not isinstance(box, Box):
             raise ValueError(f"Implicit takes a function and then a Box, but got {box!r:.80}.")
-        self._function, self._box = function, box
-        self.axes, self._bounds = box.axes, box._bounds
+        self._function = function
+        self._box = box
+        self.axes = box.axes
+        self._bounds = box._bounds
         with explained("The function of an Implicit shape"), jax.enable_x64(True):
             jax.eval_shape(self._value, np.array(box.lower))
         probes = self._probes(256)
-        if (undefined := np.isnan(self._values(probes))).any():
+        undefined = np.isnan(self._values(probes))
+        if undefined.any():
             place = place_label(self.axes, probes[undefined][0])
             raise ValueError(
                 f"The function of an Implicit shape is NaN at {place}: define it on all its box."

@@ -86,7 +86,8 @@ class TriangleMesh(Primitive, Shape):
         low, high = self._low[number].tolist(), self._high[number].tolist()
         flats = [(a, at) for a, at, top in zip(self.axes, low, high, strict=True) if at == top]
         numbered = f"face{self._numbers[number]}" if self._numbers[number] else None
-        name, flat = self._face_names[number], next(iter(flats), None)
+        name = self._face_names[number]
+        flat = next(iter(flats), None)
         return Face("the surface of triangles", name, flat, numbered=numbered)
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
@@ -99,7 +100,8 @@ class TriangleMesh(Primitive, Shape):
         self, axes: tuple[str, ...], fixed: Fixed
     ) -> tuple[arcs.Net, Int[np.ndarray, " n"]]:
         (across,) = set(self.axes) - set(axes)
-        level, index = fixed[across], self.axes.index(across)
+        level = fixed[across]
+        index = self.axes.index(across)
         (faces,) = np.nonzero((self._low[:, index] <= level) & (level < self._high[:, index]))
         corners = self._triangles[faces][..., [index, *map(self.axes.index, axes)]]
         cut, points = _cut_edges(corners - [level, 0, 0])
@@ -123,7 +125,8 @@ class TriangleMesh(Primitive, Shape):
 
     def _tips(self) -> tuple[Float[np.ndarray, "n 3"], Float[np.ndarray, "n 3"]]:
         corners, which = np.unique(self._triangles.reshape(-1, 3), axis=0, return_inverse=True)
-        which, around = which.ravel(), np.zeros_like(corners)  # NumPy 2.0.0 gives a column.
+        which = which.ravel()  # NumPy 2.0.0 gives a column.
+        around = np.zeros_like(corners)
         np.add.at(around, which, self._triangles.mean(axis=1).repeat(3, axis=0))
         return corners, corners + 1e-3 * (around / np.bincount(which)[:, None] - corners)
 

@@ -47,13 +47,15 @@ class Outline(Primitive, Shape):
         _require_count(len(curves))
         if not curves or max(len(curve.points) for curve in curves) > MAX_DEGREE + 1:
             raise ValueError(f"An outline needs curves, of degree {MAX_DEGREE} at most.")
-        self.axes, self._loops = axes, loops
+        self.axes = axes
+        self._loops = loops
         self._name_curves([curve.name for curve in curves])
         self._loop = np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
         net = arcs.joined([_homogeneous(curve) for curve in curves])
         net, self._curve = arcs.monotone(_closed(net, self._loop))
         low, high = arcs.corners(net)
-        self._origin, self._size = low.min(axis=0), high.max(axis=0) - low.min(axis=0)
+        self._origin = low.min(axis=0)
+        self._size = high.max(axis=0) - low.min(axis=0)
         if not self._size.all():
             raise ValueError("The outline is empty: all its points lie on one line.")
         ends = zip(self._origin.tolist(), high.max(axis=0).tolist(), strict=True)
@@ -88,10 +90,9 @@ class Outline(Primitive, Shape):
         across, up = ((x[axis] - origin) / size for axis, origin, size in scales)
         low, high = (corner[:, 0] for corner in arcs.corners(self._unit_net))
         if namespace(across) is not np:
-            spanned = (like(across, low) <= across[:, None]) & (
-                across[:, None] < like(across, high)
-            )
-            below = arcs.height(like(across, self._unit_net), across[:, None]) <= up[:, None]
+            column = across[:, None]
+            spanned = (like(across, low) <= column) & (column < like(across, high))
+            below = arcs.height(like(across, self._unit_net), column) <= up[:, None]
             return (spanned & below).sum(axis=1) % 2 == 1
         counts = np.zeros(len(across), int)
         for start in range(0, len(across), _CHUNK):

@@ -179,8 +179,10 @@ class Named(Shape):
     """A shape whose whole boundary has a name."""
 
     def __init__(self, shape: Shape, name: str) -> None:
-        self._shape, self._name = shape, name
-        self.axes, self._bounds = shape.axes, shape._bounds
+        self._shape = shape
+        self._name = name
+        self.axes = shape.axes
+        self._bounds = shape._bounds
 
     def __repr__(self) -> str:
         return f"{_operand(self._shape)}.named({self._name!r})"
@@ -210,7 +212,8 @@ class PartlyNamed(Named):
         return f"{_operand(self._shape)}.named({self._name!r}, where=...)"
 
     def _leaves(self) -> list[Leaf]:
-        selection, leaves = Selection(self._predicate), []
+        selection = Selection(self._predicate)
+        leaves = []
         for leaf in self._shape._leaves():
             earlier = [*(Claim(name, None) for name in sorted(leaf.names)), *leaf.claims]
             claims = [claim._replace(unless=(*claim.unless, selection)) for claim in earlier]
@@ -249,8 +252,10 @@ class Combination(Shape):
     """Set operations from left to right. A list, as a tree of many holes would be too deep."""
 
     def __init__(self, first: Shape, steps: Sequence[tuple[str, Shape]]) -> None:
-        self._first, self._steps = first, tuple(steps)
-        self.axes, self._bounds = first.axes, dict(first._bounds)
+        self._first = first
+        self._steps = tuple(steps)
+        self.axes = first.axes
+        self._bounds = dict(first._bounds)
         for symbol, shape in steps:
             for axis in self.axes if symbol != "-" else ():
                 lows, highs = zip(self._bounds[axis], shape._bounds[axis], strict=True)
@@ -263,7 +268,8 @@ class Combination(Shape):
                 self._bounds[axis] = ends
 
     def __repr__(self) -> str:
-        text, previous = _operand(self._first), self._steps[0][0]
+        text = _operand(self._first)
+        previous = self._steps[0][0]
         for symbol, shape in self._steps:
             text = f"{text if symbol == previous else f'({text})'} {symbol} {_operand(shape)}"
             previous = symbol
