@@ -9,7 +9,6 @@ import pytest
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.adapt.discretization import Discretization
-from glt_jax._src.forms import causes
 from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.inverse import outcome, starts, trust_region
@@ -135,5 +134,5 @@ def test_a_condition_is_said_to_be_missing_only_where_there_is_none(conditions, 
         lambda u, p, c: d(u, "t")(p) + d(u, "x")(p) - 30 * u(p),
         [glt.Initial(1.0), *conditions],
     )
-    found = causes.of_looseness(problem, Formulation(problem).terms["equation"])
+    found = Formulation(problem).coverage.missing
     assert found.rpartition("none on ")[2] == named

@@ -9,8 +9,8 @@ import pytest
 
 import glt_jax as glt
 from glt_jax import d, equations
-from glt_jax._src.forms.checks.check_coverage import check_coverage
-from glt_jax._src.forms.checks.checks import check
+from glt_jax._src.forms.checks.checks import check, check_coverage
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.problems.conditions import evaluate_value, label, with_normal
 from glt_jax._src.problems.problem import coefficient_values, geometry, resolved
 
@@ -168,4 +168,4 @@ def test_a_missing_condition_is_named(problem, part):
     ],
 )
 def test_no_condition_is_missed(problem):
-    check_coverage(problem)
+    check_coverage(Formulation(problem))

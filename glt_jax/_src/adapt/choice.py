@@ -2,7 +2,6 @@
 
 import dataclasses
 
-from glt_jax._src.forms.checks.check_coverage import bare_parts
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.forms.terms import EQUATION
 from glt_jax._src.run.options import ModelOptions, OptimizerOptions, SamplerOptions
@@ -40,7 +39,7 @@ def _needs_its_data(formulation: Formulation) -> bool:
     if formulation.data is None:
         return False
     too_few = formulation.terms[EQUATION].size < len(formulation.problem.field_names)
-    return too_few or bool(bare_parts(formulation.problem))
+    return too_few or bool(formulation.coverage.bare_parts)
 
 
 def limitation(formulation: Formulation, settings: Settings, plugins: Plugins) -> str:

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 
 from glt_jax._src.adapt import estimate, policy
 from glt_jax._src.adapt.run_state import PatchRun
-from glt_jax._src.forms import counting
+from glt_jax._src.forms.coverage import too_many
 from glt_jax._src.forms.terms import EQUATION, Role
 from glt_jax._src.solvers.newton import Fit
 from glt_jax._src.spaces.patch_problem import PatchProblem
@@ -55,7 +55,7 @@ def note(patch_problem: PatchProblem, run: PatchRun) -> str:
     if not is_established(patch_problem, run):
         return ""
     if patch_problem.surplus:
-        return counting.too_many(patch_problem.surplus)
+        return too_many(patch_problem.surplus)
     return (
         "The sources and the fluxes through the boundary contradict each other: no boundary has a "
         "given value, so they have to balance. Correct them, or give a part of the boundary a "

@@ -6,8 +6,6 @@ import numpy as np
 
 from glt_jax._src.adapt import conflicts, estimate
 from glt_jax._src.adapt.run_state import Attempt, PatchRun
-from glt_jax._src.forms import causes
-from glt_jax._src.forms.terms import EQUATION
 from glt_jax._src.problems import probes
 from glt_jax._src.run import identification, notes, status, thresholds
 from glt_jax._src.run.outcome import Outcome
@@ -109,7 +107,7 @@ def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str
     formulation = patch_problem.formulation
     slabs = run.best.slabs
     if max(slab.loose for slab in slabs) > thresholds.TRUSTED:
-        missing = causes.of_looseness(formulation.problem, formulation.terms[EQUATION])
+        missing = formulation.coverage.missing
         return notes.of_underdetermined(missing)
     if estimate.amplified(slabs).any():
         seen = "The equation amplifies its early errors"

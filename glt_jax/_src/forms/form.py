@@ -185,12 +185,15 @@ class Form:
 
     @functools.cached_property
     def trace(self) -> kernels.Trace:
-        """Of its residual at one point. The first input is the unknowns, and the second is x."""
+        """Of its residual at one point. It takes the unknowns, the point, and a list of jets.
+
+        That has an array of the fields for each side and derivative.
+        """
         x = np.zeros(self.orders.shape[1], self._real)
         number: Any = np.int32(0)
         given = None if self._given_shape is None else np.zeros(self._given_shape, self._real)
         at = CollocationPoints(x, x, number, number, given, x)
-        jets = np.zeros((self.sides, len(self.orders), self._fields), self._real)
+        jets = [np.zeros(self._fields, self._real)] * (self.sides * len(self.orders))
         with jax.enable_x64(self._real == np.float64):
             return kernels.Trace(self._residual, np.zeros(len(self._leading)), at, jets)
 
@@ -229,9 +232,12 @@ class Form:
         )
         return kernels.in_chunks(kernel, self._chunk, (points, real(jets)), real(unknowns))
 
-    def _residual(self, unknowns: Array, at: CollocationPoints, jets: Array) -> Array:
+    def _residual(self, unknowns: Array, at: CollocationPoints, jets: list[Array]) -> Array:
         def derivatives(x: Array, material: Any = None) -> Jet:
-            own = jets[0] if self.sides == 1 else jnp.where(material == at.material, *jets)
+            own = jets[: len(self.orders)]
+            if self.sides == 2:
+                pairs = zip(own, jets[len(self.orders) :], strict=True)
+                own = [jnp.where(material == at.material, *pair) for pair in pairs]
             return dict(zip(self._indices, own, strict=True))
 
         return self.term.residual(derivatives, point_of(self.term, at), unknowns)
@@ -250,12 +256,15 @@ def _linearize(residual: Callable, leading: tuple[int, ...], remote: bool) -> Ca
         at, jets = point
 
         def of_jets(jets: Array) -> tuple[Array, Array]:
-            value = residual(unknowns, at, jets)
+            value = residual(unknowns, at, _listed(jets))
             return value, value
 
         def of_change(change: Array) -> Array:
             moved = unknowns + change @ np.eye(len(unknowns), dtype=change.dtype)[list(leading)]
-            return residual(moved, at, jets)
+            return residual(moved, at, _listed(jets))
+
+        def of_reads(far: Array) -> Array:
+            return residual(unknowns, at._replace(given=far), _listed(jets))
 
         # Forward mode, because reverse mode lets a NaN through from a branch that is not taken.
         partials, value = jax.jacfwd(of_jets, has_aux=True)(jets)
@@ -264,15 +273,19 @@ def _linearize(residual: Callable, leading: tuple[int, ...], remote: bool) -> Ca
             by_unknown = jax.jacfwd(of_change)(np.zeros(len(leading), unknowns.dtype))
         if not remote:
             return value, partials, by_unknown
-        far = jax.jacrev(lambda far: residual(unknowns, at._replace(given=far), jets))(at.given)
-        return value, partials, by_unknown, far
+        return value, partials, by_unknown, jax.jacrev(of_reads)(at.given)
 
     return jax.vmap(at_point, (0, None))
 
 
 def _differentiate_by_unknowns(residual: Callable) -> Callable:
     def at_point(point: tuple[CollocationPoints, Array], unknowns: Array) -> Array:
+        at, jets = point
         differentiate = jax.jacfwd if len(unknowns) <= _MOST_FORWARD else jax.jacrev
-        return differentiate(residual)(unknowns, *point)
+        return differentiate(residual)(unknowns, at, _listed(jets))
 
     return jax.vmap(at_point, (0, None))
+
+
+def _listed(jets: Float[Array, "sides derivatives fields"]) -> list[Array]:
+    return list(jets.reshape(-1, jets.shape[-1]))

@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from glt_jax._src.forms import assembly, data_terms, reach
 from glt_jax._src.forms.constraints import HardConstraints
+from glt_jax._src.forms.coverage import Coverage
 from glt_jax._src.forms.loads.quadrature import NarrowLoads
 from glt_jax._src.forms.loads.survey import Surveyor
 from glt_jax._src.forms.prior import Prior
@@ -67,6 +68,11 @@ class Formulation:
     def marching_axis(self) -> int | None:
         """The same, unless unknowns or data tie all times together."""
         return None if self.problem.unknowns or self.data is not None else self.evolving_axis
+
+    @functools.cached_property
+    def coverage(self) -> Coverage:
+        """The count of its conditions."""
+        return Coverage(self.problem, self.terms, self.forms)
 
     @functools.cached_property
     def strays(self) -> list[str]:

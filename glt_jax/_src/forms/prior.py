@@ -10,7 +10,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.linalg
 from jaxtyping import Array, Float
 
 from glt_jax._src.forms.constraints import HardConstraints
@@ -49,7 +48,10 @@ class Prior:
     """
 
     def __init__(self, problem: Problem, units: Vector) -> None:
-        self.shaping, self.units = ~parameters.leading(problem), np.array(units, float)
+        import scipy.linalg  # Slow to import.
+
+        self.shaping = ~parameters.leading(problem)
+        self.units = np.array(units, float)
         blocks, vague = [np.zeros((0, 0))], []
         for function in parameters.functions(problem).values():
             degrees = unknown_function.modes(function)[1:]

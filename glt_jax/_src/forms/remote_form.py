@@ -101,7 +101,7 @@ class RemoteForm(Form):
     def _chunk(self) -> int:
         return int(np.clip(_READS_IN_CHUNK // self.reads, 8, super()._chunk))
 
-    def _residual(self, unknowns: Array, at: CollocationPoints, jets: Array) -> Array:
+    def _residual(self, unknowns: Array, at: CollocationPoints, jets: list[Array]) -> Array:
         point = Points(jnp.asarray(at.x), 1.0, at.normal, at.material)
-        jet = dict(zip(self._indices, jets[0], strict=True))
+        jet = dict(zip(self._indices, jets, strict=True))
         return self._remote.residual(jet, at.given, point, unknowns)

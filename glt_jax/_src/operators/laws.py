@@ -1,17 +1,18 @@
 """A term for many inputs at many points. JAX sees chunks of one size, so it compiles once."""
 
 import itertools
-from typing import Any, NamedTuple
+import operator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from glt_jax._src.common import compiling, jaxprs, kernels
-from glt_jax._src.forms.jets import Jet, orders_of
-from glt_jax._src.forms.terms import Points, Role, Term
-from glt_jax._src.geometry.regions import Collocation
+from glt_jax._src.common import jaxprs, kernels
+from glt_jax._src.forms.form import CollocationPoints, Form
+from glt_jax._src.forms.terms import Role
 from glt_jax._src.operators.distributions import Coefficients
 
 INPUTS_AT_ONCE = 64
@@ -33,29 +34,23 @@ class Places(NamedTuple):
 
 
 class Law:
-    """A term as algebra on its slots: the derivatives that it uses, on each side of its points.
+    """A form for many inputs, on its slots: the sides and derivatives that it uses.
 
-    The term's unknowns are the coefficients of the inputs, of which it takes `at_once`.
+    The form's unknowns are the coefficients of the inputs, of which it takes `at_once`.
     """
 
-    def __init__(self, term: Term, dim: int, fields: int, modes: int, at_once: int) -> None:
+    def __init__(self, form: Form, at_once: int) -> None:
+        self.term = form.term
         self.at_once = at_once
-        assert term.indices is not None
-        self.term, self._sides = term, 2 if term.role is Role.INTERFACE else 1
-        self.slots = list(itertools.product(range(self._sides), term.indices))
-        number = np.zeros((), np.int32)
-        at = Places(np.zeros(dim), np.zeros(dim), number, number, np.ones(()))  # type: ignore[arg-type]
-        jets = [np.zeros(fields) for _ in self.slots]
-        used = jaxprs.used_inputs(jaxprs.trace(self._residual, jets, at, np.zeros(modes)))
-        self.slots = list(itertools.compress(self.slots, used)) or self.slots[:1]
-        self.reads_inputs = used[-1]
-        self.orders = orders_of([index for _, index in self.slots], dim)
-        few = term.role is not Role.EQUATION and at_once > 1
+        slots = list(itertools.product(range(form.sides), form.term.indices or ()))
+        self.reads_inputs, *used = jaxprs.used_inputs(form.trace.program)
+        used = used[-len(slots) :]
+        used[0] |= not any(used)
+        self.slots = list(itertools.compress(slots, used))
+        self.orders = np.tile(form.orders, (form.sides, 1))[used]
+        few = form.role is not Role.EQUATION and at_once > 1
         self._chunk = _ON_BOUNDARY if few else _POINTS_AT_ONCE
-        # Points are the inner map, so the inputs' modes are evaluated once for all inputs.
-        over_points = jax.vmap(self._with_slopes, (-1, 0, None), -1)
-        over_both = jax.vmap(over_points, (0, None, 0))
-        self._compiled = kernels.jit(over_both, compiling.light)
+        self._compiled = kernels.derived(form.trace, _linearize, tuple(used))
 
     def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Slopes]:
         """The residuals and their slopes, for up to `at_once` inputs."""
@@ -64,33 +59,31 @@ class Law:
         slopes = np.empty((inputs, self.term.size, *jets.shape[1:]))
         if inputs < self.at_once:
             jets, z = (a[np.arange(self.at_once) % inputs] for a in (jets, z))
+        material = at.material.astype(np.int32)
+        region = at.region.astype(np.int32)
+        points = CollocationPoints(at.x, at.normal, material, region, None, at.x)
         for first in range(0, count, self._chunk):
-            own, last = np.arange(first, first + self._chunk) % count, first + self._chunk
-            found = self._compiled(jets.take(own, axis=-1), Places(*(a[own] for a in at)), z)
+            last = first + self._chunk
+            own = np.arange(first, last) % count
+            chunk = jax.tree.map(operator.itemgetter(own), points)
+            found = self._compiled(jets.take(own, axis=-1), chunk, z)
             for whole, part in zip((rows, slopes), found, strict=True):
-                whole[..., first:last] = np.asarray(part)[:inputs, ..., : count - first]
+                whole[..., first:last] = part[:inputs, ..., : count - first]
         return rows, slopes
 
-    def _with_slopes(self, jets: Array, at: Places, z: Array) -> tuple[Array, Array]:
-        def residual(jets: Array) -> tuple[Array, Array]:
-            return (value := self._residual(list(jets.T), at, z)), value
+
+def _linearize(residual: Callable, used: tuple[bool, ...]) -> Callable:
+    def at_point(jets: Array, at: CollocationPoints, z: Array) -> tuple[Array, Array]:
+        def of_jets(jets: Array) -> tuple[Array, Array]:
+            given = iter(jets.T)
+            every = [next(given) if is_used else jnp.zeros(len(jets)) for is_used in used]
+            value = residual(z, at, every)
+            return value, value
 
         # Forward mode, because reverse mode lets a NaN through from a branch that is not taken.
-        slopes, value = jax.jacfwd(residual, has_aux=True)(jets)
-        finite = jnp.isfinite(slopes) & jnp.isfinite(value)[:, None, None]
-        return value, jnp.where(finite, slopes, 0)
+        partials, value = jax.jacfwd(of_jets, has_aux=True)(jets)
+        finite = jnp.isfinite(partials) & jnp.isfinite(value)[:, None, None]
+        return value, jnp.where(finite, partials, 0)
 
-    def _residual(self, jets: list[Any], at: Places, z: Array) -> Array:
-        given = self.term.prepare(Collocation(at.x, jnp.ones(()), at.normal, at.x, at.material))
-        group = at.region if self._sides == 2 else at.material
-        known, zero = dict(zip(self.slots, jets, strict=True)), jnp.zeros(len(jets[0]))
-
-        def derivatives(x: Array, material: Any = None) -> Jet:
-            def own(index: tuple[int, ...]) -> Array:
-                near, far = (known.get((side, index), zero) for side in (0, 1))
-                return near if self._sides == 1 else jnp.where(material == at.material, near, far)
-
-            return {index: own(index) for index in self.term.indices or ()}
-
-        point = Points(jnp.asarray(at.x), 1.0, at.normal, at.material, group, given)
-        return self.term.residual(derivatives, point, z)
+    # Points are the inner map, so the inputs' modes are evaluated once for all inputs.
+    return jax.vmap(jax.vmap(at_point, (-1, 0, None), -1), (0, None, 0))

@@ -2,7 +2,7 @@
 
 import math
 
-from glt_jax._src.forms import causes
+from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.estimate import Estimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
@@ -62,7 +62,7 @@ def _status(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_
 
 def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
     if found.doubt == "loose":
-        missing = causes.of_looseness(inputs.with_examples(setting.problem), setting.laws[0].term)
+        missing = Formulation(inputs.with_examples(setting.problem)).coverage.missing
         return notes.of_underdetermined(missing)
     if found.doubt:
         return _DOUBTS[found.doubt]

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from glt_jax._src.forms.assembly import terms_of
 from glt_jax._src.forms.constraints import HardConstraints
+from glt_jax._src.forms.formulation import NO_WALLS, Formulation
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.operators import distributions, policy
 from glt_jax._src.operators.expansion import Expansion
@@ -17,13 +17,12 @@ from glt_jax._src.operators.laws import INPUTS_AT_ONCE, Law
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.problem import Problem
-from glt_jax._src.run.options import ModelOptions
 from glt_jax._src.run.settings import Settings
 
 
 def constraints_of(problem: Problem) -> HardConstraints:
     """Periodicity is the only hard constraint."""
-    return HardConstraints(problem, ModelOptions(boundary_factor=False))
+    return HardConstraints(problem, NO_WALLS)
 
 
 class Setting:
@@ -51,15 +50,14 @@ class Setting:
         self.truncation = max(each.truncation for each in self.expansions.values())
         plain = isinstance(problem.domain, Box) and self.constraints.materials == 1
         self.points_per_mode = policy.POINTS_PER_MODE * (1 if plain else policy.OFF_BOX)
-        terms = terms_of(constraints_of(self._with_unknowns())).values()
-        for term in terms:
+        formulation = Formulation(self._with_unknowns())
+        for term in formulation.terms.values():
             if term.indices is None:
                 raise ValueError(
                     f"learn_operator needs residuals that use u only at their own point, and "
                     f"{term.name} does not. Restate it, or use `solve` for each input."
                 )
-        dim = len(problem.domain.axes)
-        self.laws = [Law(term, dim, self.fields, self.modes, self._at_once) for term in terms]
+        self.laws = [Law(form, self._at_once) for form in formulation.forms.values()]
 
     @property
     def prior(self) -> Float[np.ndarray, " modes"]:

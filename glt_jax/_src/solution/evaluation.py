@@ -9,11 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.common import kernels
 from glt_jax._src.common.compiling import precision
 from glt_jax._src.common.point import Point
 from glt_jax._src.forms import assembly, data_terms, terms
 from glt_jax._src.forms.data_terms import Measurements
-from glt_jax._src.forms.form import CollocationPoints
+from glt_jax._src.forms.form import CollocationPoints, Form
 from glt_jax._src.forms.jets import Index, Jet, orders_of
 from glt_jax._src.forms.remote_form import RemoteForm, form_of
 from glt_jax._src.network.models.ansatz import Ansatz, Piece, pad
@@ -44,7 +45,7 @@ class Evaluator:
             return pieces[0].jets(x, self._materials(x), orders)[0]
         if index not in self._compiled:
             self._compiled[index] = _over_points(
-                lambda piece, y: self._ansatz.jet(piece, y, [index])[index]
+                lambda y, piece: self._ansatz.jet(piece, y, [index])[index]
             )
         return self._run(self._compiled[index], pieces, x, len(self._ansatz.problem.field_names))
 
@@ -98,22 +99,13 @@ class Evaluator:
         ansatz = self._ansatz
         with precision(self._float_type):
             term = assembly.terms_of(ansatz)[name]
-            given = np.zeros(term.size, self._float_type)
-            if isinstance(pieces[0], Patchwork):
-                form = form_of(term, ansatz)
-                assert form is not None
-                material = self._materials(x)
-                jets = pieces[0].jets(x, material, form.orders).swapaxes(0, 1)[:, None]
-                places = CollocationPoints(
-                    x, 0 * x, material, material, np.tile(given, (len(x), 1))
-                )
-                if isinstance(form, RemoteForm):
-                    places = places._replace(
-                        given=Reads(form, places, pieces[0], None)(pieces[0].weights)
-                    )
-                return form(places, jets, unknowns).residuals
+            form = form_of(term, ansatz)
+        given = np.zeros(term.size, self._float_type)
+        if isinstance(pieces[0], Patchwork):
+            assert form is not None
+            return self._of_form(form, pieces[0], x, unknowns)
 
-        def at(piece: Piece, y: Float[Array, " dim"]) -> Float[Array, " components"]:
+        def at(y: Float[Array, " dim"], piece: Piece) -> Float[Array, " components"]:
             def derivatives(x: Float[Array, " dim"], material: Any = None) -> Jet:
                 return ansatz.jet(piece, x, term.indices or ())
 
@@ -121,6 +113,16 @@ class Evaluator:
             return term.residual(derivatives, here, jnp.array(unknowns, float))
 
         return self._run(_over_points(at), pieces, x, term.size)
+
+    def _of_form(
+        self, form: Form, patches: Patchwork, x: Points, unknowns: np.ndarray
+    ) -> np.ndarray:
+        points = CollocationPoints.inside(x, self._materials(x))
+        given = np.zeros((len(x), form.size))
+        if isinstance(form, RemoteForm):
+            given = Reads(form, points, patches, None)(patches.weights)
+        jets = patches.jets(x, points.material, form.orders).swapaxes(0, 1)[:, None]
+        return form(points._replace(given=given), jets, unknowns).residuals
 
     def _of_networks(self, pieces: Sequence[Piece]) -> Callable[[Array, Any], Array]:
         widest = max(pieces, key=lambda piece: sum(map(np.size, jax.tree.leaves(piece))))
@@ -147,15 +149,13 @@ class Evaluator:
     def _run(
         self, function: Callable, pieces: Sequence[Piece], x: Points, width: int
     ) -> np.ndarray:
-        owners, values = np.broadcast_to(_owners(pieces, x), len(x)), np.empty((len(x), width))
+        owners = np.broadcast_to(_owners(pieces, x), len(x))
+        values = np.empty((len(x), width))
         count = _FEW if len(x) <= _FEW else _MANY
         with precision(self._float_type):
-            for owner, piece in enumerate(pieces):
-                owned = np.flatnonzero(owners == owner)
-                for first in range(0, len(owned), count):
-                    rows = owned[first : first + count]
-                    padded = np.asarray(function(piece, x[np.resize(rows, count)]))
-                    values[rows] = padded[: len(rows)]
+            for owner in np.unique(owners).tolist():
+                rows = owners == owner
+                values[rows] = kernels.in_chunks(function, count, x[rows], pieces[owner])
         return values
 
 
@@ -169,4 +169,4 @@ def _owners(pieces: Sequence[Piece], x: Any) -> Any:
 
 
 def _over_points(function: Callable) -> Callable:
-    return jax.jit(jax.vmap(function, (None, 0)))
+    return kernels.jit(jax.vmap(function, (0, None)), options=dict)

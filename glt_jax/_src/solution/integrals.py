@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from glt_jax._src.common import compiling, kernels
 from glt_jax._src.common.calls import explained
 from glt_jax._src.geometry.regions import Collocation, Region
 from glt_jax._src.points import rank1, samplers
@@ -34,7 +35,7 @@ def integrate(
             raise ValueError(f"it has shape {value.shape}. {_USAGE}")
         return value
 
-    compiled = jax.jit(jax.vmap(checked))
+    compiled = kernels.jit(jax.vmap(checked), compiling.light)
     with jax.enable_x64(True):
         found = [_settle(compiled, region, accuracy) for region in regions]
     total, size, doubt = (np.sum(part, axis=0) for part in zip(*found, strict=True))
@@ -52,9 +53,11 @@ def _settle(integrand: Callable, region: Region, accuracy: float) -> tuple[np.nd
     totals: list[np.ndarray] = []
     for rule in _rules(region):
         counted = rule.weights > 0
-        values = _evaluate(integrand, rule)[counted]
+        with explained("The integrand", _USAGE):
+            values = kernels.in_chunks(integrand, _CHUNK, rule)[counted]
         weights = np.asarray(rule.weights)[counted]
-        totals, size = [*totals, weights @ values], weights @ np.abs(values)
+        totals.append(weights @ values)
+        size = weights @ np.abs(values)
         # Two rules can agree by chance, or both miss a thin layer.
         change = np.abs(np.array(totals[-3:])[:, None] - totals[-3:]).max(axis=(0, 1))
         if len(totals) > 3 and np.all(change <= max(accuracy / 10, _ROUNDING) * np.max(size)):
@@ -72,11 +75,3 @@ def _rules(region: Region) -> Iterator[Collocation]:
         yield (rule := region.quadrature(order))
         if len(rule.x) * 1.5**dim > _MOST_POINTS:
             return
-
-
-def _evaluate(integrand: Callable, rule: Collocation) -> np.ndarray:
-    count = len(rule.x)
-    chunks = np.resize(np.arange(count), (-(-count // _CHUNK), _CHUNK))
-    with explained("The integrand", _USAGE):
-        parts = [integrand(Collocation(*(np.asarray(a)[rows] for a in rule))) for rows in chunks]
-    return np.concatenate(parts)[:count]

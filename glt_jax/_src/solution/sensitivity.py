@@ -14,11 +14,9 @@ from glt_jax._src.adapt import choice
 from glt_jax._src.adapt import tangents as on_patches
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.common.names import unknown_name
-from glt_jax._src.forms.checks.check_coverage import check_coverage
+from glt_jax._src.forms.checks.checks import check_coverage
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.network.models.ansatz import Ansatz
-from glt_jax._src.network.training import tangents as on_network
-from glt_jax._src.network.training.setup import Setup
 from glt_jax._src.problems import complex_fields, parameters
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.materials import Piecewise, entries
@@ -53,10 +51,7 @@ def of(
             sampler = dataclasses.replace(plain.sampler, name=settings.sampler.name)
             plain = dataclasses.replace(plain, sampler=sampler)
             return _of_patches(Formulation(problem), plain, found, name, unknowns, chosen)
-        if ansatz.problem.observations is not None:
-            check_coverage(problem)  # The data may have stood in for a condition.
-        setup = Setup(problem, plain, plugins=Plugins(model=ansatz.module))
-        return _of_network(setup, found, unknowns, chosen)
+        return _of_network(problem, plain, ansatz, found, unknowns, chosen)
 
 
 def _varying(problem: Problem, name: str) -> Problem:
@@ -113,7 +108,21 @@ def _of_patches(
     )
 
 
-def _of_network(setup: Setup, found: Outcome, unknowns: np.ndarray, chosen: int) -> Any:
+def _of_network(
+    problem: Problem,
+    settings: Settings,
+    ansatz: Ansatz,
+    found: Outcome,
+    unknowns: np.ndarray,
+    chosen: int,
+) -> Any:
+    # Flax and Optax are slow to import.
+    from glt_jax._src.network.training import tangents as on_network
+    from glt_jax._src.network.training.setup import Setup
+
+    setup = Setup(problem, settings, plugins=Plugins(model=ansatz.module))
+    if ansatz.problem.observations is not None:
+        check_coverage(setup.formulation)  # The data may have stood in for a condition.
     pieces = jax.tree.map(lambda leaf: np.asarray(leaf, float), found.pieces)
     changes = list(on_network.of(setup, pieces, unknowns, chosen))
     step = _STEP / max(*(np.abs(leaf).max() for leaf in jax.tree.leaves(changes)), 1e-300)

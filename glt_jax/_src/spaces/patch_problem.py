@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from glt_jax._src.forms import compatibility, counting
+from glt_jax._src.forms import compatibility
 from glt_jax._src.forms.form import AnyForm, CollocationPoints
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.forms.remote_form import RemoteForm
@@ -72,9 +72,7 @@ class PatchProblem:
     @functools.cached_property
     def surplus(self) -> list[str]:
         """The conditions that are more than the equation takes."""
-        return (
-            [] if self.forms[0].reads else counting.surplus(self.formulation.problem, self.orders)
-        )
+        return [] if self.forms[0].reads else self.formulation.coverage.surplus(self.orders)
 
     @functools.cached_property
     def imbalance(self) -> float:

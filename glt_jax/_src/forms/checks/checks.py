@@ -1,5 +1,6 @@
 """The checks before a solve that have to run a problem's functions. Constructors do the rest."""
 
+import warnings
 from collections.abc import Callable, Mapping
 
 import jax
@@ -7,7 +8,6 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.forms import trial_functions
-from glt_jax._src.forms.checks.check_coverage import check_coverage
 from glt_jax._src.forms.checks.check_map import check_map
 from glt_jax._src.forms.checks.check_regions import check_regions
 from glt_jax._src.forms.checks.check_residuals import check_quantity, check_residual
@@ -76,8 +76,21 @@ def check(problem: Problem) -> Formulation:
             "values), add a Condition that pins it, or give a number in its place."
         )
     with jax.enable_x64(True):
-        check_coverage(problem)
+        check_coverage(formulation)
     return formulation
+
+
+def check_coverage(formulation: Formulation) -> None:
+    """Warns of a boundary with no condition, unless data may stand in for one."""
+    listed = formulation.coverage.bare_parts if formulation.data is None else []
+    if listed:
+        warnings.warn(
+            f"There is no condition on {'; '.join(listed[:6])}{'; ...' * (len(listed) > 6)}. The "
+            "equation needs one there, or else it has many solutions. No condition does not mean "
+            "an insulated or free boundary: state that with Neumann or Condition, and select a "
+            "curved part with shape.named(...).",
+            stacklevel=4,  # The line that calls `solve`.
+        )
 
 
 def check_inside(

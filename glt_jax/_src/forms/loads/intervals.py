@@ -5,11 +5,11 @@ as small errors would, so a pulse that is multiplied by zero is gone, and a fain
 """
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.special
 from jaxtyping import Bool, Float
 
 HUGE = 1e150  # Stands for infinity, and keeps products finite.
@@ -168,6 +168,11 @@ def logarithm(a: Interval, regular: Any = False) -> Interval:
     return steep(result, a, regular & (a.largest > _MOST_RATIO * a.least))
 
 
+def _special(name: str) -> Callable[[np.ndarray], np.ndarray]:
+    """One of SciPy's special functions, which are slow to import."""
+    return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
+
+
 def _monotone(function: Callable, scale: float = np.inf) -> Callable[[Interval], Interval]:
     """The rule of a function that a box resolves if its argument changes by less than `scale`."""
 
@@ -288,9 +293,9 @@ ELEMENTWISE: dict[str, Callable[..., Interval]] = {
     "sinh": _monotone(np.sinh, _MOST_E_FOLDS),
     "cosh": lambda a: _monotone(np.cosh, _MOST_E_FOLDS)(_magnitude(a)),
     "tanh": _monotone(np.tanh, _MOST_E_FOLDS / 2),
-    "logistic": _monotone(scipy.special.expit, _MOST_E_FOLDS),
-    "erf": _monotone(scipy.special.erf, _MOST_E_FOLDS / 2),
-    "erfc": _monotone(scipy.special.erfc, _MOST_E_FOLDS / 2),
+    "logistic": _monotone(_special("expit"), _MOST_E_FOLDS),
+    "erf": _monotone(_special("erf"), _MOST_E_FOLDS / 2),
+    "erfc": _monotone(_special("erfc"), _MOST_E_FOLDS / 2),
     "softplus": _softplus,
     "atan": _arctangent,
     "atan2": _angle,

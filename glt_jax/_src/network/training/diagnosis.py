@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glt_jax._src.forms import causes, compatibility
-from glt_jax._src.forms.terms import EQUATION
+from glt_jax._src.forms import compatibility
 from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.training import errors, smoothing
 from glt_jax._src.network.training.run_state import Solved
@@ -115,7 +114,7 @@ def _why_not(
         )
     if satisfied and residual < error / 100:
         head = f"The residual is only {residual:.1g}, but it does not hold the solution in place"
-        missing = causes.of_looseness(setup.problem, setup.terms[EQUATION])
+        missing = setup.formulation.coverage.missing
         if missing:
             return f"{head}: {missing}."
         return f"{head}: so small a residual leaves room for that error. {cap}".strip()

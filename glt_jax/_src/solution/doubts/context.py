@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.forms import causes
-from glt_jax._src.forms.checks import check_coverage
 from glt_jax._src.forms.form import Form
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.forms.jets import Orders, orders_of
@@ -62,9 +60,7 @@ class Context:
     @functools.cached_property
     def lacking_condition(self) -> str:
         """The sentence on a condition that counting alone shows to be missing, if one is."""
-        bare = check_coverage.bare_parts(self.problem)
-        if bare:
-            return f"It is one of many: {causes.of_bare(bare)}."
-        indices = self.formulation.terms[EQUATION].indices or [()]
-        axis = check_coverage.scarce_axis(self.problem, indices)
-        return f"A condition is missing: {axis}." if axis else ""
+        coverage = self.formulation.coverage
+        if coverage.bare_parts:
+            return f"It is one of many: {coverage.missing}."
+        return f"A condition is missing: {coverage.scarce_axis}." if coverage.scarce_axis else ""

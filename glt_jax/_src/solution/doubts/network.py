@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from glt_jax._src.adapt import growth
-from glt_jax._src.forms import counting
+from glt_jax._src.forms.coverage import too_many
 from glt_jax._src.forms.form import CollocationPoints
 from glt_jax._src.forms.loads import quadrature
 from glt_jax._src.forms.loads.survey import Load
@@ -38,9 +38,9 @@ def _conflict(context: Context, found: Outcome) -> Iterator[Doubt]:
     residual = math.sqrt(found.loss)
     if residual > max(_LEAST_CONFLICT, FAR_ABOVE * context.tolerance):
         orders = np.tile(context.orders.max(axis=0), (len(context.problem.field_names), 1))
-        names = counting.surplus(context.problem, orders) if context.orders.any() else []
+        names = context.formulation.coverage.surplus(orders) if context.orders.any() else []
         if names:
-            yield Doubt(Code.CONTRADICTION, counting.too_many(names), residual)
+            yield Doubt(Code.CONTRADICTION, too_many(names), residual)
 
 
 def _regrowth(context: Context, found: Outcome) -> Iterator[Doubt]:

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.forms import counting
-from glt_jax._src.forms.checks import check_coverage
 from glt_jax._src.forms.form import CollocationPoints
 from glt_jax._src.forms.terms import EQUATION
 from glt_jax._src.geometry.regions import Collocation
@@ -61,9 +59,9 @@ def _inflow(context: Context, found: Outcome) -> str:
         return ""
     # Without a direction of time, a condition may stand at either end of a characteristic.
     lacking = {1: "", -1: "" if not evolves else "the start"}
-    for piece in check_coverage.pieces(problem):
+    for piece in context.formulation.coverage.pieces:
         at = probes.points(piece.region)
-        given = check_coverage.given_at(problem, piece, at)
+        given = context.formulation.coverage.given_at(piece, at)
         along = np.abs(at.normals) > 1e-9
         open_ = (given < fields) & ~(along & (context.orders.max(axis=0) > 1)).any(axis=1)
         if not open_.any() or (evolves and along[:, time].all()):
@@ -98,7 +96,7 @@ def _speeds(
     across = sign * np.einsum("naef,na->nef", by_axis, normals)
     if time is None:
         return -across[:, 0] / np.abs(by_axis).max().clip(1e-300)
-    speeds = counting.entering(by_axis[:, time], across)
+    speeds = _entering(by_axis[:, time], across)
     return speeds / max(np.abs(speeds).max(), 1)
 
 
@@ -120,3 +118,11 @@ def _out_of_bounds(context: Context, found: Outcome) -> Iterator[Doubt]:
             "`guess`. An obstacle belongs in the equation."
         )
         yield Doubt(Code.STATEMENT, text, found.status.error_estimate)
+
+
+def _entering(
+    in_time: Float[np.ndarray, "n fields fields"], across: Float[np.ndarray, "n fields fields"]
+) -> Float[np.ndarray, "n fields"]:
+    """The speeds at which the characteristics of A u_t + B ∂u/∂n enter, fastest first."""
+    speeds = np.linalg.eigvals(np.linalg.pinv(in_time, rcond=1e-300) @ across)
+    return -np.sort(speeds.real, axis=1)
