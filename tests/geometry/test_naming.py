@@ -96,3 +96,10 @@ def test_bad_functions():
         square.named(*"abcd", where=lambda p, n: p.x > 0)
     with pytest.raises(ValueError, match="'a' selects nothing"):
         sizes(DISC.named("a", where=lambda p, n: p.x > 2), "a")
+
+
+def test_pictures_name_each_side_of_joined_boxes_once():
+    left, right = (glt.Box(x=(x, x + 1), y=(0, 1)).named(name) for x, name in enumerate("ab"))
+    trace = traces.in_plane(left | right, left.axes, {}, np.full(2, 0.1))
+    assert trace.names == [{"a" if x < 1 else "b"} for x in trace.pieces.mean(axis=1)[:, 0]]
+    assert np.abs(np.diff(trace.pieces, axis=1)).sum() == pytest.approx(6)
