@@ -49,28 +49,20 @@ def of(
         weights = weighting.of_rows(
             dense, system.extent, partials, scale, patch_problem.frame.gain, patch_problem.fallback
         )
-    fitted = dict(
-        zip(
-            layout.forms,
-            zip(layout.unit_points, by_form(layout, missed.rows), strict=False),
-            strict=True,
-        )
-    )
+    own_rows = by_form(layout, missed.rows)
+    least = policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)[:, None]
     every = by_form(dense, np.abs(blocks.finite(weights * point.rows)))
     for form, unit_points, rows in zip(dense.forms, dense.unit_points, every, strict=False):
         owners = unit_points.owners[:, 0]
         measure = dense.volumes if form is dense.forms[0] else unit_points.share
-        totals = np.bincount(owners, measure, len(layout.patches)).clip(1e-300)
-        own_points, own_rows = fitted[form]
-        for component, column in enumerate(rows.reshape(-1, form.size).T):
-            means = (
-                np.bincount(owners, measure * column / unit_points.share**0.5, len(totals)) / totals
-            )
-            means *= means > policy.MISSED * np.maximum(fit.residuals, policy.FINEST_GOAL)
-            np.maximum(missed.residuals, means, out=missed.residuals)
-            own_rows[component :: form.size] = (
-                means[own_points.owners[:, 0]] * own_points.share**0.5
-            )
+        rows = rows.reshape(-1, form.size) * (measure / np.sqrt(unit_points.share))[:, None]
+        totals = weighting.sums(measure, owners, len(least)).clip(1e-300)
+        means = weighting.sums(rows, owners, len(least)) / totals[:, None]
+        means *= means > least
+        np.maximum(missed.residuals, means.max(axis=1), out=missed.residuals)
+        number = layout.forms.index(form)
+        fitted = layout.unit_points[number]
+        own_rows[number][:] = (means[fitted.owners[:, 0]] * np.sqrt(fitted.share)[:, None]).ravel()
     return missed
 
 

@@ -14,7 +14,7 @@ from glt_jax._src.adapt import policy
 from glt_jax._src.run import thresholds
 from glt_jax._src.run.windows import Window
 from glt_jax._src.solvers.newton import Fit
-from glt_jax._src.spaces import transfer
+from glt_jax._src.spaces import transfer, weighting
 from glt_jax._src.spaces.jacobian import Linearized
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.norms import Norm, PerField, spread
@@ -210,18 +210,14 @@ def integrals(
     """What each patch adds to the mean of each term's residual."""
     layout = fit.system.layout
     integrals = {}
-    for form, unit_points, values in zip(
-        layout.forms, layout.unit_points, fit.point.values, strict=True
-    ):
+    for form, at, values in zip(layout.forms, layout.unit_points, fit.point.values, strict=True):
         if form.name in patch_problem.fallback:
-            patch = unit_points.owners[:, 0]
-            sides = layout.size[patch]
-            measure = sides.prod(axis=1) * np.hypot(
-                1, np.linalg.norm(unit_points.normal / sides, axis=1)
-            )
-            weights = measure * unit_points.share / (measure @ unit_points.share)
-            sums = [np.bincount(patch, weights * column) for column in values.residuals.T]
-            integrals[form.name] = np.transpose(sums) * patch_problem.fallback[form.name]
+            patch = at.owners[:, 0]
+            measure = at.share * layout.size.prod(axis=1)[patch]
+            if at.normal.any():
+                measure *= np.hypot(1, np.linalg.norm(at.normal / layout.size[patch], axis=1))
+            sums = weighting.sums(measure[:, None] * values.residuals, patch) / measure.sum()
+            integrals[form.name] = sums * patch_problem.fallback[form.name]
     return integrals
 
 

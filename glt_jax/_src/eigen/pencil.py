@@ -14,7 +14,7 @@ from jaxtyping import Bool, Complex, Float
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.linalg.operator import LinearOperator
 from glt_jax._src.run.windows import WHOLE
-from glt_jax._src.spaces import blocks, transfer
+from glt_jax._src.spaces import blocks, chebyshev, transfer
 from glt_jax._src.spaces.jacobian import Linearized
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patchwork import Patchwork
@@ -102,7 +102,7 @@ class Pencil:
         self._own = self._shifted(shift)
         self._operator, self.f, self.b, self.floating, self.row_weights = self._own
         self._roots = np.sqrt(layout.volumes / layout.volumes.sum())
-        tables = [layout.interior_features(patch).T for patch in range(len(widths))]
+        tables = [chebyshev.matrix(patch.points, patch.degrees) for patch in layout.patches]
         values = scipy.sparse.block_diag(tables, "csr")
         self._values = scipy.sparse.diags_array(self._roots) @ values
         self._random_sizes = np.repeat(layout.shares**-0.5 / self.balance, widths)

@@ -22,13 +22,17 @@ class Dissection:
     """The order of elimination, for blocks at these places with these shared rows."""
 
     def __init__(self, centres: Float[np.ndarray, "blocks dim"], shared: Sequence[Rows]) -> None:
-        self.shared, self._centres = shared, centres
+        self.shared = shared
         self.fronts: list[Front] = []
         owners = np.repeat(np.arange(len(shared)), list(map(len, shared)))
         pairs = owners[np.argsort(np.concatenate(shared), stable=True)].reshape(-1, 2)
         codes, widths = np.unique(pairs @ [len(shared), 1], return_counts=True)
-        self._place = np.zeros(len(shared), int)
-        self._dissect(np.arange(len(shared)), np.c_[*np.divmod(codes, len(shared)), widths])
+        self._place = np.zeros(len(shared), int)  # Of each block, in the order at hand.
+        self._position = np.zeros(len(pairs), int)  # Of each row, among those at hand.
+        self._ranks = [np.argsort(np.lexsort((*centres.T, along))) for along in centres.T]
+        self._dissect(
+            np.arange(len(shared)), np.transpose([*np.divmod(codes, len(shared)), widths])
+        )
 
     @property
     def cost(self) -> tuple[float, float]:
@@ -40,34 +44,40 @@ class Dissection:
 
     def _dissect(self, blocks: Rows, links: Int[np.ndarray, "links 3"]) -> tuple[int, Rows]:
         """Returns the number of the result for these blocks, and its rows."""
-        if (count := len(blocks)) == 1:
+        count = len(blocks)
+        if count == 1:
             return blocks[0], self.shared[blocks[0]]
         order, half = self._best_cut(blocks, links) if count > 2 else (blocks, 1)
         self._place[order] = np.arange(count)
-        before = self._place[links[:, :2]] < half
-        left, left_rows = self._dissect(order[:half], links[before.all(axis=1)])
-        right, right_rows = self._dissect(order[half:], links[~before.any(axis=1)])
-        common, *places = np.intersect1d(left_rows, right_rows, True, return_indices=True)
-        orders, rest = [], []
-        for rows, place in zip((left_rows, right_rows), places, strict=True):
-            others = np.delete(np.arange(len(rows)), place)
-            orders.append(np.concatenate([place, others]))
-            rest.append(rows[others])
-        remaining = np.concatenate(rest)
-        self.fronts.append(Front((left, right), (orders[0], orders[1]), common, remaining))
+        first, second = self._place[links[:, :2].T] < half
+        left, left_rows = self._dissect(order[:half], links[first & second])
+        right, right_rows = self._dissect(order[half:], links[~(first | second)])
+        self._position[left_rows] = -1
+        self._position[right_rows] = np.arange(len(right_rows))
+        in_right = self._position[left_rows]
+        common = in_right >= 0
+        only_right = np.ones(len(right_rows), bool)
+        only_right[in_right[common]] = False
+        left_order = np.argsort(~common, stable=True)
+        right_order = np.concatenate([in_right[common], only_right.nonzero()[0]])
+        remaining = np.concatenate([left_rows[~common], right_rows[only_right]])
+        front = Front((left, right), (left_order, right_order), left_rows[common], remaining)
+        self.fronts.append(front)
         return len(self.shared) + len(self.fronts) - 1, remaining
 
     def _best_cut(self, blocks: Rows, links: np.ndarray) -> tuple[Rows, int]:
         """The cut across one axis that severs the fewest rows for the blocks that it sets apart."""
-        count, cuts = len(blocks), []
+        count = len(blocks)
         smaller = np.minimum(np.arange(1, count), np.arange(count - 1, 0, -1))
-        for axis in range(self._centres.shape[1]):
-            order = blocks[np.lexsort((*self._centres[blocks].T, self._centres[blocks, axis]))]
+        per_row = np.where(smaller >= count // 6, smaller**-0.7, np.inf)
+        cuts = []
+        for axis, ranks in enumerate(self._ranks):
+            order = blocks[ranks[blocks].argsort()]
             self._place[order] = np.arange(count)
-            first, last = np.sort(self._place[links[:, :2]], axis=1).T
-            change = np.bincount(first, links[:, 2], count) - np.bincount(last, links[:, 2], count)
-            costs = np.where(
-                smaller >= count // 6, (change.cumsum()[:-1] + 1) / smaller**0.7, np.inf
-            )
-            cuts.append((costs.min(), axis, order, int(costs.argmin()) + 1))
+            ends = self._place[links[:, :2].T]
+            opened = np.bincount(np.minimum(*ends), links[:, 2], count)
+            closed = np.bincount(np.maximum(*ends), links[:, 2], count)
+            costs = ((opened - closed).cumsum()[:-1] + 1) * per_row
+            best = int(costs.argmin())
+            cuts.append((costs[best], axis, order, best + 1))
         return min(cuts)[2:]

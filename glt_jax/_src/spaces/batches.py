@@ -12,7 +12,7 @@ from glt_jax._src.spaces import chebyshev
 
 _PADDING = 1.4  # A batch may take so many times the products that its patches need,
 _OVERHEAD = 2e5  # and so many more, which cost what Python spends on another batch.
-_MOST_POINTS = 2**14
+_MOST_POINTS = 2**12  # So that their features stay in the cache.
 
 Degrees = Int[np.ndarray, "patches dim"]
 

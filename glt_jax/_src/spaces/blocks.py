@@ -52,16 +52,18 @@ class Blocks:
         start = 0
         for group in layout.groups[patch]:
             coefficients = self._coefficients[group.form][group.side].take(group.points, axis=3)
-            (used,) = np.nonzero(coefficients.any(axis=(0, 1, 3)))
             end = start + len(coefficients) * len(group.points)
             part = columns[..., start:end].reshape(layout.fields, width, len(coefficients), -1)
-            features = group.matrices(layout.patches[patch].degrees, used)
-            np.einsum("efdn,dmn->fmen", coefficients.take(used, axis=2), features, out=part)
+            group.features.combine(group.place, layout.patches[patch].degrees, coefficients, part)
             start = end
         for face, side, span in layout.faces[patch]:
-            entries = self._face_weights[span, None] * face.traces[side].matrix[face.row]
-            columns[face.field, :, np.arange(start, start + len(entries))] = entries
-            start += len(entries)
+            first = span.start
+            trace = face.traces[side].matrix.T
+            for field, count in enumerate(face.counts):
+                weights = self._face_weights[first : first + count]
+                np.multiply(trace[:, :count], weights, out=columns[field, :, start : start + count])
+                first += count
+                start += count
         return columns.reshape(-1, columns.shape[2]).T
 
 

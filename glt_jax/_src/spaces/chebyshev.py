@@ -111,7 +111,7 @@ class Features:
     def __init__(self, local: Float[np.ndarray, "#patches n dim"], room: Degrees, orders: Orders):
         self.local = local
         self._orders = orders
-        tables = polynomials(local.transpose(2, 0, 1), max(room, default=0), orders.max(initial=0))
+        tables = polynomials(local.transpose(2, 0, 1), max(room), orders.max())
         highest = orders.max(axis=0)
         self._tables = [  # With the axes: order, patch, degree, point.
             tables[: highest[axis] + 1, : degree + 1, axis].swapaxes(1, 2)
@@ -123,6 +123,7 @@ class Features:
     ) -> Float[np.ndarray, "derivatives fields patches n"]:
         """The first `count` derivatives of Σ wᵢⱼ Pᵢ(x) Pⱼ(y), summed one axis at a time."""
         orders = self._orders[:count].tolist()
+        on_last = {each[-1] for each in orders}
         fields, patches = weights.shape[:2]
         points = self.local.shape[1]
         jets = np.empty((len(orders), fields, patches, points))
@@ -131,7 +132,7 @@ class Features:
             own = slice(first, first + step)
             *tables, last = (t if len(self.local) == 1 else t[:, own] for t in self._tables)
             rows = weights[:, own].reshape(*weights[:, own].shape[:2], -1, last.shape[2])
-            along_last = {order: rows @ last[order] for order in {each[-1] for each in orders}}
+            along_last = {order: rows @ last[order] for order in on_last}
             for jet, each in zip(jets, orders, strict=True):
                 sums = along_last[each[-1]]
                 for table, order in zip(tables[::-1], each[-2::-1], strict=True):
@@ -140,21 +141,44 @@ class Features:
                 jet[:, own] = sums[:, :, 0]
         return jets
 
-    def matrices(
-        self, patch: int, degrees: Degrees, derivatives: Int[np.ndarray, " derivatives"]
-    ) -> Float[np.ndarray, "derivatives modes n"]:
-        """Some derivatives of every feature of one patch, which has these degrees."""
-        patch %= len(self.local)
-        product = None
-        for table, orders, own in zip(self._tables, self._orders.T, modes(degrees).T, strict=True):
-            factor = table[orders[derivatives], patch].take(own, axis=1)
-            product = factor if product is None else np.multiply(product, factor, out=product)
-        return np.ones((1, 1, self.local.shape[1])) if product is None else product
+    def combine(
+        self,
+        patch: int,
+        degrees: Degrees,
+        coefficients: Float[np.ndarray, "size fields derivatives n"],
+        out: Float[np.ndarray, "fields modes size n"],
+    ) -> None:
+        """Σ c ∂φ over the derivatives ∂, for each feature φ of one patch, at its first n points.
+
+        Features that differ only along the last axis follow each other, and are made together.
+        """
+        (used,) = np.nonzero(coefficients.any(axis=(0, 1, 3)))
+        coefficients = coefficients.take(used, axis=2)
+        *tables, last = (
+            table[orders, patch % len(self.local), :, : out.shape[-1]]
+            for table, orders in zip(self._tables, self._orders[used].T, strict=True)
+        )
+        for leading, start, end in _rows_of_modes(degrees):
+            product = coefficients
+            for table, degree in zip(tables, leading, strict=True):
+                product = product * table[:, degree]
+            np.einsum("efdn,dmn->fmen", product, last[:, : end - start], out=out[:, start:end])
 
 
 def matrix(
     local: Float[np.ndarray, "n dim"], degrees: Degrees, orders: Int[np.ndarray, " dim"] | int = 0
 ) -> Float[np.ndarray, "n modes"]:
     """One derivative of every feature of one patch."""
-    features = Features(local[None], degrees, np.full((1, len(degrees)), orders))
-    return features.matrices(0, degrees, np.zeros(1, int))[0].T
+    tables = polynomials(local.T, max(degrees, default=0), np.max(orders))
+    product = np.ones((len(modes(degrees)), len(local)))
+    for axis, order in enumerate(np.broadcast_to(orders, len(degrees))):
+        product *= tables[order, modes(degrees)[:, axis], axis]
+    return product.T
+
+
+@functools.cache
+def _rows_of_modes(degrees: Degrees) -> list[tuple[list[int], int, int]]:
+    """The degrees along all axes but the last, with the stretch of the features that have them."""
+    own = modes(degrees)
+    ends = [*np.flatnonzero(own[:, -1] == 0).tolist(), len(own)]
+    return [(own[start, :-1].tolist(), start, end) for start, end in itertools.pairwise(ends)]

@@ -31,12 +31,11 @@ class Trace(NamedTuple):
 
 
 class Face(NamedTuple):
-    """Its conditions: each takes one `row` of the first trace less the second, for one `field`."""
+    """Its conditions: for each field in turn, so many rows of the first trace less the second."""
 
     patches: tuple[int, int]
     traces: tuple[Trace, Trace]
-    row: Int[np.ndarray, " rows"]
-    field: Int[np.ndarray, " rows"]
+    counts: list[int]
 
 
 class Continuity:
@@ -46,18 +45,19 @@ class Continuity:
         owners, field: The two patches of each row, and its field.
     """
 
-    def __init__(self, faces: Sequence[Face]) -> None:
+    def __init__(self, faces: Sequence[Face], fields: int) -> None:
         self.faces = faces
         pairs = np.array([face.patches for face in faces], int).reshape(-1, 2)
-        self.owners = pairs.repeat([len(face.row) for face in faces], axis=0)
-        self.field = np.concatenate([np.zeros(0, int), *(face.field for face in faces)])
+        counts = np.array([face.counts for face in faces], int).reshape(-1, fields)
+        self.owners = pairs.repeat(counts.sum(axis=1), axis=0)
+        self.field = np.tile(np.arange(fields), len(faces)).repeat(counts.ravel())
 
     def jumps(self, weights: Sequence[Float[np.ndarray, "modes fields"]]) -> np.ndarray:
         """The rows, for each patch's weights."""
         jumps = [np.zeros(0)]
-        for (first, second), (before, after), row, field in self.faces:
+        for (first, second), (before, after), counts in self.faces:
             every = before.matrix @ weights[first] - after.matrix @ weights[second]
-            jumps.append(every[row, field])
+            jumps += [every[:count, field] for field, count in enumerate(counts)]
         return np.concatenate(jumps)
 
 
@@ -74,7 +74,7 @@ def between(
     for axis, own in enumerate(orders.T.tolist()):
         if max(own):
             faces += _across(cut_cells, mesh, patches, axis, axis in periodic, own, wavenumber)
-    return Continuity(faces)
+    return Continuity(faces, len(orders))
 
 
 def _across(
@@ -130,7 +130,7 @@ def _across(
             Trace(matrix.reshape(-1, matrix.shape[2]), (key, part))
             for matrix, key in zip(matrices, keys, strict=True)
         )
-        yield Face(tuple(pair), (first, second), *_rows(matrices[0].shape[1], tuple(orders)))
+        yield Face(tuple(pair), (first, second), [matrices[0].shape[1] * k for k in orders])
 
 
 def _samples(
@@ -166,12 +166,6 @@ def _visible(points: Float[np.ndarray, "n dim-1"], degrees: Degrees) -> np.ndarr
     values = chebyshev.matrix(points, degrees) / np.sqrt(len(points))
     _, sizes, directions = np.linalg.svd(values, full_matrices=False)
     return (sizes[:, None] * directions)[sizes > 1e-6 * sizes[0]]
-
-
-@functools.cache
-def _rows(per_order: int, orders: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    rows = [np.arange(per_order * order) for order in orders]
-    return np.concatenate(rows), np.repeat(np.arange(len(orders)), list(map(len, rows)))
 
 
 @functools.lru_cache(maxsize=96)

@@ -20,6 +20,8 @@ from glt_jax._src.spaces.cut_cells import CutCells, Patch
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patch_problem import PatchProblem
 
+_WORTH_SHARING = 500  # Points whose features a batch of its own must spare.
+
 
 class UnitPoints(NamedTuple):
     """A form's points, in fractions of the box around the slab, and their patch on each side."""
@@ -44,12 +46,6 @@ class Group(NamedTuple):
     def local(self) -> Float[np.ndarray, "n dim"]:
         """The points in the patch's coordinates."""
         return self.features.local[self.place % len(self.features.local), : len(self.points)]
-
-    def matrices(
-        self, degrees: chebyshev.Degrees, derivatives: Int[np.ndarray, " derivatives"]
-    ) -> Float[np.ndarray, "derivatives modes n"]:
-        """Some of the form's derivatives of the patch's features."""
-        return self.features.matrices(self.place, degrees, derivatives)[..., : len(self.points)]
 
 
 class Layout:
@@ -103,7 +99,7 @@ class Layout:
         self.wavenumber = policy.WAVENUMBERS[min(orders.max(), len(policy.WAVENUMBERS) - 1)]
         periodic = patch_problem.formulation.constraints.embedded
         self.continuity = (
-            Continuity([])
+            Continuity([], self.fields)
             if audit
             else between(cut_cells, mesh, patches, orders, periodic, self.wavenumber)
         )
@@ -170,8 +166,8 @@ class Layout:
         start = 0
         for face in self.continuity.faces:
             for side, patch in enumerate(face.patches):
-                faces[patch].append((face, side, slice(start, start + len(face.row))))
-            start += len(face.row)
+                faces[patch].append((face, side, slice(start, start + sum(face.counts))))
+            start += sum(face.counts)
         return faces
 
     @functools.cached_property
@@ -207,10 +203,6 @@ class Layout:
         work += (passes * rows) @ columns**2 + policy.PATCH_OVERHEAD * len(rows)
         return work, 8 * (held + 1.3 * (rows + columns) @ columns)
 
-    def interior_features(self, patch: int) -> Float[np.ndarray, "modes n"]:
-        """Their values at the patch's interior points."""
-        return self.groups[patch][0].matrices(self.patches[patch].degrees, np.zeros(1, int))[0]
-
     def _interior_batches(self) -> list[Batch]:
         """Whole patches of equal degrees have the same local points, and share their features."""
         space = self.degrees, self.first_columns, self.forms[0].orders
@@ -219,15 +211,17 @@ class Layout:
         for number, patch in enumerate(self.patches):
             if not patch.cut:
                 whole.setdefault(patch.degrees, []).append(number)
-        found = [
-            batches.alike(np.array(own), firsts[own], self.patches[own[0]].points, *space)
-            for own in whole.values()
-        ]
-        cut = np.array([patch.cut for patch in self.patches])
-        if cut.any():
+        found = []
+        others = np.ones(len(self.patches), bool)
+        for own in whole.values():
+            local = self.patches[own[0]].points
+            if len(local) * (len(own) - 1) > _WORTH_SHARING:
+                found.append(batches.alike(np.array(own), firsts[own], local, *space))
+                others[own] = False
+        if others.any():
             owners = self.unit_points[0].owners[:, 0]
-            (points,) = np.nonzero(cut[owners])
-            local = np.concatenate([patch.points for patch in self.patches if patch.cut])
+            (points,) = np.nonzero(others[owners])
+            local = np.concatenate([p.points for p in itertools.compress(self.patches, others)])
             found += batches.scattered(points, owners[points], local, *space)
         return found
 

@@ -39,7 +39,8 @@ def onto(system: System, guess: Guess, earlier: Patchwork | None = None) -> Weig
         patch = layout.patches[number]
         alike.setdefault(number if patch.cut else patch.degrees, []).append(number)
     for numbers in alike.values():
-        features = layout.interior_features(numbers[0])
+        patch = layout.patches[numbers[0]]
+        features = chebyshev.matrix(patch.points, patch.degrees).T
         points = np.transpose([layout.groups[number][0].points for number in numbers])
         fitted = _fitted(features, values[points].reshape(len(points), -1))
         columns = np.add.outer(np.arange(len(features)), layout.first_columns[numbers])

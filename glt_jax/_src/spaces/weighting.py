@@ -18,27 +18,31 @@ def of_rows(
     gain: Float[np.ndarray, "materials fields"] | None,
     fallback: Mapping[str, np.ndarray],
 ) -> Float[np.ndarray, " rows"]:
-    """A change of `scale` in a field then counts about one.
+    """1 / |(∂r/∂(∂ᵅu) kᵅ scale)|, over the derivatives α and the fields, for a patch's wave k.
 
-    In a good conductor, the fields vary by only `gain` times that. `fallback` has the weights of
-    rows that do not respond at all.
+    A change of `scale` in a field then counts about one. In a good conductor, the fields vary by
+    only `gain` times that. `fallback` has the weights of rows that do not respond at all.
     """
-    wavenumbers, weights = 2 * layout.wavenumber / (layout.size * extent), []
+    wavenumbers = 2 * layout.wavenumber / (layout.size * extent)
+    weights = []
     for form, unit_points, own in zip(layout.forms, layout.unit_points, partials, strict=True):
-        waves = np.prod(wavenumbers[:, None] ** (2 * form.orders), axis=2)[unit_points.owners]
-        responses, patch = np.einsum("nesif,nsi->nesf", own**2, waves), unit_points.owners[:, 0]
+        owners = unit_points.owners
+        patch = owners[:, 0]
+        waves = np.prod(wavenumbers[:, None] ** (2 * form.orders), axis=2).take(owners, axis=0)
+        responses = np.einsum("nesif,nsi->nesf", own**2, waves)
         if form.role is Role.EQUATION:
-            scales = _local_scales(np.sqrt(_typical(responses[:, :, 0], patch)), scale)
+            scales = scale * np.ones((len(wavenumbers), 1))
+            if len(scale) > 1:
+                scales = _local_scales(np.sqrt(_typical(responses[:, :, 0], patch)), scale)
             scales = scales if gain is None else scales * gain[layout.material]
-        squares = np.einsum("nesf,nsf->ne", responses, scales[unit_points.owners] ** 2)
-        size = np.sqrt((squares + _typical(squares, patch)[patch]) / 2)
+        squares = np.einsum("nesf,nsf->ne", responses, (scales**2).take(owners, axis=0))
+        size = np.sqrt((squares + _typical(squares, patch).take(patch, axis=0)) / 2)
         size = np.where(size > 0, size, 1 / fallback.get(form.name, 1.0))
         role = policy.EQUATION_WEIGHT if form.role is Role.EQUATION else policy.CONDITION_WEIGHT
         weights.append((role * np.sqrt(unit_points.share)[:, None] / size).ravel())
     continuity = layout.continuity
-    return np.concatenate(
-        [*weights, 1 / scales[continuity.owners, continuity.field[:, None]].max(axis=1)]
-    )
+    of_faces = 1 / scales[continuity.owners, continuity.field[:, None]].max(axis=1)
+    return np.concatenate([*weights, of_faces])
 
 
 def with_remote(
@@ -47,7 +51,7 @@ def with_remote(
     partials: Sequence[np.ndarray],
     far: Mapping[int, Float[np.ndarray, "n size reads fields"]],
 ) -> list[np.ndarray]:
-    """The slopes' sizes, if what laws read elsewhere were the value at their own point."""
+    """The partial derivatives' sizes, if what forms read elsewhere were at their own point."""
     felt = list(partials)
     for number, own in far.items():
         waves = np.prod((2 / extent) ** layout.forms[number].far_orders, axis=1)  # type: ignore[attr-defined]
@@ -56,11 +60,18 @@ def with_remote(
     return felt
 
 
+def sums(values: Float[np.ndarray, "n *shape"], patch: np.ndarray, count: int = 0) -> np.ndarray:
+    """Over the points of each patch, for at least `count` patches."""
+    firsts = np.flatnonzero(np.r_[True, patch[1:] != patch[:-1]])
+    totals = np.zeros((max(patch.max() + 1, count), *values.shape[1:]))
+    np.add.at(totals, patch[firsts], np.add.reduceat(values, firsts))
+    return totals
+
+
 def _typical(squares: Float[np.ndarray, "n *shape"], patch: np.ndarray) -> np.ndarray:
-    """A mean over each patch that the spike of a singular coefficient does not carry off."""
-    roots = np.sqrt(np.sqrt(np.sqrt(squares))).reshape(len(squares), -1)
-    means = np.stack([np.bincount(patch, column) for column in roots.T], axis=1)
-    return (means / np.bincount(patch).clip(1)[:, None]).reshape(-1, *squares.shape[1:]) ** 8
+    """(mean s^⅛)⁸ over each patch: the spike of a singular coefficient does not carry it off."""
+    means = sums(np.sqrt(np.sqrt(np.sqrt(squares))), patch)
+    return (means.T / np.bincount(patch).clip(1)).T ** 8
 
 
 def _local_scales(
