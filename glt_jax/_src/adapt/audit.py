@@ -14,6 +14,8 @@ from glt_jax._src.spaces.patch_problem import PatchProblem
 from glt_jax._src.spaces.patchwork import Patchwork
 from glt_jax._src.spaces.system import Rows, by_form
 
+_PARTIALS_IN_POINT = 256  # A point of a system with more partial derivatives counts as several.
+
 
 class Missed(NamedTuple):
     """What the collocation points did not see. It is zero on patches where they saw enough.
@@ -35,6 +37,7 @@ def of(
     layout = system.layout
     missed = Missed(np.zeros(len(layout.patches)), np.zeros(len(fit.point.rows)))
     count = len(layout.unit_points[0].z) * (1 + policy.COST_OF_READ * layout.forms[0].reads)
+    count *= max(fit.point.values[0].partials[0].size / _PARTIALS_IN_POINT, 1)
     times = min(share * policy.AUDIT_POINTS / count, policy.MOST_AUDIT)
     times = max(times, min(policy.LEAST_AUDIT, policy.MOST_AUDIT_POINTS / count))
     if times < 0.5:
