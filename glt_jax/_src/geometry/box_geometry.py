@@ -29,7 +29,7 @@ from glt_jax._src.geometry.cells.assembly import SIDES, ShapeGeometry
 from glt_jax._src.geometry.cells.charts import gauss, tensor_indices
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
 from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
-from glt_jax._src.geometry.sets import Face, place_label
+from glt_jax._src.geometry.sets import LeafFace, place_label
 
 _CURVED_PIECES = 8
 
@@ -166,7 +166,7 @@ class BoxGeometry:
     def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
         box = self._domain.box
         return tuple(
-            Piece(Face.square_to(name, end).label, (), (name, side), *self.boundary(name, side))
+            Piece(LeafFace.square_to(name, end).label, (), (name, side), *self.boundary(name, side))
             for axis, name in enumerate(box.axes)
             if not (self.mapped and closes(self._domain, axis))
             for side, end in (("lower", box.lower[axis]), ("upper", box.upper[axis]))

@@ -80,7 +80,7 @@ class PointSet:
         return reached
 
 
-class Face(NamedTuple):
+class LeafFace(NamedTuple):
     """A smooth part of a primitive's boundary.
 
     Attributes:
@@ -98,7 +98,7 @@ class Face(NamedTuple):
     numbered: str | None = None
 
     @classmethod
-    def square_to(cls, axis: str, coordinate: float) -> "Face":
+    def square_to(cls, axis: str, coordinate: float) -> "LeafFace":
         """The end of an interval."""
         return cls(f"the side {place_label((axis,), [coordinate])}", flat=(axis, coordinate))
 
@@ -129,7 +129,7 @@ class Primitive(PointSet):
     def _leaves(self) -> list["Leaf"]:
         return [Leaf(self, frozenset(), ())]
 
-    def _face(self, number: int) -> Face:
+    def _face(self, number: int) -> LeafFace:
         raise NotImplementedError
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
@@ -169,7 +169,7 @@ class Leaf(NamedTuple):
     claims: tuple[Claim, ...] = ()
     renamed: tuple[Selection, ...] = ()
 
-    def naming(self, face: Face) -> tuple[frozenset[str], frozenset[Claim]]:
+    def naming(self, face: LeafFace) -> tuple[frozenset[str], frozenset[Claim]]:
         """The names of all of one face, and those that may hold on it."""
         names = set(self.names)
         claims = set(self.claims)

@@ -17,7 +17,7 @@ _MANY_CELLS = 32
 _MATERIAL_FLOOR = 0.4  # Of an equal share of the points.
 
 
-class Sample(NamedTuple):
+class ChartPoints(NamedTuple):
     """Points of a chart: free coordinates, weights, normals in all its axes, and labels."""
 
     x: Numbers
@@ -25,8 +25,8 @@ class Sample(NamedTuple):
     normals: Numbers
     labels: Numbers
 
-    def take(self, index: Numbers) -> "Sample":
-        return Sample(*(column[index] for column in self))
+    def take(self, index: Numbers) -> "ChartPoints":
+        return ChartPoints(*(column[index] for column in self))
 
 
 class Position(NamedTuple):
@@ -118,21 +118,21 @@ class Chart:
 
     rulers: tuple[Ruler, ...]
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         """The points there, weighted by the Jacobian. With no rulers there is one point."""
         raise NotImplementedError
 
-    def weighted(self, positions: Sequence[Position]) -> Sample:
+    def weighted(self, positions: Sequence[Position]) -> ChartPoints:
         """As `at`, times the weights of the positions."""
         sample = self.at(positions)
         return sample._replace(weights=sample.weights * math.prod(p.weights for p in positions))
 
-    def spread(self, unit: Float[np.ndarray, "n rulers"]) -> Sample:
+    def spread(self, unit: Float[np.ndarray, "n rulers"]) -> ChartPoints:
         """The images of evenly spread points, with weights that sum to about the chart's size."""
         sample = self.weighted([r.locate(u) for r, u in zip(self.rulers, unit.T, strict=True)])
         return sample._replace(weights=sample.weights / len(unit))
 
-    def rule(self, order: int, rulers: Sequence[Ruler] | None = None) -> Sample:
+    def rule(self, order: int, rulers: Sequence[Ruler] | None = None) -> ChartPoints:
         """The tensor product of Gauss's rules, on these parts of the rulers."""
         rules = [ruler.gauss(order) for ruler in rulers or self.rulers]
         picks = tensor_indices([len(rule.cell) for rule in rules])
@@ -146,7 +146,7 @@ class PointTable(Chart):
     The points are in the order of a k-d tree, so evenly spread picks are evenly spread in space.
     """
 
-    def __init__(self, sample: Sample, dim: int, rule: Callable[[int], Sample]) -> None:
+    def __init__(self, sample: ChartPoints, dim: int, rule: Callable[[int], ChartPoints]) -> None:
         from scipy.spatial import KDTree  # Slow to import, and boxes never need it.
 
         sample = sample.take(sample.weights > 0)
@@ -157,12 +157,12 @@ class PointTable(Chart):
         first = Ruler.of_cells(floored(self._sample.weights, self._sample.labels))
         self.rulers = (first, *[Ruler.of_cells()] * (dim - 1))
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         cell, fraction, _ = positions[0]
         x, weights, normals = (like(fraction, column)[cell] for column in self._sample[:3])
-        return Sample(x, weights, normals, pick(self._sample.labels, cell))
+        return ChartPoints(x, weights, normals, pick(self._sample.labels, cell))
 
-    def rule(self, order: int, rulers: Sequence[Ruler] | None = None) -> Sample:
+    def rule(self, order: int, rulers: Sequence[Ruler] | None = None) -> ChartPoints:
         return self._rule(order)
 
 
@@ -172,9 +172,9 @@ class Spot(Chart):
     rulers = ()
 
     def __init__(self, x: np.ndarray, normal: np.ndarray, label: int) -> None:
-        self._sample = Sample(x[None], np.ones(1), normal[None], np.array([label], np.int32))
+        self._sample = ChartPoints(x[None], np.ones(1), normal[None], np.array([label], np.int32))
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         return self._sample
 
 
@@ -223,9 +223,9 @@ def kronecker(count: int, dim: int, skip: int = 0) -> Float[np.ndarray, "count d
     return points
 
 
-def concatenated(samples: Sequence[Sample]) -> Sample:
+def concatenated(samples: Sequence[ChartPoints]) -> ChartPoints:
     """All their points."""
-    return Sample(*map(np.concatenate, zip(*samples, strict=True)))
+    return ChartPoints(*map(np.concatenate, zip(*samples, strict=True)))
 
 
 def tensor_indices(counts: Sequence[int]) -> Int[np.ndarray, "len(counts) n"]:

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from glt_jax._src.geometry.cells.charts import Chart
 from glt_jax._src.geometry.naming import Claim
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.sets import Columns, Face, PointSet, columns_of
+from glt_jax._src.geometry.sets import Columns, LeafFace, PointSet, columns_of
 
 OUTSIDE = -1
 OFF_CENTRE = np.array(0.41421356)  # Where to probe: symmetric shapes touch at their middles.
@@ -24,7 +24,7 @@ class Facet(NamedTuple):
     """
 
     leaf: int
-    face: Face
+    face: LeafFace
     inner: int
     outer: int
     names: frozenset[str]

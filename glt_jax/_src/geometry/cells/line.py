@@ -6,7 +6,15 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import between, like, namespace
-from glt_jax._src.geometry.cells.charts import Chart, Position, Ruler, Sample, Spot, floored, pick
+from glt_jax._src.geometry.cells.charts import (
+    Chart,
+    ChartPoints,
+    Position,
+    Ruler,
+    Spot,
+    floored,
+    pick,
+)
 from glt_jax._src.geometry.cells.frames import OFF_CENTRE, OUTSIDE, Facet, SectionFrame, totals
 
 
@@ -80,9 +88,9 @@ class Intervals(Chart):
         self._dim = dim
         self.rulers = (Ruler.of_cells(floored(ends[:, 1] - ends[:, 0], labels)),)
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         ((cell, fraction, _),) = positions
         start, end, length = like(fraction, np.c_[self._ends, np.diff(self._ends)])[cell].T
         normals = namespace(fraction).zeros((len(fraction), self._dim), fraction.dtype)
         x = between(start, end, fraction)[:, None]
-        return Sample(x, length, normals, pick(self._labels, cell))
+        return ChartPoints(x, length, normals, pick(self._labels, cell))

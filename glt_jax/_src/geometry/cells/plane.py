@@ -11,10 +11,10 @@ from glt_jax._src.geometry.arrays import between, like, namespace, pairs_within
 from glt_jax._src.geometry.cells import trapezoids
 from glt_jax._src.geometry.cells.charts import (
     Chart,
+    ChartPoints,
     PointTable,
     Position,
     Ruler,
-    Sample,
     effort_of,
     gauss,
     kronecker,
@@ -99,7 +99,7 @@ class Chain(Chart):
         effort = effort_of(arcs.is_straight(self._net), np.ptp(arcs.corners(self._net), 0).max(1))
         self.rulers = (dataclasses.replace(Ruler.of_cells(plane._lengths[chosen]), effort=effort),)
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         ((edge, t, _),) = positions
         xp = namespace(t)
         frame = self._frame
@@ -115,7 +115,7 @@ class Chain(Chart):
         normals = tangents[:, ::-1] * like(t, np.outer(self._signs, [1, -1]))[edge] / speed[:, None]
         if frame.fixed:
             normals = frame.normals(x, self._leaves[edge], self._faces[edge], normals)
-        return Sample(x, speed * float(frame.size.max()), normals, pick(self._labels, edge))
+        return ChartPoints(x, speed * float(frame.size.max()), normals, pick(self._labels, edge))
 
 
 def _split_curves(

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.arrays import Numbers, like, namespace
-from glt_jax._src.geometry.cells.charts import Chart, Ruler, Sample, pick, tensor_indices
+from glt_jax._src.geometry.cells.charts import Chart, ChartPoints, Ruler, pick, tensor_indices
 from glt_jax._src.geometry.regions import Collocation, Fixed
 
 Selects = Callable[[Collocation], Numbers]
@@ -98,7 +98,7 @@ class ProductRegion:
             return placed
         return placed.take(self.selection(placed))
 
-    def _assembled(self, samples: Sequence[Sample], ones: Numbers) -> Collocation:
+    def _assembled(self, samples: Sequence[ChartPoints], ones: Numbers) -> Collocation:
         xp = namespace(ones)
         material = namespace(ones).zeros(len(ones), np.int32)
         x = {axis: like(ones, value) for axis, value in self.fixed.items()}

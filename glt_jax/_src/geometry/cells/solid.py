@@ -15,9 +15,9 @@ from jaxtyping import Float
 from glt_jax._src.geometry.arrays import between, like, namespace
 from glt_jax._src.geometry.cells.charts import (
     Chart,
+    ChartPoints,
     PointTable,
     Position,
-    Sample,
     concatenated,
     end_heavy,
     kronecker,
@@ -44,10 +44,10 @@ class Flat(Chart):
         self._normal = normal
         self.rulers = section.rulers
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         x, weights, normals, labels = self._section.at(positions)
         x = namespace(x).insert(x, self._axis, self._level, axis=1)
-        return Sample(x, weights, normals + like(x, self._normal), labels)
+        return ChartPoints(x, weights, normals + like(x, self._normal), labels)
 
 
 class Solid:
@@ -78,7 +78,7 @@ class Solid:
         def chart(plane: Plane) -> Chart | None:
             return plane.chain(facets) if any(facet in facets for facet in plane.facets) else None
 
-        def stacks(count: int, exact: bool = True) -> Sample:
+        def stacks(count: int, exact: bool = True) -> ChartPoints:
             samples = []
             for axis in range(3):
                 sample = self._stack(axis, chart, count, exact)
@@ -117,10 +117,12 @@ class Solid:
 
     def _stack(
         self, axis: int, chart_of: Callable[[Plane], Chart | None], count: int, exact: bool = False
-    ) -> Sample:
+    ) -> ChartPoints:
         """Gauss's rule of order `count` if `exact`, or else that many points in each section."""
         dim = len(self._frame.factor.axes)
-        samples = [Sample(np.zeros((0, 3)), np.zeros(0), np.zeros((0, dim)), np.zeros(0, np.int32))]
+        samples = [
+            ChartPoints(np.zeros((0, 3)), np.zeros(0), np.zeros((0, dim)), np.zeros(0, np.int32))
+        ]
         spans = self._spans[axis]
         total = 0
         for span in spans:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from glt_jax._src.geometry.arrays import like, namespace
-from glt_jax._src.geometry.cells.charts import Chart, Position, Ruler, Sample
+from glt_jax._src.geometry.cells.charts import Chart, ChartPoints, Position, Ruler
 from glt_jax._src.geometry.cells.frames import OUTSIDE, Facet, SectionFrame
 from glt_jax._src.geometry.sets import Sphere
 
@@ -57,7 +57,7 @@ class Spherical(Chart):
         halves = Ruler(cell[:2], np.array([0, 0.5]), np.array([0.5, 1]), np.ones(2))
         self.rulers = (*graded, halves)
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         frame = self._frame
         sphere = self._sphere
         *polar, azimuth = (position.fraction for position in positions)
@@ -77,4 +77,4 @@ class Spherical(Chart):
         away = {a: xp.full_like(azimuth, at - sphere.centre[a]) for a, at in frame.fixed.items()}
         away |= dict(zip(frame.free, offsets, strict=True))
         normals = xp.stack([away[axis] for axis in frame.factor.axes], axis=1) / sphere.radius
-        return Sample(x, weights, normals * float(not self._solid), xp.zeros(len(x), np.int32))
+        return ChartPoints(x, weights, normals * float(not self._solid), xp.zeros(len(x), np.int32))

@@ -9,9 +9,9 @@ from jaxtyping import Float, Int
 from glt_jax._src.geometry.arrays import Numbers, between, like, namespace, pairs_within
 from glt_jax._src.geometry.cells.charts import (
     Chart,
+    ChartPoints,
     Position,
     Ruler,
-    Sample,
     effort_of,
     floored,
     gauss,
@@ -115,13 +115,13 @@ class Trapezoids(Chart):
         along = Ruler(cell, ruler.start[chosen], ruler.end[chosen], shares, effort=ruler.effort)
         self.rulers = along, Ruler.of_cells()
 
-    def at(self, positions: Sequence[Position]) -> Sample:
+    def at(self, positions: Sequence[Position]) -> ChartPoints:
         (cell, along, _), (_, up, _) = positions
         xp = namespace(along)
         frame = self._frame
         x, floor, ceiling, density = _columns(self._cells, cell, along)
         scaled = xp.stack([x, between(floor, ceiling, up)], axis=1)
-        return Sample(
+        return ChartPoints(
             between(like(x, frame.lower), like(x, frame.upper), scaled),
             density * float(frame.size.prod()),
             xp.zeros((len(x), len(frame.factor.axes)), x.dtype),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.geometry.cells.charts import Position, Sample, concatenated
+from glt_jax._src.geometry.cells.charts import ChartPoints, Position, concatenated
 from glt_jax._src.geometry.cells.frames import Facet, SectionFrame, ShapeFactor
 from glt_jax._src.geometry.cells.line import Line
 from glt_jax._src.geometry.cells.plane import Plane
@@ -98,7 +98,9 @@ def _frame(shape: PointSet, free: tuple[str, ...], fixed: Fixed) -> SectionFrame
     return SectionFrame(ShapeFactor(shape, (*free, *fixed), ()), fixed)
 
 
-def _names(frame: SectionFrame, facets: Sequence[Facet], points: Sample) -> list[frozenset[str]]:
+def _names(
+    frame: SectionFrame, facets: Sequence[Facet], points: ChartPoints
+) -> list[frozenset[str]]:
     """The names that hold at each point, which lies on the facet of the same number."""
     x = frame.named(points.x)
     normals = columns_of(frame.factor.axes, {}, points.normals)

@@ -10,7 +10,7 @@ from glt_jax._src.common.names import require_identifier
 from glt_jax._src.geometry.arrays import Numbers
 from glt_jax._src.geometry.curves.arcs import Net
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.sets import Columns, Face, Primitive, Sphere, place_label
+from glt_jax._src.geometry.sets import Columns, LeafFace, Primitive, Sphere, place_label
 from glt_jax._src.geometry.shapes.shape import Shape
 
 _SQUARE = np.array([(1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1), (1, 0)])
@@ -49,11 +49,11 @@ class Ball(Primitive, Shape):
         squares = [((x[a] - c) / self._radius) ** 2 for a, c in self._centre.items()]
         return sum(squares[1:], squares[0]) <= 1
 
-    def _face(self, number: int) -> Face:
+    def _face(self, number: int) -> LeafFace:
         if len(self.axes) == 1:
-            return Face.square_to(self.axes[0], self._bounds[self.axes[0]][number])
+            return LeafFace.square_to(self.axes[0], self._bounds[self.axes[0]][number])
         kind = "circle" if len(self.axes) == 2 else "sphere"
-        return Face(f"the {kind} at {place_label(self.axes, self._centre.values())}")
+        return LeafFace(f"the {kind} at {place_label(self.axes, self._centre.values())}")
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
         radius = self._sphere.radius_at(fixed)

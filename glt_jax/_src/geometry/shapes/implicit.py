@@ -16,7 +16,7 @@ from glt_jax._src.geometry.cells.charts import kronecker
 from glt_jax._src.geometry.curves import arcs
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.sets import Columns, Face, Leaf, Primitive, place_label
+from glt_jax._src.geometry.sets import Columns, Leaf, LeafFace, Primitive, place_label
 from glt_jax._src.geometry.shapes import contours
 from glt_jax._src.geometry.shapes.shape import Shape
 
@@ -109,8 +109,8 @@ class Implicit(Primitive, Shape):
         sides = [leaf._replace(owners=(*leaf.owners, self)) for leaf in self._box._leaves()]
         return [*sides, *super()._leaves()]
 
-    def _face(self, number: int) -> Face:
-        return Face("the boundary of the Implicit shape")
+    def _face(self, number: int) -> LeafFace:
+        return LeafFace("the boundary of the Implicit shape")
 
     def _embedded(self, axes: tuple[str, ...], fixed: Fixed, unit: np.ndarray) -> np.ndarray:
         """The points at these fractions of the box along the free axes."""

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from glt_jax._src.geometry.arrays import Numbers, like, namespace, pairs_within
 from glt_jax._src.geometry.curves import arcs
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.sets import Columns, Face, Primitive, checked_name
+from glt_jax._src.geometry.sets import Columns, LeafFace, Primitive, checked_name
 from glt_jax._src.geometry.shapes.shape import Shape
 
 MAX_TRIANGLES = 200_000
@@ -82,13 +82,13 @@ class TriangleMesh(Primitive, Shape):
         hit, depth = _pierce(self._triangles[face][..., order], points[point][:, order])
         return point[hit], face[hit], depth[hit]
 
-    def _face(self, number: int) -> Face:
+    def _face(self, number: int) -> LeafFace:
         low, high = self._low[number].tolist(), self._high[number].tolist()
         flats = [(a, at) for a, at, top in zip(self.axes, low, high, strict=True) if at == top]
         numbered = f"face{self._numbers[number]}" if self._numbers[number] else None
         name = self._face_names[number]
         flat = next(iter(flats), None)
-        return Face("the surface of triangles", name, flat, numbered=numbered)
+        return LeafFace("the surface of triangles", name, flat, numbered=numbered)
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
         start = self._bounds[axis][0]

@@ -14,7 +14,7 @@ from glt_jax._src.geometry.curves import arcs, crossings
 from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.naming import Selector
 from glt_jax._src.geometry.regions import Fixed
-from glt_jax._src.geometry.sets import Columns, Face, Primitive, checked_name, place_label
+from glt_jax._src.geometry.sets import Columns, LeafFace, Primitive, checked_name, place_label
 from glt_jax._src.geometry.shapes.shape import Shape
 
 MAX_EDGES = 20_000
@@ -101,12 +101,12 @@ class Outline(Primitive, Shape):
             np.add.at(counts, point, arcs.height(self._unit_net[arc], across[point]) <= up[point])
         return counts % 2 == 1
 
-    def _face(self, number: int) -> Face:
+    def _face(self, number: int) -> LeafFace:
         start, end = arcs.ends(self._net[number])
         level = np.abs(end - start) <= _TOLERANCE * np.minimum(self._size, np.hypot(*(end - start)))
         flat = (self.axes[level.argmax()], float(start[level.argmax()])) if level.any() else None
         curve = self._curve[number]
-        return Face(self._label(number), self._curve_names[curve], flat, int(self._loop[curve]))
+        return LeafFace(self._label(number), self._curve_names[curve], flat, int(self._loop[curve]))
 
     def _label(self, number: int) -> str:
         first_curve = np.searchsorted(self._loop, self._loop[self._curve[number]])

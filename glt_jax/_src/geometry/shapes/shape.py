@@ -21,8 +21,8 @@ from glt_jax._src.geometry.naming import Claim, Predicate, Selection, Selector
 from glt_jax._src.geometry.regions import Fixed
 from glt_jax._src.geometry.sets import (
     Columns,
-    Face,
     Leaf,
+    LeafFace,
     PointSet,
     Primitive,
     checked_name,
@@ -165,8 +165,8 @@ class Box(Primitive, Shape):
         """A box is bounded by its intervals, so only those answer as primitives."""
         return [Leaf(Box(**{a: ends}), frozenset(), (self,)) for a, ends in self._bounds.items()]
 
-    def _face(self, number: int) -> Face:
-        return Face.square_to(self.axes[0], (self.lower + self.upper)[number])
+    def _face(self, number: int) -> LeafFace:
+        return LeafFace.square_to(self.axes[0], (self.lower + self.upper)[number])
 
     def _points(self, axis: str, fixed: Fixed) -> tuple[np.ndarray, Int[np.ndarray, " n"]]:
         return np.array(self._bounds[axis]), np.arange(2)
