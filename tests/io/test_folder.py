@@ -76,7 +76,7 @@ def test_more_steps_extend_a_run_to_the_very_result_of_one_never_stopped(folder)
 
 
 def test_a_finished_run_returns_without_training(original, folder, monkeypatch):
-    monkeypatch.delattr(loop, "train")
+    monkeypatch.setattr(NetworkSolver, "step", None)
     monkeypatch.chdir(folder.parent)
     again = glt.solve(PROBLEM, steps=7, workdir="moved", **ARGUMENTS)
     np.testing.assert_array_equal(again(t=T), original[1](t=T))

@@ -11,7 +11,7 @@ import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.operators import branch, distributions, gauss_newton, series, trunk
 from glt_jax._src.operators.setting import Setting
-from glt_jax._src.operators.system import Linearized, System
+from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem
 from glt_jax._src.run.settings import Settings
 
 
@@ -85,10 +85,13 @@ def test_the_step_is_that_of_the_dense_jacobian():
         {"f": glt.RandomFunction(2.0, x=(0, 1))},
     )
     setting, random = Setting(problem, Settings()), np.random.default_rng(0)
-    system = System(setting, trunk.of(setting.constraints, [4]), ("lattice", None), random)
+    system = OperatorSystem(setting, trunk.of(setting.constraints, [4]), ("lattice", None), random)
     z = distributions.draw(setting.distributions, 20, "lattice", random)
     emphasis, zero = random.uniform(0.5, 2, 20), branch.constant(setting.modes, np.zeros((1, 5)))
-    basis, linear = branch.basis(zero, z, emphasis), Linearized(system, z, zero(z), np.ones(1))
+    basis, linear = (
+        branch.basis(zero, z, emphasis),
+        OperatorJacobian(system, z, zero(z), np.ones(1)),
+    )
     step = gauss_newton.step(
         linear, gauss_newton.Factor(linear.mean_gram()), basis.vectors, emphasis=emphasis
     )

@@ -16,19 +16,19 @@ from glt_jax._src.spaces.patch_problem import PatchProblem
 
 
 def is_suspected(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
-    """Whether a check is due, to see if there is one before refinement chases it."""
+    """Whether an error estimate is due, to see if there is one before refinement chases it."""
     if run.conflicts and run.conflicts[-1] <= least(patch_problem):
         return False
     return bool(patch_problem.surplus) or bool(_unanchored(patch_problem, fit).all())
 
 
-def persistent(patch_problem: PatchProblem, fit: Fit, wider: Fit) -> float:
+def persistent(patch_problem: PatchProblem, fit: Fit, enriched: Fit) -> float:
     """The signed mean residual that higher degrees leave as it is, in the domain's units."""
-    unanchored = _unanchored(patch_problem, wider)
+    unanchored = _unanchored(patch_problem, enriched)
     if not patch_problem.surplus and not unanchored.any():
         return 0.0
     before = estimate.integrals(patch_problem, fit)
-    after = estimate.integrals(patch_problem, wider)
+    after = estimate.integrals(patch_problem, enriched)
     names = [name for name in after if name in before] if patch_problem.surplus else [EQUATION]
     first = np.concatenate([before[name].sum(axis=0) for name in names])
     second = np.concatenate([after[name].sum(axis=0) for name in names])
@@ -39,14 +39,14 @@ def persistent(patch_problem: PatchProblem, fit: Fit, wider: Fit) -> float:
 
 
 def is_established(patch_problem: PatchProblem, run: PatchRun) -> bool:
-    """Whether the last checks have all shown it, or one has and the terms' means prove it."""
+    """Whether the last estimates have all shown it, or one has and the terms' means prove it."""
     recent = run.conflicts
     if max(recent, default=0) <= least(patch_problem):
         return False
     lasts = min(recent) > least(patch_problem) and recent[-1] > recent[0] / policy.CONFLICT_FALL
     if len(recent) == policy.CONFLICT_ROUNDS and lasts:
         return True
-    # On cut patches, ties can take nearly all of it from one mesh to the next.
+    # On cut patches, continuity can take nearly all of it from one mesh to the next.
     return recent[-1] <= least(patch_problem) and patch_problem.imbalance > least(patch_problem)
 
 
@@ -69,7 +69,7 @@ def least(patch_problem: PatchProblem) -> float:
 
 
 def _unanchored(patch_problem: PatchProblem, fit: Fit) -> Bool[np.ndarray, " fields"]:
-    """The fields that only their derivatives tie to the equation and the boundary."""
+    """The fields that only their derivatives bind to the equation and the boundary."""
     forms = fit.system.layout.forms
     if forms[0].size != len(patch_problem.orders) or any(form.reads for form in forms):
         return np.zeros(len(patch_problem.orders), bool)

@@ -44,35 +44,29 @@ def begin(discretization: Discretization, run: PatchRun) -> PatchRun:
 def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> PatchRun:
     """The run after one more stage."""
     assert run.path is not None
-    path, start = run.path, run.current or run.path.anchor
+    path = run.path
+    start = run.current or run.path.anchor
     system = discretization.system(run.mesh, WHOLE, None)
     weights = transfer.onto(system, transfer.values_of(start), start)
     viscosity = _viscosity(system, weights, run.unknowns, path.viscosity, path.anchor)
     system = replace(system, viscosity=viscosity)
-    run, fit = fitting.fit(discretization, run, system, weights, strict=True)[:2]
+    run, fit, _ = fitting.fit(discretization, run, system, weights, strict=True)
     used, cap = budget.spent(run)
     if used >= 1:
         return replace(run, stopped_by=cap)
     if fit is None or in_trouble(fit) or (run.current is None and fit.factors > 2):
         return _retreated(discretization, run, path)
-    run = replace(run, current=system.patchwork(fit.point.weights), unknowns=fit.point.unknowns)
+    run = _with_solution(run, fit)
     if math.isinf(path.reached) and not path.folds and path.viscosity > 1:
         # A mild problem lacked only a first guess, and is spared the stages and their meshes.
-        run, direct = fitting.fit(
-            discretization,
-            run,
-            discretization.system(run.mesh, WHOLE, None),
-            fit.point.weights,
-            True,
-        )[:2]
+        inviscid = discretization.system(run.mesh, WHOLE, None)
+        run, direct, _ = fitting.fit(discretization, run, inviscid, fit.point.weights, strict=True)
         if direct and direct.settled and np.linalg.norm(direct.scores) <= policy.STAGE_SCORE:
-            system, fit, path = direct.system, direct, path._replace(viscosity=1.0)
-            run = replace(
-                run, current=system.patchwork(fit.point.weights), unknowns=fit.point.unknowns
-            )
-    run = goals.rescaled(
-        discretization.patch_problem, run, norms.spread(system, fit.point.fields)[1]
-    )
+            fit = direct
+            path = path._replace(viscosity=1.0)
+            run = _with_solution(run, fit)
+    _, variation = norms.spread(fit.system, fit.point.fields)
+    run = goals.rescaled(discretization.patch_problem, run, variation)
     if path.viscosity == 1:
         return replace(run, path=path._replace(reached=1.0, ended=True))
     fall = path.fall ** (1.5 if fit.factors <= policy.EASY_FACTORS else 1)
@@ -81,13 +75,15 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
     if excess > 1:
         wanted = policy.STAGE_SCORE / math.sqrt(len(fit.scores))
         finer = discretization.refiner(WHOLE).refined(fit, run.scale, wanted, policy.STAGE_MARKED)
-        if not costs.forbids(
-            budget,
-            run,
-            discretization.layout(finer := discretization.cut_cells.occupied(finer), True),
-        ):
+        finer = discretization.cut_cells.occupied(finer)
+        if not costs.forbids(budget, run, discretization.layout(finer, True)):
             run = replace(run, mesh=finer)
     return replace(run, path=path._replace(viscosity=max(path.reached / path.fall, 1.0)))
+
+
+def _with_solution(run: PatchRun, fit: Fit) -> PatchRun:
+    current = fit.system.patchwork(fit.point.weights)
+    return replace(run, current=current, unknowns=fit.point.unknowns)
 
 
 def _retreated(discretization: Discretization, run: PatchRun, path: Path) -> PatchRun:
@@ -119,8 +115,9 @@ def _afresh(discretization: Discretization, run: PatchRun) -> PatchRun:
 def _viscosity(
     system: System, weights: Weights, unknowns: np.ndarray, viscosity: float, anchor: Patchwork
 ) -> Viscosity:
-    """P has the slopes of each equation's highest derivatives, as they are at these weights."""
-    form, at = system.layout.forms[0], system.places[0]
+    """P has each equation's partial derivatives by its highest terms, at these weights."""
+    form = system.layout.forms[0]
+    at = system.places[0]
     partials = blocks.finite(
         form(at, system.jets(weights)[0], np.r_[unknowns, system.held]).partials
     )

@@ -23,7 +23,8 @@ def fit(
     strict: bool = False,
 ) -> tuple[PatchRun, Fit | None, Linearized | None]:
     """From these weights, unless their residuals are not finite."""
-    patch_problem, work = discretization.patch_problem, system.layout.cost[0]
+    patch_problem = discretization.patch_problem
+    work = system.layout.cost[0]
     weighting = run.scale, patch_problem.frame.gain, patch_problem.fallback
     linearize = functools.partial(Linearized, system, *weighting, discretization.factors)
     most = policy.MOST_FACTORS if patch_problem.time is None else policy.MOST_FACTORS_IN_SLAB

@@ -28,20 +28,21 @@ def target(run: PatchRun) -> float:
 
 
 def per_patch(run: PatchRun, fit: Fit) -> float:
-    """The score that each patch may have."""
+    """The error indicator that each of n patches may have: a little under τ / (C √n)."""
     return policy.PATCH_SAFETY * target(run) / run.amplification / math.sqrt(len(fit.scores))
 
 
 def variation_to_come(patch_problem: PatchProblem, run: PatchRun) -> PerField:
-    """How much the fields will vary over all slabs: known from an earlier pass, or else guessed."""
+    """How much the fields will vary over all slabs: known from an earlier sweep, or guessed."""
     return estimate.variation(run.best.slabs) if run.best else patch_problem.frame.scale / 2
 
 
 def slack(patch_problem: PatchProblem, run: PatchRun) -> float:
-    """The next slab is spared the growth that an earlier pass saw before its time."""
+    """The next slab is spared the growth that an earlier sweep saw before its time."""
     if run.best is None:
         return 1.0
-    now, slabs = run.marched[-1].patchwork.upper[:, patch_problem.time].max(), run.best.slabs
+    now = run.marched[-1].patchwork.upper[:, patch_problem.time].max()
+    slabs = run.best.slabs
     ahead = [
         slab.error for slab in slabs if slab.patchwork.upper[:, patch_problem.time].max() >= now
     ]
@@ -51,7 +52,7 @@ def slack(patch_problem: PatchProblem, run: PatchRun) -> float:
 
 
 def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
-    """The goal of the last pass, or less if its errors grew from sources far below that."""
+    """The goal of the last sweep, or less if its errors grew from sources far below that."""
     assert run.best is not None
     slabs = run.best.slabs
     if not estimate.amplified(slabs).any():
@@ -60,8 +61,8 @@ def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
     return min(run.goal, policy.ROUGH_MARGIN * sources)
 
 
-def loosened(run: PatchRun, afforded: float, lag: float) -> PatchRun:
-    """With the slack that an error which could be afforded calls for, or a lag behind the plan."""
+def relaxed(run: PatchRun, afforded: float, lag: float) -> PatchRun:
+    """With a relaxed target: the error that could be afforded, or τ HASTE^lag if that is larger."""
     plain = target(run) / run.slack
     aim = min(max(afforded, plain * policy.HASTE**lag), policy.LOOSEST)
     return replace(run, slack=aim / plain if afforded else max(aim / plain, run.slack))
@@ -72,13 +73,13 @@ def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
     rounding = np.spacing(np.abs(fit.point.fields).mean(axis=0)) / run.scale
     if fit.residuals.max() < policy.AT_ROUNDING * rounding.max():
         return True
-    rounds = policy.STALL_ROUNDS
+    recent = policy.STALL_ROUNDS
     if run.scores[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
         return True
-    if hidden(patch_problem, run, rounds) > thresholds.UNSATISFIED:
+    if hidden(patch_problem, run, recent) > thresholds.UNSATISFIED:
         return True
-    unresolved = min(run.scores[-rounds:]) > policy.UNRESOLVED
-    patient = unresolved and len(run.scores) <= 2 * rounds
+    unresolved = min(run.scores[-recent:]) > policy.UNRESOLVED
+    patient = unresolved and len(run.scores) <= 2 * recent
     return not patient and has_levelled_off(run.scores)
 
 
@@ -89,12 +90,12 @@ def has_levelled_off(indicators: Sequence[float]) -> bool:
     return bool(early) and min(early) < policy.STALL_FALL * min(late)
 
 
-def hidden(patch_problem: PatchProblem, run: PatchRun, rounds: int) -> float:
-    """The mean residual, if so many rounds have not lowered it, but only moved it to thin cells."""
-    if len(run.scores) < rounds or run.defects[-1] <= run.defects[-rounds] / policy.STALL_FALL:
+def hidden(patch_problem: PatchProblem, run: PatchRun, recent: int) -> float:
+    """The mean residual, if the last iterations have only moved it to thin cells."""
+    if len(run.scores) < recent or run.defects[-1] <= run.defects[-recent] / policy.STALL_FALL:
         return 0.0
-    score = run.scores[-1] * (run.scale / patch_problem.frame.scale).max()
-    return run.defects[-1] * (run.defects[-1] > policy.HIDDEN * score)
+    indicator = run.scores[-1] * (run.scale / patch_problem.frame.scale).max()
+    return run.defects[-1] * (run.defects[-1] > policy.HIDDEN * indicator)
 
 
 def rescaled(patch_problem: PatchProblem, run: PatchRun, variation: PerField) -> PatchRun:

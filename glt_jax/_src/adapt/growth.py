@@ -50,7 +50,7 @@ def dynamics(
     time: int,
     extent: Float[np.ndarray, " dim"],
 ) -> Float[np.ndarray, "n states states"]:
-    """M in y′ = M y for a small change that is the longest wave in space, with slopes frozen.
+    """M in y′ = M y for a small change of the longest wave in space, with frozen coefficients.
 
     y has each field's derivatives below its order in time, in units of the extent. In space ∂² is
     −(π / extent)², and odd derivatives only carry the wave along. M is zero where the equation

@@ -41,8 +41,8 @@ STAGE_SCORE, STAGE_MARKED = 3e-3, 0.2  # A coarser mesh has solutions of its own
 GUESS_MISFIT, MOST_GUESS_ROUNDS = 1e-2, 6  # The first mesh is refined until it can hold it.
 
 # Refinement.
-# Patches above a share of the worst score are refined. Least squares spreads less than the first
-# to sound neighbours. The others are for when the budget or the memory allows no more.
+# Patches above a share of the worst indicator are refined. Least squares spreads less than the
+# first to sound neighbours. The others are for when the budget or the memory allows no more.
 MARKED = (0.03, 0.2, 0.6)
 RELEVANT_TAIL = 0.1  # Of the largest: other axes need nothing.
 SMOOTH_DECAY = 0.6  # The logarithm of the fall for each degree, above which width beats size.
@@ -50,14 +50,19 @@ SMOOTH_DECAY_AT_VERTEX = 1.0  # Where a singularity is likely, it takes more evi
 MOST_WIDENING = 4
 GRADED_LEVELS = 2  # At a time.
 STANDS_OUT = 4.0  # Times the median residual. A patch below that is just too coarse, as all are.
-STALL_ROUNDS, STALL_FALL = 5, 1.5  # Over so many rounds, a score that has a future falls by more.
+STALL_ROUNDS, STALL_FALL = (
+    5,
+    1.5,
+)  # Over so many iterations, an indicator that has a future falls by more.
 AT_ROUNDING = 4.0  # Times the last bit of the fields, as with a large offset.
-UNRESOLVED = 1e-5  # Above this, a score gets twice as many: the mesh may not have caught up yet.
-PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one round is enough.
-HIDDEN = 100.0  # A defect this many times the score has only been hidden in smaller patches.
+UNRESOLVED = (
+    1e-5  # Above this, an indicator gets twice as many: the mesh may not have caught up yet.
+)
+PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one iteration is enough.
+HIDDEN = 100.0  # A defect this many times the indicator has only been hidden in smaller patches.
 PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
 CONFLICT_ROUNDS = 3  # Checks over which it must have stayed,
-CONFLICT_FALL = 5.0  # and fallen by less than this, as ties take their part of it.
+CONFLICT_FALL = 5.0  # and fallen by less than this, as continuity takes its part of it.
 CONFLICT = 1e-5  # Above this, such a residual is a contradiction whatever the tolerance,
 LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 
@@ -69,19 +74,19 @@ LAYERED = 0.3  # If more of its cells are cut in time, a slab is halved: one lay
 SLAB_SAFETY = 0.5  # Of its part of the tolerance, as later slabs may amplify its error.
 HEAD_START = 0.75  # The power by which that part falls from slab to slab: the squares have a sum.
 SLACK_SAFETY = (
-    3.0  # Of the growth that an earlier pass saw up to a slab, which later ones are spared.
+    3.0  # Of the growth that an earlier sweep saw up to a slab, which later ones are spared.
 )
-NEXT_PASS = 1.5  # What a finer pass over time costs, at least, over the one before.
+NEXT_PASS = 1.5  # What a finer sweep over time costs, at least, over the one before.
 MOST_E_FOLDS = 8.0  # Of growth within one slab.
 AMPLIFIED = 10.0  # An error this many times the sum of its sources has grown.
 DIP = 0.1  # Of its variation. A field that was so small before that is followed in relative terms.
-# In three axes, or two with a dense factor, a fine first pass could spend all on a sudden start.
+# In three axes, or two with a dense factor, a fine first sweep could spend all on a sudden start.
 ROUGH_GOAL = 1e-2
 ROUGH_MARGIN = 10.0  # A goal further than this above the error that it gave did not bind.
-FALL_FOR_COST = 2.0  # A pass that may cost ten times more aims this many digits finer, at most.
+FALL_FOR_COST = 2.0  # A sweep that may cost ten times more aims this many digits finer, at most.
 
 # From one slab to the next.
-SPARE = 5.0  # A patch sheds degrees until its score is this many times below what it may be.
+SPARE = 5.0  # A patch sheds degrees until its indicator is this many times below what it may be.
 JOINED_WIDTH = 1.6  # The degree that a cell needs when it is twice as long, over its own.
 LONGEST_JOINED = 0.3  # Of the axis, so that a new source still meets enough points.
 HURRIED = 0.1  # The share of the cells that may be cut in time, so that a slab can be longer.
@@ -89,7 +94,7 @@ HURRIED = 0.1  # The share of the cells that may be cut in time, so that a slab 
 # The error estimate.
 LEAST_GAIN = 3.0  # The error falls with the residuals, but this many times less,
 MOST_GAIN = 0.15  # and is taken to be at least this share of the change.
-FIRST_AMPLIFICATION = 0.05  # The error over the score, until it has been measured.
+FIRST_AMPLIFICATION = 0.05  # The error over the indicator, until it has been measured.
 LOCAL_SHARE = 0.05  # Of the residual, which counts as error whatever the solutions agree on.
 SCATTER_SHARE = 2.0  # Times the move that those residuals would cause if they were noise.
 CARRIED_SCATTER = 0.5  # Of that move, which later slabs inherit.

@@ -61,24 +61,24 @@ class PatchRun:
 
     Attributes:
         number: The seed.
-        mesh: For the next round, in fractions of the box around the slab.
+        mesh: For the next iteration, in fractions of the box around the slab.
         window: The slab in hand.
-        goal: The error that this pass over the domain aims for.
-        slack: How many times looser the slab in hand may be, as less time is left to amplify it.
+        goal: The error that this sweep over the domain aims for.
+        slack: The factor by which the target of the slab in hand is relaxed.
         scale: What each field's residuals are relative to.
-        history: A row for each round: the step, the seconds, the loss, and the unknowns.
+        history: A row for each iteration: the step, the seconds, the loss, and the unknowns.
         current: The last solution on the slab in hand.
         path: The continuation, once one has begun.
-        scores, defects: Those of the rounds on this slab.
-        unsettled: For how many rounds in a row Gauss–Newton has failed.
-        amplification: The last error estimate over the score.
+        scores, defects: The error indicator and the mean residual of each iteration on this slab.
+        unsettled: For how many iterations in a row Gauss–Newton has failed.
+        amplification: The last error estimate over the indicator.
         marched, inherited: The slabs before this one, and the last one's error as a function.
-        best: The best pass so far.
+        best: The best sweep so far.
         floor: Once errors have regrown, they count relative to a field's size, down to this.
         onset, onsets: The slabs before the last sudden change of the data, and the count of those.
-        conflicts: The mean residual that each of the last checks could not lower.
-        pass_began: The share of the budget that was spent before this pass.
-        work, timed_from: Operations spent so far, and before this process took over.
+        conflicts: The mean residual that each of the last estimates could not lower.
+        pass_began: The share of the budget that was spent before this sweep.
+        work: Operations spent so far.
     """
 
     number: int
@@ -87,7 +87,7 @@ class PatchRun:
     goal: float
     scale: Float[np.ndarray, " fields"]
     unknowns: PerUnknown
-    history: Float[np.ndarray, "rounds columns"]
+    history: Float[np.ndarray, "iterations columns"]
     current: Patchwork | None = None
     path: Path | None = None
     scores: tuple[float, ...] = ()
@@ -101,7 +101,7 @@ class PatchRun:
     pass_began: float = 0.0
     step: int = 0
     work: float = 0.0
-    timed_from: float = 0.0
+    timed_from: float = 0.0  # Stored, but not read: the budget times each turn.
     stopped_by: str = ""
     floor: Float[np.ndarray, " fields"] | None = None
     onset: int = 0

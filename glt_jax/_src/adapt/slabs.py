@@ -35,11 +35,9 @@ def for_growth(discretization: Discretization, run: PatchRun, fit: Fit) -> Patch
 
 def following(discretization: Discretization, run: PatchRun, fit: Fit, late: bool) -> PatchRun:
     """Lengths halve and double, so that factors come up again."""
-    patch_problem, end, wanted = (
-        discretization.patch_problem,
-        run.window[1],
-        goals.per_patch(run, fit),
-    )
+    patch_problem = discretization.patch_problem
+    end = run.window[1]
+    wanted = goals.per_patch(run, fit)
     refiner = discretization.refiner(run.window)
     next_mesh = functools.partial(coarsening.next_slab, refiner, fit, run.scale)
     easy = fit.factors <= policy.MOST_FACTORS_IN_SLAB / 2

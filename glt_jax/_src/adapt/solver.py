@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from glt_jax._src.adapt import adaptive_loop, conflicts, outcome, policy
+from glt_jax._src.adapt import adaptive_loop, conflicts, outcome, policy, sweeps
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.run.budget import Budget
@@ -23,7 +23,7 @@ class PatchSolver(Solver[PatchRun]):
         )
 
     def init(self, seed: int) -> PatchRun:
-        return adaptive_loop.begin(self._discretization(seed), seed)
+        return sweeps.first(self._discretization(seed), seed)
 
     def budget_for(self, run: PatchRun, budget: Budget) -> Budget:
         return replace(budget, work=policy.WORK)

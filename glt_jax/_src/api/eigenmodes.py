@@ -44,7 +44,7 @@ def eigenmodes(
         seconds: A cap on the wall time.
         workdir: A folder for checkpoints and results. The same call resumes from it.
         progress: Whether to show a bar. None shows one in terminals and notebooks.
-        callback: Called after each round with the modes so far. Returning True stops the run.
+        callback: Called after each iteration with the modes so far. Returning True stops the run.
 
     Returns:
         Solutions, with the eigenvalue in `coefficients[name]` and its error in `uncertainty[name]`.
@@ -71,7 +71,8 @@ def eigenmodes(
     check(checks.with_trial_value(problem, name, count))
     with compiling.precision(settings.precision):
         formulation = Formulation(problem)
-        if limitation := choice.limitation(formulation, settings, Plugins()):
+        limitation = choice.limitation(formulation, settings, Plugins())
+        if limitation:
             raise ValueError(f"Eigenmodes are found on patches, which cannot {limitation}.")
         discretization = Discretization(PatchProblem(formulation, settings), 0)
         system = discretization.system(discretization.first_mesh(), WHOLE, None)

@@ -25,7 +25,8 @@ def is_first() -> bool:
 
 def share(items: Sequence[Item]) -> Sequence[Item]:
     """This process's stretch of the items. In the order of the processes, they make the whole."""
-    rank, count = jax.process_index(), jax.process_count()
+    rank = jax.process_index()
+    count = jax.process_count()
     return items[-(-rank * len(items) // count) : -(-(rank + 1) * len(items) // count)]
 
 

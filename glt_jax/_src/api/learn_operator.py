@@ -74,7 +74,8 @@ def learn_operator(
             "a sampler, and a dict such as {'width': 500} or nothing for the model."
         )
     caps = {"steps": steps, "seconds": seconds, "tolerance": tolerance}
-    settings, numbers = parse(caps | {"sampler": sampler, "model": model}), seed_numbers(seeds)
+    settings = parse(caps | {"sampler": sampler, "model": model})
+    numbers = seed_numbers(seeds)
     checks.check_settings(settings)
     target = None if workdir is None else RunFolder(workdir)
     if callback is not None:

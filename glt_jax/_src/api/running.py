@@ -66,7 +66,8 @@ def run(
     with contextlib.ExitStack() as held:
         saved = hosts.from_first(lambda: _claim(held, target, job)) if target else None
         if saved and saved["finished"]:
-            found, seconds = saved["seeds"], saved["seconds"]
+            found = saved["seeds"]
+            seconds = saved["seconds"]
         else:
             driver = _Driver.of(job, saved, began, callback)
             seconds = driver.until_done(target, show)

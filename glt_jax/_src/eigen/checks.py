@@ -41,8 +41,9 @@ def with_trial_value(problem: Any, name: Any, count: Any) -> Problem:
 
 
 def require_linear(system: System, name: str, size: float) -> None:
-    """Every law must be homogeneous and linear in the fields, and affine in the eigenvalue."""
-    layout, random = system.layout, np.random.default_rng(0)
+    """Every term must be homogeneous and linear in the fields, and affine in the eigenvalue."""
+    layout = system.layout
+    random = np.random.default_rng(0)
     first, second = random.normal(size=(2, *layout.shape))
 
     def rows(weights: np.ndarray, value: float) -> np.ndarray:
@@ -56,7 +57,9 @@ def require_linear(system: System, name: str, size: float) -> None:
                 raise ValueError(f"{what} is not {fault}")
 
     with np.errstate(all="ignore"):
-        one, other, far = rows(first, 1), rows(second, 1), rows(first, 1e9)
+        one = rows(first, 1)
+        other = rows(second, 1)
+        far = rows(first, 1e9)
         refuse(
             rows(0 * first, 1),
             1e-15 * one,

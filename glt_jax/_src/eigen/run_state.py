@@ -39,19 +39,19 @@ class EigenRun:
     """Everything that resuming needs.
 
     Attributes:
-        mesh: For the next round.
+        mesh: For the next iteration.
         history: A row for each mesh: the step, the seconds, and each mode's loss and eigenvalue.
         shift, unit, balance: As `Pencil` takes them.
         modes: The last that were found.
         checked: The last whose errors were estimated.
         doubt: Why the search for the lowest mode is incomplete, if it is.
-        scores: Those of the rounds.
-        amplification: The last error estimate over the score.
+        scores: The error indicator of each iteration.
+        amplification: The last error estimate over the indicator.
         step, work: The blocks of the iteration so far, and the operations.
     """
 
     mesh: Mesh
-    history: Float[np.ndarray, "rounds columns"]
+    history: Float[np.ndarray, "solves columns"]
     shift: float = 0.0
     unit: float = 0.0
     balance: Patchwork | None = None

@@ -23,7 +23,9 @@ _DEEPEST = 0.01  # The share of the points that may lie in a well below the firs
 _SHORT_WAVE = 1e4
 _DEPTHS = (20.0, 400.0)  # Of trial shifts, times the span of the modes. Each sees twice as far.
 _LADDER = 5.0  # The ratio of further ones, from the lower bound up.
-_BLOCKS, _TRIAL_BLOCKS, _TRIAL_VECTORS = 12, 6, 3
+_BLOCKS = 12
+_TRIAL_BLOCKS = 6
+_TRIAL_VECTORS = 3
 _RESOLVED = 0.05
 _SHARES = (0.45, 1.0)  # Of the depth of the wells. Modes at their bottom need fewer small cells.
 _MOST_MOVES = 16
@@ -38,7 +40,7 @@ def search(
     wells = Wells(discretization, system, np.sign(unit)) if unit else None
     balance = adjoint.first_balance(discretization.patch_problem, system)
     run = replace(run, mesh=system.layout.mesh, shift=shift, unit=unit, balance=balance, doubt="")
-    moves = _Moves(discretization, wanted, count, deadline, wells.floor if wells else np.inf)
+    moves = _ShiftSearch(discretization, wanted, count, deadline, wells.floor if wells else np.inf)
     if wells is None:
         return moves.settled(moves.directed(run))
     run, _ = moves.solved(run)
@@ -62,19 +64,18 @@ def search(
     return run if run.doubt or moves.has_settled else moves.settled(run)
 
 
-class _Moves:
+class _ShiftSearch:
     """Moves the shift down to the lowest mode of a mesh. `floor` is as in `Wells`."""
 
     def __init__(
         self, discretization: Discretization, wanted: int, count: int, deadline: float, floor: float
     ) -> None:
-        self._discretization, self._wanted, self._count, self._floor = (
-            discretization,
-            wanted,
-            count,
-            floor,
-        )
-        self._deadline = self._latest = deadline
+        self._discretization = discretization
+        self._wanted = wanted
+        self._count = count
+        self._floor = floor
+        self._deadline = deadline
+        self._latest = deadline  # After it, another solve would end too late.
         self._last: tuple[EigenRun, Pencil] | None = None
         self._candidates: list[tuple[bytes, float]] = []
         self.has_settled = False
@@ -83,7 +84,8 @@ class _Moves:
         """With the modes nearest to its shift."""
         if self._last and self._last[0] is run:
             return self._last
-        self._last, began = None, time.monotonic()
+        self._last = None
+        began = time.monotonic()
         pencil = Pencil(self._discretization, run.mesh, run.shift, run.unit, run.balance)
         start = pencil.random(self._count, run.step)
         modes = pencil.modes(start, self._wanted, GUARDS, self._deadline, _BLOCKS)
@@ -110,7 +112,8 @@ class _Moves:
             if run.doubt:
                 return run
             run, pencil = self.solved(run)
-            modes, self._last = run.modes, None
+            modes = run.modes
+            self._last = None
             assert modes is not None
             if run.doubt:
                 return run

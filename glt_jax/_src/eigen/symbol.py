@@ -12,7 +12,7 @@ _FINITE = 1e-9  # Of the largest inverse: a smaller one belongs to a constraint,
 
 
 class Symbol(NamedTuple):
-    """A law at some points: its residual is (`partials` − (λ − `centre`) `by_value`) · jets."""
+    """A term at some points: its residual is (`partials` − (λ − `centre`) `by_value`) · jets."""
 
     partials: Float[np.ndarray, "n size derivatives fields"]
     by_value: Float[np.ndarray, "n size derivatives fields"]

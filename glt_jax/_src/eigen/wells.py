@@ -17,7 +17,8 @@ from glt_jax._src.spaces.mesh import Cell, Mesh
 from glt_jax._src.spaces.patch_problem import PatchProblem
 from glt_jax._src.spaces.system import System
 
-_POINTS, _POINTS_OF_SYSTEM = 2**18, 2**15  # A system has a small eigenproblem at each.
+_POINTS = 2**18
+_POINTS_OF_SYSTEM = 2**15  # A system has a small eigenproblem at each.
 _IRRATIONAL = (1.618033988749895, 1.324717957244746, 1.2207440846057596)  # By the number of axes.
 _MARGIN = 0.2  # A cell heeds the points this far around it, where a mode decays into it.
 _SEEN = (0.1, 0.04, 0.02)  # The share of a cell that its collocation points cannot miss.
@@ -25,7 +26,8 @@ _SHALLOW = 1e-3  # Of the eigenvalue of a cell's shortest wave: a lesser dip bin
 _FEWEST = 12  # Points, from which to tell a dip.
 _ROUGH = (1e-7, 1e-4, 1e-3)  # Of the equation's terms: what a well's coefficients may lose.
 _REGULAR = 0.8  # Of the points. The others may be near a singular one, where drift has no bound.
-_SMALLEST, _MOST_CELLS = 1e-8, 4000
+_SMALLEST = 1e-8
+_MOST_CELLS = 4000
 
 
 class Wells:
@@ -36,11 +38,9 @@ class Wells:
     """
 
     def __init__(self, discretization: Discretization, system: System, direction: float) -> None:
-        self._discretization, self._direction, self._extent = (
-            discretization,
-            direction,
-            system.extent,
-        )
+        self._discretization = discretization
+        self._direction = direction
+        self._extent = system.extent
         self._lower = system.lower
         self._first_waves = np.median(self._shortest(system.layout.mesh), axis=0)
         x, self._material, self._symbol = _scan(discretization, system)
@@ -94,7 +94,8 @@ class Wells:
         self, cell: Cell, points: Int[np.ndarray, " n"], levels: np.ndarray
     ) -> np.ndarray:
         """The axes along which a wave is too short for the cell, or a dip too narrow."""
-        symbol, axes = self._symbol.at(points), np.zeros(len(levels), bool)
+        symbol = self._symbol.at(points)
+        axes = np.zeros(len(levels), bool)
         for axis, wave in enumerate(np.diag(self._shortest(cell)) if len(points) else ()):
             values = symbol.lowest(wave, self._direction)
             least = values.argmin()
@@ -114,11 +115,13 @@ class Wells:
 
         Least squares would push a mode that they cannot hold far up the spectrum.
         """
-        dim, counts = len(cell.degrees), (cell.degrees + 2).tolist()
+        dim = len(cell.degrees)
+        counts = (cell.degrees + 2).tolist()
         nodes = [(1 + np.cos(np.pi * (np.arange(n) + 0.5) / n)) / 2 for n in counts]
         local = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(-1, dim)
         x = self._lower + (cell.lower + local * (cell.upper - cell.lower)) * self._extent
-        patch_problem, tails = self._discretization.patch_problem, np.zeros(dim)
+        patch_problem = self._discretization.patch_problem
+        tails = np.zeros(dim)
         for material in np.unique(self._material[points]):
             symbol = _symbol_at(patch_problem, x, np.full(len(x), material))
             waves = np.prod(self._shortest(cell) ** symbol.orders, axis=1)
@@ -135,18 +138,14 @@ class Wells:
         return rates > self._shortest(cell)
 
     def _boundary_layers(self, system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Where a Robin law holds a wave that decays into the domain: its rates and eigenvalue."""
-        patch_problem, dim = self._discretization.patch_problem, len(self._extent)
+        """Where a Robin condition holds a wave that decays inwards: its rates and eigenvalue."""
+        patch_problem = self._discretization.patch_problem
+        dim = len(self._extent)
         found = [(np.zeros((0, dim)), np.zeros((0, dim)), np.zeros(0))]
         for form, at in zip(system.layout.forms[1:], system.places[1:], strict=True):
             degree = form.orders.sum(axis=1)
-            if (system.layout.fields, form.size, form.sides, form.reads, degree.max()) != (
-                1,
-                1,
-                1,
-                0,
-                1,
-            ):
+            scalar = system.layout.fields == form.size == form.sides == 1
+            if not scalar or form.reads or degree.max() != 1:
                 continue
             condition = Symbol.of(patch_problem, form, at)
             partials = condition.partials[:, 0, :, 0]
@@ -165,11 +164,9 @@ class Wells:
 
 def _scan(discretization: Discretization, system: System) -> tuple[np.ndarray, np.ndarray, Symbol]:
     """The collocation points, and many more unless each material's coefficients are constant."""
-    patch_problem, form, own = (
-        discretization.patch_problem,
-        system.layout.forms[0],
-        system.places[0],
-    )
+    patch_problem = discretization.patch_problem
+    form = system.layout.forms[0]
+    own = system.places[0]
     count = _POINTS if system.layout.fields == 1 else _POINTS_OF_SYSTEM
     steps = _IRRATIONAL[patch_problem.dim - 1] ** -np.arange(1.0, patch_problem.dim + 1)
     x = system.lower + (0.5 + np.outer(np.arange(count), steps)) % 1 * system.extent
@@ -178,7 +175,8 @@ def _scan(discretization: Discretization, system: System) -> tuple[np.ndarray, n
         symbol = _symbol_at(patch_problem, x, np.full(count, material))
         return bool(np.ptp(symbol.partials, axis=0).any() or np.ptp(symbol.by_value, axis=0).any())
 
-    points, material = own.x, own.material
+    points = own.x
+    material = own.material
     if not form.reads and any(map(varies, range(patch_problem.formulation.constraints.materials))):
         holding = patch_problem.geometry.materials_at(x)
         points = np.concatenate([points, x[holding >= 0]])

@@ -1,1 +1,1 @@
-"""Fits unknowns to data on patches: Levenberg–Marquardt round the forward solver."""
+"""Fits unknowns to data on patches: Levenberg–Marquardt around the forward solver."""

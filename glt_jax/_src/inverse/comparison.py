@@ -36,12 +36,11 @@ class Comparison:
     """
 
     def __init__(self, patch_problem: PatchProblem) -> None:
-        self.patch_problem, formulation, geometry = (
-            patch_problem,
-            patch_problem.formulation,
-            patch_problem.geometry,
-        )
-        self.problem, self.data = formulation.problem, formulation.data
+        self.patch_problem = patch_problem
+        formulation = patch_problem.formulation
+        geometry = patch_problem.geometry
+        self.problem = formulation.problem
+        self.data = formulation.data
         self.form = formulation.forms[OBSERVATIONS].holding()
         self._materials = geometry.materials_at(self.data.x).clip(0).astype(np.int32)
         fractions = (self.data.x - geometry.lower) / (geometry.upper - geometry.lower)
@@ -50,7 +49,8 @@ class Comparison:
             if patch_problem.time is None
             else fractions[:, patch_problem.time]
         )
-        self.times, spread = self.times.clip(0, 1), np.nanstd(self.data.values, axis=0)
+        self.times = self.times.clip(0, 1)
+        spread = np.nanstd(self.data.values, axis=0)
         self.sizes = np.maximum(spread, 1 / patch_problem.fallback[OBSERVATIONS])
         self._probes: Any = probes.points(geometry.interior())
         self._at = functools.lru_cache(maxsize=4)(self._problem_at)
@@ -65,10 +65,12 @@ class Comparison:
 
     def posterior(self, trial: Trial, ambition: float = policy.AMBITION) -> Posterior:
         """The forward error counts as noise that does not average out."""
-        misfit, counts = trial.misfit, trial.misfit.counts.clip(1)
+        misfit = trial.misfit
+        counts = trial.misfit.counts.clip(1)
         least = np.maximum(trial.error, 1e-15) * self.sizes * np.sqrt(counts)
         least = np.maximum(least, ambition * np.sqrt(misfit.squares / counts))
-        stated, prior = data_terms.stated_noise(self.problem), self.prior(misfit.unknowns)
+        stated = data_terms.stated_noise(self.problem)
+        prior = self.prior(misfit.unknowns)
         return evidence.most_likely(misfit, prior, stated, least)
 
     def loss(self, trial: Trial) -> float:
@@ -93,15 +95,18 @@ class Comparison:
 
         Only a trial that is to be `judged` is tested for whether it fits.
         """
-        patch_problem, unknowns = discretization.patch_problem, discretization.patch_problem.held
+        patch_problem = discretization.patch_problem
+        unknowns = discretization.patch_problem.held
         solution = patchwork.joined([slab.patchwork for slab in slabs])
         changes = solution._replace(weights=solution.weights[:0])
         if len(unknowns):
             grids = [(slab.mesh, slab.window) for slab in slabs]
             found = tangents.of(discretization, solution, grids, scale=forward.scale)
             changes = patchwork.joined([each.patchwork for each in found])
-        rows, count = np.flatnonzero(self.times <= horizon), len(unknowns)
-        triangles, misfits = np.zeros((self.form.size, count + 1, count + 1)), []
+        rows = np.flatnonzero(self.times <= horizon)
+        count = len(unknowns)
+        triangles = np.zeros((self.form.size, count + 1, count + 1))
+        misfits = []
         for chunk in np.array_split(rows, len(rows) * count // _ENTRIES_IN_CHUNK + 1):
             table, by_value = self._linearized(chunk, solution, changes, unknowns)
             if not np.isfinite(table).all() or by_value[slabs[0].floating].any():
@@ -110,7 +115,8 @@ class Comparison:
             misfits.append(table[..., -1])
         error = estimate.overall(patch_problem, slabs)
         misfit = Misfit(unknowns, triangles, np.isfinite(self.data.values[rows]).sum(axis=0))
-        at, fields = self._probes, len(solution.weights)
+        at = self._probes
+        fields = len(solution.weights)
         samples = np.zeros((fields, len(at.x), count))
         if count and horizon == 1:
             values = changes.jets(at.x, at.material, np.zeros((1, patch_problem.dim), int))[0]
@@ -128,12 +134,15 @@ class Comparison:
     def _linearized(
         self, rows: np.ndarray, solution: Patchwork, changes: Patchwork, unknowns: Vector
     ) -> tuple[np.ndarray, Any]:
-        """The misfit's slopes, and last the misfit; and which fields' values it depends on."""
-        x, material, form = self.data.x[rows], self._materials[rows], self.form
+        """[∂misfit/∂unknowns | misfit], and which fields' values the misfit depends on."""
+        x = self.data.x[rows]
+        material = self._materials[rows]
+        form = self.form
         at = CollocationPoints(x, 0 * x, material, 0 * material, self.data.values[rows])
         jets = solution.jets(x, material, form.orders).swapaxes(0, 1)[:, None]
         values = form(at, jets, unknowns)
-        partials, table = values.partials[:, :, 0], values.residuals[..., None]
+        partials = values.partials[:, :, 0]
+        table = values.residuals[..., None]
         if len(unknowns):
             moved = changes.jets(x, material, form.orders)
             moved = moved.reshape(*moved.shape[:2], len(unknowns), -1)

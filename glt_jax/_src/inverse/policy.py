@@ -48,6 +48,6 @@ LATER_RADIUS = 0.6  # They take no longer steps, which might pass the truth for 
 OFF_ZERO = 0.3  # In units: stands in for a guess of zero.
 
 # The budget.
-FACTORS_IN_ROUND = 4.0  # What a round and its check cost, in factors of its mesh.
+FACTORS_IN_ROUND = 4.0  # What an iteration and its estimate cost, in factors of its mesh.
 COMPARING = 0.5  # What a trial's derivatives may cost, as a share of its forward solve.
 WORK = 3 * patches.WORK  # The default budget.

@@ -96,7 +96,8 @@ def _horizon(comparison: Comparison, values: tuple[int, int], shortest: float = 
 
 
 def _off_zero(comparison: Comparison) -> Vector:
-    problem, guess = comparison.problem, comparison.patch_problem.held
+    problem = comparison.problem
+    guess = comparison.patch_problem.held
     low, high = parameters.bounds(problem)
     moved = parameters.off_zero(
         problem, guess, policy.OFF_ZERO * comparison.patch_problem.held_units
@@ -106,7 +107,8 @@ def _off_zero(comparison: Comparison) -> Vector:
 
 def _on_lattice(comparison: Comparison, seed: int, number: int) -> Vector:
     """The guess, with each unknown scaled by a power of ten."""
-    middle, leading = _off_zero(comparison), parameters.leading(comparison.problem)
+    middle = _off_zero(comparison)
+    leading = parameters.leading(comparison.problem)
     offsets = _lattice_points(seed, int(leading.sum()))[number][leading.cumsum() - 1]
     # A bound of the guess's sign shortens the stretch, so that no two starts end up on it.
     low, high = parameters.bounds(comparison.problem)
@@ -118,7 +120,8 @@ def _on_lattice(comparison: Comparison, seed: int, number: int) -> Vector:
 
 def _lattice_points(seed: int, dim: int) -> list[Float[np.ndarray, " dim"]]:
     """Points of (-1, 1): coarse lattices first, each from the middle out."""
-    random, points = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    points = []
     for count in policy.LATTICES:
         strata = np.outer(np.arange(count), good(count, dim).z) + random.integers(count, size=dim)
         middles = (2 * (strata % count) + 1) / count - 1

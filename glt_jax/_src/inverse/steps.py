@@ -14,17 +14,22 @@ def within(
 ) -> tuple[Vector, float, float]:
     """The next unknowns, the length of the step, and the fall of χ² if it were not cut short.
 
+    The step minimizes the linearized χ² + |D step|². Unknowns that push against a bound are held by
+    a huge damping D, and D then rises until the step fits in the radius, as in Levenberg–Marquardt.
     The radius and the length are in units of `reach`.
     """
-    unknowns, units = posterior.misfit.unknowns, posterior.units
-    damping = ~posterior.prior.shaping / (policy.OPEN * units)
-    change, fall = posterior.step(damping)
-    while (held := ((unknowns == bounds) & (change * [[-1], [1]] > 0)).any(axis=0)).any():
-        if (damping[held] >= _HELD / units[held]).all():
-            break
-        damping = np.where(held, _HELD / units, damping)
+    unknowns = posterior.misfit.unknowns
+    holding = _HELD / posterior.units
+    damping = ~posterior.prior.shaping / (policy.OPEN * posterior.units)
+    while True:
         change, fall = posterior.step(damping)
+        pushing = ((unknowns == bounds) & (change * [[-1], [1]] > 0)).any(axis=0)
+        if (damping[pushing] >= holding[pushing]).all():
+            break
+        damping = np.where(pushing, holding, damping)
     extra = 1 / reach
-    while (length := float(np.linalg.norm(change / reach))) > max(radius, 1e-15):
-        change, extra = posterior.step(np.hypot(damping, extra))[0], extra * 2**0.5
-    return np.clip(unknowns + change * (damping < _HELD / units), *bounds), length, fall
+    while np.linalg.norm(change / reach) > max(radius, 1e-15):
+        change, _ = posterior.step(np.hypot(damping, extra))
+        extra = extra * 2**0.5
+    length = float(np.linalg.norm(change / reach))
+    return np.clip(unknowns + change * (damping < holding), *bounds), length, fall

@@ -1,11 +1,17 @@
-"""One seed's course through a fit, a round of the forward solver at a time."""
+"""A fit of unknowns θ to data: a trust-region Gauss–Newton method around the forward solver.
+
+A trial solves the forward problem at θ, and compares it with the data up to a horizon in time. It
+is accepted if it lowers χ²(θ) = Σ ((u(θ) − data) / σ)², with the prior of any unknown function. The
+next θ minimizes the linearized χ² within a radius, which grows after a success and shrinks after a
+failure. Once little is left to gain, the horizon moves on. After the last, it may start again.
+"""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from glt_jax._src.adapt import adaptive_loop, costs, estimate
+from glt_jax._src.adapt import adaptive_loop, costs, estimate, sweeps
 from glt_jax._src.adapt import policy as patch_policy
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.adapt.run_state import PatchRun
@@ -21,7 +27,7 @@ from glt_jax._src.solvers.evidence import Posterior
 
 
 def begin(comparison: Comparison, discretization: Discretization, number: int) -> FitRun:
-    """A run before its first round."""
+    """A run before its first step."""
     return _started(comparison, discretization, number, starts.first(comparison))
 
 
@@ -29,9 +35,8 @@ def _started(
     comparison: Comparison, discretization: Discretization, number: int, start: Start
 ) -> FitRun:
     goal = max(policy.LOOSEST_GOAL, comparison.patch_problem.tolerance)
-    forward = adaptive_loop.begin(
-        discretization.on(comparison.problem_at(start.unknowns, goal)), number
-    )
+    patch_problem = comparison.problem_at(start.unknowns, goal)
+    forward = sweeps.first(discretization.on(patch_problem), number)
     history = np.zeros((0, 3 + len(start.unknowns)))
     return FitRun(number, start.unknowns, start.horizon, goal, forward, history, start=start.number)
 
@@ -39,7 +44,7 @@ def _started(
 def advance(
     comparison: Comparison, discretization: Discretization, run: FitRun, budget: Budget
 ) -> FitRun:
-    """The run after a round of the forward solve, or once that is over, after its comparison."""
+    """The run after an iteration of the forward solve or, once that is over, its comparison."""
     discretization = discretization.on(comparison.problem_at(run.unknowns, run.goal))
     if _is_solved(run):
         if _overruns(run, budget, policy.COMPARING * run.forward.work):
@@ -48,15 +53,13 @@ def advance(
     used, cap = budget.spent(run)
     if run.step and used >= 1:
         return replace(run, stopped_by=cap)
-    if (
-        run.step
-        and budget.end is not None
-        and _overruns(run, budget, _round_work(discretization, run))
-    ):
+    timed = run.step > 0 and budget.end is not None
+    if timed and _overruns(run, budget, _iteration_work(discretization, run)):
         return replace(run, stopped_by=Stop.SECONDS)
     before = run.forward
     forward = adaptive_loop.advance(discretization, before, Budget(work=patch_policy.WORK))
-    step, work = run.step + forward.step - before.step, run.work + forward.work - before.work
+    step = run.step + forward.step - before.step
+    work = run.work + forward.work - before.work
     return replace(run, forward=forward, step=step, work=work)
 
 
@@ -67,12 +70,10 @@ def _is_solved(run: FitRun) -> bool:
     return reached or bool(forward.stopped_by) or forward.work > _allowance(run)
 
 
-def _round_work(discretization: Discretization, run: FitRun) -> float:
-    """A guess at the operations of the next round."""
-    return (
-        policy.FACTORS_IN_ROUND
-        * discretization.layout(run.forward.mesh, not run.forward.marched).cost[0]
-    )
+def _iteration_work(discretization: Discretization, run: FitRun) -> float:
+    """A guess at the operations of the next iteration."""
+    layout = discretization.layout(run.forward.mesh, not run.forward.marched)
+    return policy.FACTORS_IN_ROUND * layout.cost[0]
 
 
 def _overruns(run: FitRun, budget: Budget, work: float) -> bool:
@@ -86,7 +87,8 @@ def _after_trial(
     comparison: Comparison, discretization: Discretization, run: FitRun, budget: Budget
 ) -> FitRun:
     """Accepts or rejects the trial in hand, and takes up the next."""
-    trial, run = _compared(comparison, discretization, run), replace(run, trials=run.trials + 1)
+    trial = _compared(comparison, discretization, run)
+    run = replace(run, trials=run.trials + 1)
     if trial is not None and _improves(comparison, run, trial):
         row = [run.step, budget.now, comparison.loss(trial), *run.unknowns]
         run = replace(run, accepted=trial, history=np.vstack([run.history, row]))
@@ -112,11 +114,11 @@ def _allowance(run: FitRun) -> float:
 
 def _compared(comparison: Comparison, discretization: Discretization, run: FitRun) -> Trial | None:
     """As far in time as the forward solve got, if that is any further than the last trial."""
-    forward, horizon = run.forward, run.horizon
+    forward = run.forward
+    horizon = run.horizon
     slabs = forward.best.slabs if forward.best else forward.marched
-    while slabs and not estimate.overall(discretization.patch_problem, slabs) <= max(
-        policy.USABLE, run.goal
-    ):
+    usable = max(policy.USABLE, run.goal)
+    while slabs and not estimate.overall(discretization.patch_problem, slabs) <= usable:
         slabs = slabs[:-1]
     if not slabs or (forward.best and forward.best.unsettled):
         return None
@@ -144,11 +146,12 @@ def _improves(comparison: Comparison, run: FitRun, trial: Trial) -> bool:
 def _stepped(comparison: Comparison, discretization: Discretization, run: FitRun) -> FitRun:
     """The run with its next trial in hand."""
     assert run.accepted is not None
-    accepted, misfit = run.accepted, run.accepted.misfit
-    posterior, bounds = comparison.posterior(accepted), parameters.bounds(comparison.problem)
-    unknowns, length, fall = steps.within(
-        posterior, bounds, *_trust_region(comparison, run, posterior)
-    )
+    accepted = run.accepted
+    misfit = run.accepted.misfit
+    posterior = comparison.posterior(accepted)
+    bounds = parameters.bounds(comparison.problem)
+    radius, units = _trust_region(comparison, run, posterior)
+    unknowns, length, fall = steps.within(posterior, bounds, radius, units)
     # Where the model does not fit at the stated noise, only a larger fall means anything.
     fall /= max(1, misfit.squares @ posterior.noise**-2 / misfit.counts.sum())
     near = _is_near(comparison, run, fall)
@@ -157,13 +160,12 @@ def _stepped(comparison: Comparison, discretization: Discretization, run: FitRun
     blur = (posterior.noise / comparison.sizes / np.sqrt(misfit.counts.clip(1)))[misfit.counts > 0]
     finest = max(comparison.patch_problem.tolerance, patch_policy.FINEST_GOAL)
     goal = max(min(blur.min() / policy.UNDER_NOISE, policy.LOOSEST_GOAL), finest)
-    horizon, small, last = (
-        accepted.horizon,
-        (run.small_steps + 1) * (fall < policy.INSIGNIFICANT),
-        False,
-    )
+    horizon = accepted.horizon
+    small = (run.small_steps + 1) * (fall < policy.INSIGNIFICANT)
+    last = False
     if horizon < 1 and (near or run.rejections > policy.MOST_REJECTIONS / 2):
-        horizon, small = next(each for each in policy.HORIZONS if each > horizon), 0
+        horizon = next(each for each in policy.HORIZONS if each > horizon)
+        small = 0
     elif horizon == 1 and accepted.goal <= 3 * goal:
         last = fall < policy.SETTLED or small >= policy.MOST_SMALL_STEPS
         goal = max(goal / policy.UNDER_NOISE, finest) if last else goal
@@ -230,7 +232,8 @@ def _has_returned(comparison: Comparison, run: FitRun) -> bool:
     """Whether this start has come to the best one's minimum, and can gain nothing on it."""
     if run.best is None or run.accepted is None or run.accepted.horizon < 1:
         return False
-    best, misfit = run.best.misfit.unknowns, run.accepted.misfit
+    best = run.best.misfit.unknowns
+    misfit = run.accepted.misfit
     units = np.maximum(np.abs(best), comparison.patch_problem.held_units)
     close = (np.abs(misfit.unknowns - best) < policy.SAME_PLACE * units).all()
     gain = comparison.loss(run.best) / (comparison.loss(run.accepted) or 1) - 1
@@ -239,7 +242,8 @@ def _has_returned(comparison: Comparison, run: FitRun) -> bool:
 
 def _forward(discretization: Discretization, accepted: Trial, number: int) -> PatchRun:
     """A steady solve goes on from the last one's mesh and solution."""
-    fresh, before = adaptive_loop.begin(discretization, number), accepted.forward
+    fresh = sweeps.first(discretization, number)
+    before = accepted.forward
     if discretization.patch_problem.time is not None:
         return fresh
     return replace(
@@ -267,7 +271,8 @@ def _is_best(comparison: Comparison, run: FitRun) -> bool:
     assert run.accepted is not None
     if run.best is None:
         return True
-    guess, units = comparison.patch_problem.held, comparison.patch_problem.held_units
+    guess = comparison.patch_problem.held
+    units = comparison.patch_problem.held_units
     new, old = (
         np.linalg.norm((t.misfit.unknowns - guess) / units) for t in (run.accepted, run.best)
     )

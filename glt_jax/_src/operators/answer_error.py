@@ -15,7 +15,7 @@ from glt_jax._src.operators import policy
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.gauss_newton import Factor
 from glt_jax._src.operators.setting import Setting
-from glt_jax._src.operators.system import Linearized, PerField, System
+from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
 _TYPICAL = 16  # Inputs that show the usual sizes of the fields and of the residual.
@@ -50,7 +50,8 @@ class AnswerCheck:
 
     def __init__(self, setting: Setting, trunk: Trunk, branch: Branch, estimate: float) -> None:
         self._z = np.random.default_rng(0).standard_normal((_TYPICAL, setting.modes))
-        self._typical, self._estimate = branch(self._z), estimate
+        self._typical = branch(self._z)
+        self._estimate = estimate
         self._step = functools.cache(functools.partial(_Step, setting, trunk, self._typical))
         gross = max(policy.GROSS_ERROR, policy.GROSS_TIMES * estimate)
         self._limit = max(min(policy.FAR_TIMES * estimate, gross), policy.HARMLESS_ERROR)
@@ -78,12 +79,13 @@ class _Step:
     """A step in at most so many weights of a richer trunk, on points that were not trained on."""
 
     def __init__(self, setting: Setting, trunk: Trunk, typical: Outputs, weights: int) -> None:
-        self._trunk, rich = trunk, trunk.richer()
+        self._trunk = trunk
+        rich = trunk.richer()
         moved = _within(rich, weights // setting.fields)
         points = max(math.ceil(setting.points_per_mode * moved.columns), _LEAST_POINTS)
         random = np.random.default_rng(0)
         both = rich._replace(degrees=tuple(map(max, trunk.degrees, moved.degrees)))
-        self._system = System(setting, both, ("lattice", points), random, placed_for=moved)
+        self._system = OperatorSystem(setting, both, ("lattice", points), random, placed_for=moved)
         self._columns = moved.within(both)
         self._tables = [block.tables.compress(self._columns, -1) for block in self._system.blocks]
         inside = self._system.inside
@@ -94,8 +96,9 @@ class _Step:
     def error(self, z: Float[np.ndarray, " modes"], outputs: Outputs) -> Error:
         """Of the answer with these outputs."""
         given = self._trunk.padded(outputs, self._system.trunk)
-        linear = Linearized(self._system, z[None], given[None], self._usual)
-        gradient, change = linear.gradient[0][:, self._columns], np.zeros(given.shape)
+        linear = OperatorJacobian(self._system, z[None], given[None], self._usual)
+        gradient = linear.gradient[0][:, self._columns]
+        change = np.zeros(given.shape)
         try:
             step = Factor(linear.first_gram(self._tables)).solve(gradient.reshape(1, -1))
         except FloatingPointError:
@@ -108,7 +111,8 @@ class _Step:
         return Error(size, variation, self._usual, math.sqrt(linear.losses[0]))
 
     def _variation(self, outputs: Outputs) -> Float[np.ndarray, "inputs fields"]:
-        values, shares = outputs @ self._values.T, self._system.inside.share
+        values = outputs @ self._values.T
+        shares = self._system.inside.share
         return np.sqrt((values - (values @ shares)[..., None]) ** 2 @ shares)
 
 

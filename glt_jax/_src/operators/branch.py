@@ -57,7 +57,8 @@ class Branch(NamedTuple):
         A unit is √(r² + q) = r + (q − e²) / 2r, where e is its excess over r, its value at z = 0.
         """
         constant, linear, of_units = np.split(weights, [1, 1 + z.shape[1]])
-        r, y = np.sqrt(1 + (self.centres**2).sum(axis=1)), dot(z, self.metric.T)
+        r = np.sqrt(1 + (self.centres**2).sum(axis=1))
+        y = dot(z, self.metric.T)
         squares = (y**2).sum(axis=1, keepdims=True)
         q = squares - 2 * dot(y, self.centres.T)
         excess = q / (jnp.sqrt(r**2 + q) + r)

@@ -32,7 +32,8 @@ def check(problem: Problem) -> None:
     """The checks of `solve`, on one example of the inputs, and those of the inputs' use."""
     if not isinstance(problem, Problem):
         raise ValueError(f"Expected a Problem(domain, residual, ...), but got {problem!r:.80}.")
-    if not (functions := inputs.of(problem)):
+    functions = inputs.of(problem)
+    if not functions:
         raise ValueError(
             "The problem has no RandomFunction among its coefficients, so there is no input to "
             "learn a map from: add one, or use solve(problem)."

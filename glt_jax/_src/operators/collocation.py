@@ -34,9 +34,11 @@ def places(
     """Fresh points on all the regions of a term, for the name of a sampler and its `n`."""
     parts = []
     for number, region in enumerate(term.regions):
-        wanted, seed = count(setting, trunk, term, region, sampler[1]), int(random.integers(2**31))
+        wanted = count(setting, trunk, term, region, sampler[1])
+        seed = int(random.integers(2**31))
         found = _placed(setting, trunk, region, sampler[0], wanted, seed)
-        if (kept := int(np.count_nonzero(found.weights))) < 0.9 * wanted:
+        kept = int(np.count_nonzero(found.weights))
+        if kept < 0.9 * wanted:
             more = math.ceil(wanted * min(wanted / max(kept, 1), _MOST_TRIED))
             found = _placed(setting, trunk, region, sampler[0], more, seed)
         weights = found.weights if found.weights.any() else found.weights + 1  # A collapsed face.

@@ -20,7 +20,8 @@ from glt_jax._src.problems.random_function import RandomFunction
 _RARE = 1e-5  # The chance that a Gaussian draw is beyond one of its expansion's `reach`.
 _MARGIN = 1.15  # The same for a user's sampler, as a multiple of the furthest draw.
 _COUNTS = {1: (33, 65, 129, 257, 513, 1025), 2: (17, 33, 65), 3: (9, 17)}
-_DRAWS_AT_ONCE, _ANALYSED = 128, 2048
+_DRAWS_AT_ONCE = 128
+_ANALYSED = 2048
 
 Coefficients = Float[np.ndarray, "inputs modes"]
 
@@ -48,7 +49,8 @@ def draw(
     """All inputs' coefficients, side by side. With no sampler they are fresh, for an estimate."""
     sizes = [p.expansion.amplitudes / p.expansion.amplitudes[0] * (p.pool is None) for p in parts]
     z = random.standard_normal((count, sum(map(len, sizes))))
-    if sampler is not None and (gaussian := np.count_nonzero(np.concatenate(sizes))):
+    gaussian = np.count_nonzero(np.concatenate(sizes))
+    if sampler is not None and gaussian:
         from scipy.special import ndtri
 
         leading = np.argsort(-np.concatenate(sizes), kind="stable")[: min(policy.LEADING, gaussian)]
@@ -120,29 +122,37 @@ def _along_axis(length: float, periodic: bool, count: int) -> tuple[np.ndarray, 
 
 def _sampled(name: str, function: RandomFunction) -> Distribution:
     """Principal components of many draws, on the first grid that resolves them."""
-    for nodes in _COUNTS[dim := len(function._periodic)]:
+    dim = len(function._periodic)
+    for nodes in _COUNTS[dim]:
         grid = _grid(function, [nodes] * dim)
         first = _draws(name, function, grid, 8, batched=False)
-        if not (spread := (first - first.mean(axis=0)) / (np.abs(first).max() or 1)).any():
+        spread = (first - first.mean(axis=0)) / (np.abs(first).max() or 1)
+        if not spread.any():
             continue
         terms = series.through(spread.T.reshape(*grid.counts, -1), grid.periodic) ** 2
-        whole, terms[(slice(3 * nodes // 4),) * dim] = terms.sum(), 0
-        if (unresolved := math.sqrt(terms.sum() / whole)) < policy.TRUNCATION:
+        whole = terms.sum()
+        terms[(slice(3 * nodes // 4),) * dim] = 0
+        unresolved = math.sqrt(terms.sum() / whole)
+        if unresolved < policy.TRUNCATION:
             break
     values = _draws(name, function, grid, policy.POOL + policy.HELD_OUT, batched=True)
-    mean, root = values[:_ANALYSED].mean(axis=0), np.sqrt(grid.weights)
+    mean = values[:_ANALYSED].mean(axis=0)
+    root = np.sqrt(grid.weights)
     if not np.ptp(values[:_ANALYSED], axis=0).any():
         raise ValueError(f"The sampler of {name!r} gives one function for all keys: use the key.")
     values = values - mean
     values *= root
     _, sizes, vectors = np.linalg.svd(values[:_ANALYSED], full_matrices=False)
     count, _ = _cut(sizes**2)
-    vectors, amplitudes = _signed(vectors[:count]), sizes[:count] / math.sqrt(_ANALYSED)
-    parts, unseen = values @ vectors.T, slice(policy.POOL, None)
+    vectors = _signed(vectors[:count])
+    amplitudes = sizes[:count] / math.sqrt(_ANALYSED)
+    parts = values @ vectors.T
+    unseen = slice(policy.POOL, None)
     missed = np.linalg.norm(values[unseen] - parts[unseen] @ vectors) / np.linalg.norm(
         parts[unseen]
     )
-    if (truncation := math.hypot(missed, unresolved if spread.any() else 0)) > policy.ROUGHEST:
+    truncation = math.hypot(missed, unresolved if spread.any() else 0)
+    if truncation > policy.ROUGHEST:
         raise ValueError(
             f"The draws of {name!r} are too rough: {policy.MOST_MODES} modes on {nodes} nodes an "
             f"axis leave out {truncation:.1g} of them, and the limit is {policy.ROUGHEST:g}. "
@@ -165,7 +175,8 @@ def _draws(
             raise ValueError(f"{what} raised {type(error).__name__}: {error!s:.200}.") from error
         return grid.read(what, drawn)
 
-    keys, values = jax.random.split(jax.random.key(0), count), None
+    keys = jax.random.split(jax.random.key(0), count)
+    values = None
     if batched:
         with contextlib.suppress(ValueError):  # A sampler that uses NumPy goes key by key.
             many = jax.jit(lambda keys: jax.lax.map(one, keys, batch_size=_DRAWS_AT_ONCE))

@@ -15,7 +15,7 @@ from glt_jax._src.operators import distributions, gauss_newton, policy
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.gauss_newton import Factor
 from glt_jax._src.operators.setting import Setting
-from glt_jax._src.operators.system import Linearized, PerField, System
+from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
 _CORRECTIONS = 4
@@ -23,7 +23,7 @@ _SLOWEST = 0.85  # A residual that a richer trunk leaves above this share is not
 _LOOSE = 1e-2
 
 
-class Estimate(NamedTuple):
+class ErrorEstimate(NamedTuple):
     """Errors are means over inputs of ‖u − u*‖ / ‖u − mean u‖, for the worst field.
 
     Attributes:
@@ -45,20 +45,27 @@ class Estimate(NamedTuple):
 
 
 def of(
-    setting: Setting, system: System, branch: Branch, scale: PerField, random: np.random.Generator
-) -> Estimate:
+    setting: Setting,
+    system: OperatorSystem,
+    branch: Branch,
+    scale: PerField,
+    random: np.random.Generator,
+) -> ErrorEstimate:
     """For the branch that was trained on this system."""
     z = distributions.draw(setting.distributions, policy.CHECKED, None, random)
-    given, trunk = branch(z), system.trunk
-    linear = Linearized(system, z, given, scale)
-    loss, undefined = linear.losses.mean(), linear.undefined
+    given = branch(z)
+    trunk = system.trunk
+    linear = OperatorJacobian(system, z, given, scale)
+    loss = linear.losses.mean()
+    undefined = linear.undefined
     freed, _ = _corrected(linear, Factor(linear.mean_gram()))
 
-    rich = System(setting, trunk.richer(), ("lattice", None), random)
+    rich = OperatorSystem(setting, trunk.richer(), ("lattice", None), random)
     given, freed = (trunk.padded(outputs, rich.trunk) for outputs in (given, freed))
-    linear = Linearized(rich, z, freed, scale)
+    linear = OperatorJacobian(rich, z, freed, scale)
     gram = linear.mean_gram()
-    gains, factor = _gains(trunk, linear, gram), Factor(gram)
+    gains = _gains(trunk, linear, gram)
+    factor = Factor(gram)
     best, left = _corrected(linear, factor)
 
     shares = rich.inside.share
@@ -75,19 +82,24 @@ def of(
 
     # The richer trunk has an error too. Errors fall as residuals do, so sum that series.
     fall = math.sqrt(left.sum() / (linear.losses.sum() or 1))
-    beyond, doubt = of_trunk * min(fall, _SLOWEST) / (1 - min(fall, _SLOWEST)), ""
-    if fall > _SLOWEST and (unmet := (np.sqrt(left) * (scale / sizes).max(1)).mean()) > beyond:
-        beyond, doubt = float(unmet), "unmet"
+    beyond = of_trunk * min(fall, _SLOWEST) / (1 - min(fall, _SLOWEST))
+    doubt = ""
+    unmet = (np.sqrt(left) * (scale / sizes).max(1)).mean()
+    if fall > _SLOWEST and unmet > beyond:
+        beyond = float(unmet)
+        doubt = "unmet"
     error = math.hypot(whole, math.sqrt(beyond * (beyond + 2 * of_trunk)), setting.truncation)
     if _is_loose(rich, factor, scale, random):
-        error, doubt = math.inf, "loose"
+        error = math.inf
+        doubt = "loose"
     if max(undefined, linear.undefined) > policy.UNDEFINED or math.isnan(error):
-        error, doubt = math.inf, "undefined"
+        error = math.inf
+        doubt = "undefined"
     variation = np.sqrt((sizes**2).mean(axis=0))
-    return Estimate(error, of_branch, of_trunk + beyond, float(loss), gains, variation, doubt)
+    return ErrorEstimate(error, of_branch, of_trunk + beyond, float(loss), gains, variation, doubt)
 
 
-def _corrected(linear: Linearized, factor: Factor) -> tuple[Outputs, np.ndarray]:
+def _corrected(linear: OperatorJacobian, factor: Factor) -> tuple[Outputs, np.ndarray]:
     """The outputs that suit each input best, and their losses."""
     for remaining in reversed(range(_CORRECTIONS)):
         step = gauss_newton.step(linear, factor, None)
@@ -95,11 +107,11 @@ def _corrected(linear: Linearized, factor: Factor) -> tuple[Outputs, np.ndarray]
         # A step that leaves little to the next has measured the distance well enough.
         if step.settled or not remaining or step.losses.sum() > 0.9 * linear.losses.sum():
             break
-        linear = Linearized(linear.system, linear.z, outputs, linear.scale)
+        linear = OperatorJacobian(linear.system, linear.z, outputs, linear.scale)
     return outputs, step.losses
 
 
-def _gains(trunk: Trunk, linear: Linearized, gram: np.ndarray) -> Float[np.ndarray, " dim"]:
+def _gains(trunk: Trunk, linear: OperatorJacobian, gram: np.ndarray) -> Float[np.ndarray, " dim"]:
     gradient = linear.gradient.reshape(len(linear.z), -1)
 
     def gain(part: Trunk) -> float:
@@ -110,7 +122,9 @@ def _gains(trunk: Trunk, linear: Linearized, gram: np.ndarray) -> Float[np.ndarr
     return (np.array(gains) - gain(trunk)).clip(0)
 
 
-def _is_loose(system: System, factor: Factor, scale: PerField, random: np.random.Generator) -> bool:
+def _is_loose(
+    system: OperatorSystem, factor: Factor, scale: PerField, random: np.random.Generator
+) -> bool:
     """Whether part of a smooth function is held in place by the damping alone."""
     trunk = system.trunk
     decay = np.tile(0.5 ** trunk.modes.sum(axis=1), trunk.materials)

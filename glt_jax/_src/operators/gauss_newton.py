@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from glt_jax._src.common import caps
 from glt_jax._src.operators import policy
-from glt_jax._src.operators.system import Linearized
+from glt_jax._src.operators.system import OperatorJacobian
 
 _SHORTEST = 2**-8
 _FORCING = 1e-4  # A step solves its linear problem to this share of the squared gradient,
@@ -63,7 +63,7 @@ class Step(NamedTuple):
 
 
 def step(
-    linear: Linearized,
+    linear: OperatorJacobian,
     factor: Factor,
     vectors: Float[np.ndarray, "inputs features"] | None,
     hurried: Callable[[], bool] = lambda: False,

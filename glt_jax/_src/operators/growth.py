@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from glt_jax._src.operators import collocation, policy, trunk
-from glt_jax._src.operators.estimate import Estimate
+from glt_jax._src.operators.estimate import ErrorEstimate
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Trunk
 from glt_jax._src.run.budget import memory_limit
 
-_POINTWISE = 150  # What NumPy's passes over one slope cost, in operations of a matrix product.
-_PRODUCTS = 12  # Typical of a round, when comparing sizes.
+_POINTWISE = 150  # What NumPy's work on one partial derivative costs, in a product's operations.
+_PRODUCTS = 12  # Typical of an iteration, when comparing sizes.
 _LEAST_POINTS_PER_MODE = 1.5
 
 
@@ -28,7 +28,8 @@ class ModelSize(NamedTuple):
 
 def first(setting: Setting) -> ModelSize:
     """A small trunk and no units. Raises if even that is too large."""
-    dim, settings = len(setting.problem.domain.axes), setting.settings
+    dim = len(setting.problem.domain.axes)
+    settings = setting.settings
     inputs = max(_power_of_two(2 * (setting.modes + 1)), policy.FIRST_INPUTS)
     for degree in range(policy.FIRST_DEGREE, 0, -2):
         if (degree + 5) ** dim > 1e8 or (degree > 4 and degree**dim > 10 * policy.FIRST_MODES):
@@ -46,11 +47,14 @@ def first(setting: Setting) -> ModelSize:
     )
 
 
-def following(setting: Setting, size: ModelSize, found: Estimate) -> Iterator[ModelSize]:
+def following(setting: Setting, size: ModelSize, found: ErrorEstimate) -> Iterator[ModelSize]:
     """Larger sizes, the most promising first. A part grows if its error matters."""
     least = max(setting.settings.tolerance, setting.truncation) / 3
-    gains, of_trunk, of_branch = found.gains, found.of_trunk, found.of_branch
-    trunks, branches = [], []
+    gains = found.gains
+    of_trunk = found.of_trunk
+    of_branch = found.of_branch
+    trunks = []
+    branches = []
     if of_trunk > max(policy.WORTH * of_branch, least):
         for share in (policy.WORTH**2, 1):
             richer = size.trunk.richer(np.flatnonzero(gains >= share * gains.max()).tolist())
@@ -72,13 +76,14 @@ def following(setting: Setting, size: ModelSize, found: Estimate) -> Iterator[Mo
 
 def fits(setting: Setting, size: ModelSize) -> bool:
     """Whether the model is quick to evaluate, and training and the estimate have the memory."""
-    rich, fields = size.trunk.richer(), setting.fields
-    tables, slopes = _entries(setting, size.trunk, setting.settings.sampler.n)
+    rich = size.trunk.richer()
+    fields = setting.fields
+    tables, partials = _entries(setting, size.trunk, setting.settings.sampler.n)
     features = size.units + setting.modes + 1
     if size.units * fields * size.trunk.columns > policy.MOST_WEIGHTS:
         return False
     held = tables + size.inputs * (2 * features + 4 * fields * size.trunk.columns)
-    training = size.inputs * slopes + 3 * (fields * size.trunk.columns) ** 2
+    training = size.inputs * partials + 3 * (fields * size.trunk.columns) ** 2
     checking = 1.5 * _entries(setting, rich, None)[0] * max(fields / 2, 1)
     return 8 * (held + max(training, checking + 3 * (fields * rich.columns) ** 2)) <= memory_limit(
         policy.MEMORY
@@ -87,9 +92,10 @@ def fits(setting: Setting, size: ModelSize) -> bool:
 
 def product_work(setting: Setting, size: ModelSize) -> float:
     """The operations of one iteration of conjugate gradients."""
-    tables, slopes = _entries(setting, size.trunk, setting.settings.sampler.n)
-    outputs, features = setting.fields * size.trunk.columns, size.units + setting.modes + 1
-    per_input = 4 * setting.fields * tables + _POINTWISE * slopes + 4 * features * outputs
+    tables, partials = _entries(setting, size.trunk, setting.settings.sampler.n)
+    outputs = setting.fields * size.trunk.columns
+    features = size.units + setting.modes + 1
+    per_input = 4 * setting.fields * tables + _POINTWISE * partials + 4 * features * outputs
     return size.inputs * per_input + 2 * features * outputs**2
 
 
@@ -105,20 +111,20 @@ def estimate_work(setting: Setting, size: ModelSize) -> float:
     return 2 * (factor_work(setting, rich.trunk) + _PRODUCTS * product_work(setting, rich))
 
 
-def round_work(setting: Setting, size: ModelSize) -> float:
-    """A guess at those of a round, good for comparing sizes."""
+def iteration_work(setting: Setting, size: ModelSize) -> float:
+    """A guess at those of an iteration, good for comparing sizes."""
     steps = _PRODUCTS * product_work(setting, size) + 2 * factor_work(setting, size.trunk)
     return steps + estimate_work(setting, size) + 4 * size.inputs * size.units**2
 
 
 def _entries(setting: Setting, of: Trunk, n: int | None) -> tuple[int, int]:
-    """Of all tables, and of one input's slopes and weights."""
-    tables = slopes = 0
+    """Of all tables, and of one input's partials and weights."""
+    tables = partials = 0
     for law in setting.laws:
         points = sum(collocation.count(setting, of, law.term, r, n) for r in law.term.regions)
         tables += points * len(law.slots) * of.columns
-        slopes += points * law.term.size * (len(law.slots) * setting.fields + 1)
-    return tables, slopes
+        partials += points * law.term.size * (len(law.slots) * setting.fields + 1)
+    return tables, partials
 
 
 def _has_points(setting: Setting, of: Trunk) -> bool:

@@ -4,7 +4,7 @@ import math
 
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.operators import policy
-from glt_jax._src.operators.estimate import Estimate
+from glt_jax._src.operators.estimate import ErrorEstimate
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems import inputs
@@ -45,7 +45,9 @@ def of(setting: Setting, run: OperatorRun, unfinished: str = Stop.INTERRUPT) -> 
     )
 
 
-def _status(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_by: str) -> Status:
+def _status(
+    setting: Setting, run: OperatorRun, found: ErrorEstimate | None, stopped_by: str
+) -> Status:
     if found is None and stopped_by == Stop.FAILURE:
         return notes.unsolved((), notes.not_converged(_FAILURE, subject=_SUBJECT))
     if found is None:
@@ -60,7 +62,7 @@ def _status(setting: Setting, run: OperatorRun, found: Estimate | None, stopped_
     return Status(found.error, False, [headline], {})
 
 
-def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
+def _why_not(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopped_by: str) -> str:
     if found.doubt == "loose":
         missing = Formulation(inputs.with_examples(setting.problem)).coverage.missing
         return notes.of_underdetermined(missing)
@@ -74,7 +76,7 @@ def _why_not(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: st
     return f"Most of it is {where}. {_why_stopped(setting, run, found, stopped_by)}"
 
 
-def _why_stopped(setting: Setting, run: OperatorRun, found: Estimate, stopped_by: str) -> str:
+def _why_stopped(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopped_by: str) -> str:
     improving = status.is_improving(run.history[:, -1], _RECENT)
     if stopped_by == Stop.FAILURE:
         return _FAILURE

@@ -40,10 +40,10 @@ DAMPING = 1e-14  # Of the preconditioner's diagonal: on a shape, modes are nearl
 ITERATIONS = 60  # Of conjugate gradients in a step.
 FIRST_STEPS, STEPS = 16, 5  # On one batch: from a constant, and from the model before.
 
-# The course.
+# The adaptive loop.
 CHECKED = 128  # Fresh inputs in an estimate. A few rare ones carry much of the mean.
 WORTH = 0.3  # A part of the error above this share of the other is worth reducing.
-PATIENCE, PROGRESS = 4, 0.9  # Rounds in which the estimate has to fall to this share.
+PATIENCE, PROGRESS = 4, 0.9  # Iterations in which the estimate has to fall to this share.
 UNDEFINED = 0.01  # With this share of a term's residuals NaN, no error can be told.
 TRUSTED = 1e-2  # Above this mean error an operator has not converged.
 WORK = 4e12  # The default budget in operations: a minute or two.

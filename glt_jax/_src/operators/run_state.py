@@ -7,13 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.operators.branch import Branch
-from glt_jax._src.operators.estimate import Estimate
+from glt_jax._src.operators.estimate import ErrorEstimate
 from glt_jax._src.operators.system import PerField
 
 COLUMNS = "step", "seconds", "loss", "error_estimate"
 
 
-class Model(NamedTuple):
+class OperatorModel(NamedTuple):
     """A branch, the degrees of its trunk, and how many inputs it is trained on."""
 
     branch: Branch
@@ -23,28 +23,29 @@ class Model(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class OperatorRun:
-    """A round draws points and inputs, takes steps until they settle, and estimates the error.
+    """An iteration draws points and inputs, takes steps until they settle, and estimates the error.
 
     Attributes:
         number: The seed.
         scale: What each field's residuals are relative to.
-        emphasis: What multiplies the residuals of each of this round's inputs.
-        history: A row of `COLUMNS` for each round.
-        settled, estimate: Whether this round's steps are over, and then what it has reached.
+        emphasis: What multiplies the residuals of each of this iteration's inputs.
+        history: A row of `COLUMNS` for each iteration.
+        round: The number of this iteration.
+        settled, estimate: Whether this iteration's steps are over, and then what it has reached.
         best: The model with the lowest estimate so far, if that is an earlier one.
-        round_began: The step, the work and the seconds at which this round began.
+        round_began: The step, the work and the seconds at which this iteration began.
         work: Operations spent so far.
     """
 
     number: int
-    model: Model
+    model: OperatorModel
     scale: PerField
     emphasis: Float[np.ndarray, " inputs"]
-    history: Float[np.ndarray, "rounds 4"]
+    history: Float[np.ndarray, "iterations 4"]
     round: int = 0
     settled: bool = False
-    estimate: Estimate | None = None
-    best: tuple[Model, Estimate] | None = None
+    estimate: ErrorEstimate | None = None
+    best: tuple[OperatorModel, ErrorEstimate] | None = None
     round_began: tuple[int, float, float] = (0, 0.0, 0.0)
     step: int = 0
     loss: float = np.inf
@@ -52,8 +53,8 @@ class OperatorRun:
     stopped_by: str = ""
 
     @property
-    def judged(self) -> tuple[Model, Estimate] | None:
-        """The model with the lowest estimate, this round's included."""
+    def judged(self) -> tuple[OperatorModel, ErrorEstimate] | None:
+        """The model with the lowest estimate, this iteration's included."""
         if self.estimate is None or (self.best and self.best[1].error < self.estimate.error):
             return self.best
         return self.model, self.estimate

@@ -24,9 +24,9 @@ from glt_jax._src.operators import (
 from glt_jax._src.operators import trunk as trunks
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.growth import ModelSize
-from glt_jax._src.operators.run_state import COLUMNS, Model, OperatorRun
+from glt_jax._src.operators.run_state import COLUMNS, OperatorModel, OperatorRun
 from glt_jax._src.operators.setting import Setting
-from glt_jax._src.operators.system import Linearized, System
+from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem
 from glt_jax._src.run.budget import Budget, grace
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.solver import Solver
@@ -44,7 +44,7 @@ class TrainingSet:
         sampler = setting.settings.sampler
         self.key = run.number, run.round
         self.size = _size(setting, run.model)
-        self.system = System(
+        self.system = OperatorSystem(
             setting, self.size.trunk, (sampler.name, sampler.n), _random(run, _POINTS)
         )
         self.z = distributions.draw(
@@ -70,7 +70,7 @@ class OperatorSolver(Solver[OperatorRun]):
         setting = self._setting
         size = growth.first(setting)
         zero = branch.constant(setting.modes, np.zeros((setting.fields, size.trunk.columns)))
-        model = Model(zero, size.trunk.degrees, size.inputs)
+        model = OperatorModel(zero, size.trunk.degrees, size.inputs)
         history = np.zeros((0, len(COLUMNS)))
         return OperatorRun(seed, model, np.ones(setting.fields), np.ones(size.inputs), history)
 
@@ -124,7 +124,7 @@ class OperatorSolver(Solver[OperatorRun]):
         def hurried() -> bool:
             return budget.seconds_left() < reserve
 
-        linear = Linearized(batch.system, batch.z, own(batch.z), run.scale)
+        linear = OperatorJacobian(batch.system, batch.z, own(batch.z), run.scale)
         factor = gauss_newton.Factor(linear.mean_gram())
         step = gauss_newton.step(linear, factor, batch.basis(run).vectors, hurried, run.emphasis)
         weights = own.weights + batch.basis(run).weights(step.change).reshape(own.weights.shape)
@@ -169,7 +169,7 @@ class OperatorSolver(Solver[OperatorRun]):
             if not growth.fits(setting, larger):
                 reason = Stop.MEMORY
                 continue
-            ratio = growth.round_work(setting, larger) / growth.round_work(setting, size)
+            ratio = growth.iteration_work(setting, larger) / growth.iteration_work(setting, size)
             work = ratio * (run.work - work_before)
             seconds = (run.history[-1, 1] - seconds_before) * (ratio if run.round else 1)
             spent, reason = budget.updated().spent(run, work=work, seconds=seconds)
@@ -186,7 +186,7 @@ class OperatorSolver(Solver[OperatorRun]):
         new = self._with_units(run, old, size) if size.units > len(old.centres) else old
         run = replace(
             run,
-            model=Model(new, size.trunk.degrees, size.inputs),
+            model=OperatorModel(new, size.trunk.degrees, size.inputs),
             best=run.judged,
             estimate=None,
             settled=False,
@@ -218,7 +218,7 @@ class OperatorSolver(Solver[OperatorRun]):
         return branch.with_units(old, sensitivity, self._setting.prior, z)
 
 
-def _size(setting: Setting, model: Model) -> ModelSize:
+def _size(setting: Setting, model: OperatorModel) -> ModelSize:
     trunk = trunks.of(setting.constraints, model.degrees)
     return ModelSize(trunk, len(model.branch.centres), model.inputs)
 

@@ -10,24 +10,26 @@ from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.distributions import Coefficients
 from glt_jax._src.operators.laws import Slopes
 from glt_jax._src.operators.setting import Setting
-from glt_jax._src.operators.system import Block, PerField, System
+from glt_jax._src.operators.system import OperatorSystem, PerField, TermBlock
 
 
-def constant(setting: Setting, system: System, z: Coefficients) -> tuple[Branch, PerField]:
-    """The mean of the prescribed values, or else a level at which the equation has a slope."""
-    mean, trunk, equation = _prescribed(setting, system), system.trunk, system.blocks[0]
+def constant(setting: Setting, system: OperatorSystem, z: Coefficients) -> tuple[Branch, PerField]:
+    """The mean of the prescribed values, or else a level at which the equation responds to u."""
+    mean = _prescribed(setting, system)
+    trunk = system.trunk
+    equation = system.blocks[0]
     tried = []
     for level in (mean, mean + 1, mean + 0.1, mean - 1):
         outputs = np.outer(level, np.tile(~trunk.modes.any(axis=1), trunk.materials))
         start = branch.constant(setting.modes, outputs)
-        _, rows, slopes = next(equation.chunks(z, start(z)))
-        tried.append((start, _balanced(equation, slopes)))
-        if np.isfinite(rows).all() and slopes.any(axis=(0, 2, 3, 4)).all():
+        _, rows, partials = next(equation.chunks(z, start(z)))
+        tried.append((start, _balanced(equation, partials)))
+        if np.isfinite(rows).all() and partials.any(axis=(0, 2, 3, 4)).all():
             return tried[-1]
     return tried[0]
 
 
-def _prescribed(setting: Setting, system: System) -> PerField:
+def _prescribed(setting: Setting, system: OperatorSystem) -> PerField:
     sums, counts = np.zeros((2, setting.fields))
     for law, at, *_ in system.blocks:
         if law.term.pins is not None and law.term.pins[0] == ():
@@ -38,9 +40,9 @@ def _prescribed(setting: Setting, system: System) -> PerField:
     return sums / counts.clip(1)
 
 
-def _balanced(equation: Block, slopes: Slopes) -> PerField:
+def _balanced(equation: TermBlock, partials: Slopes) -> PerField:
     """The sizes at which the fields count most nearly alike in each component of the equation."""
-    sizes = (np.abs(slopes).mean(axis=(0, 4)) * equation.sizes).max(axis=2)
+    sizes = (np.abs(partials).mean(axis=(0, 4)) * equation.sizes).max(axis=2)
     components, fields = np.nonzero(sizes)
     picks = np.hstack([np.eye(len(sizes))[components], np.eye(sizes.shape[1])[fields]])
     logs = np.linalg.lstsq(picks, -np.log(sizes[components, fields]))[0][len(sizes) :]

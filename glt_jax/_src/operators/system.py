@@ -15,15 +15,15 @@ from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
 _PRODUCT_ROWS = 256  # Inputs in one matrix product.
-_LEAST_SLOPE = 0.01  # Of the mean square, so that a row with no slope gets no endless weight.
+_LEAST_SLOPE = 0.01  # Of the mean square, so that a row which nothing moves gets no endless weight.
 
 PerField = Float[np.ndarray, " fields"]
 PerInput = Float[np.ndarray, " inputs"]
 Tables = Float[np.ndarray, "slots points columns"]
 
 
-class Block(NamedTuple):
-    """A law at its points. `sizes` are those of its slots for a smooth function of size one."""
+class TermBlock(NamedTuple):
+    """A term at its points. `sizes` are those of its slots for a smooth function of size one."""
 
     law: Law
     at: Places
@@ -36,19 +36,19 @@ class Block(NamedTuple):
         flat = outputs.reshape(-1, columns) @ self.tables.reshape(-1, columns).T
         return flat.reshape(*outputs.shape[:2], *self.tables.shape[:2])
 
-    def pulled_back(self, slopes: Slopes, rows: Rows) -> Outputs:
+    def pulled_back(self, partials: Slopes, rows: Rows) -> Outputs:
         """Jᵀ rows, for each input."""
-        jets = np.einsum("nsfdp,nsp->nfdp", slopes, rows)
+        jets = np.einsum("nsfdp,nsp->nfdp", partials, rows)
         tables = self.tables.reshape(-1, self.tables.shape[-1])
         return (jets.reshape(-1, len(tables)) @ tables).reshape(*jets.shape[:2], -1)
 
     def chunks(self, z: Coefficients, outputs: Outputs) -> Iterator[tuple[slice, Rows, Slopes]]:
-        """Unweighted residuals and slopes, for some inputs at a time."""
+        """Unweighted residuals and partials, for some inputs at a time."""
         for own in _slices(len(z), self.law.at_once):
             yield own, *self.law(self.jets(outputs[own]), self.at, z[own])
 
 
-class System:
+class OperatorSystem:
     """Every term on fresh points. The equation comes first.
 
     The points suit its trunk, or the one that they are `placed_for`.
@@ -62,7 +62,8 @@ class System:
         random: np.random.Generator,
         placed_for: Trunk | None = None,
     ) -> None:
-        self.trunk, self.blocks = trunk, []
+        self.trunk = trunk
+        self.blocks = []
         beyond = np.array(
             [interface.outer for interface in setting.constraints.geometry.interfaces]
         )
@@ -73,7 +74,7 @@ class System:
                 caps.check()
                 table[:] = trunk.matrix(at.x, beyond[at.region] if side else at.material, orders)
             sizes = np.prod((4 / (trunk.upper - trunk.lower)) ** law.orders, axis=1)
-            self.blocks.append(Block(law, at, tables, sizes))
+            self.blocks.append(TermBlock(law, at, tables, sizes))
 
     @property
     def inside(self) -> Places:
@@ -87,17 +88,19 @@ class System:
 
     def emphasis(self, outputs: Outputs, scale: PerField) -> PerInput:
         """Errors are relative to each solution's variation, so a large solution counts for less."""
-        values, shares = self.values(outputs) / scale[:, None], self.inside.share
+        values = self.values(outputs) / scale[:, None]
+        shares = self.inside.share
         sizes = np.sqrt(((values - (values @ shares)[..., None]) ** 2 @ shares).mean(axis=1))
         weights = 1 / np.maximum(sizes / (np.median(sizes) or 1), policy.MOST_EMPHASIS**-1)
         return weights / np.sqrt(np.mean(weights**2))
 
 
-class Linearized:
-    """A system about some outputs. Input n has the Jacobian Σ diag(slope) table over the slots.
+class OperatorJacobian:
+    """A system about some outputs. Input n has the Jacobian Σₛ diag(∂r/∂jetₛ) tableₛ.
 
-    Each row is divided by its slope, so that it reads as an error in fields of size `scale`. That
-    takes out units, and most of what a random coefficient would add to the condition number.
+    Each row is divided by the norm of its partial derivatives, so that it reads as an error in
+    fields of size `scale`. That takes out units, and most of what a random coefficient would add to
+    the condition number.
 
     Attributes:
         gradient: Of half the loss, with respect to each input's outputs.
@@ -105,15 +108,23 @@ class Linearized:
         undefined: The largest share of a term's residuals that are NaN. They are left out.
     """
 
-    def __init__(self, system: System, z: Coefficients, outputs: Outputs, scale: PerField) -> None:
-        self.system, self.z, self.outputs, self.scale = system, z, outputs, scale
-        self.gradient, self.losses = np.zeros(outputs.shape), np.zeros(len(z))
-        self.undefined, self._parts = 0.0, []
+    def __init__(
+        self, system: OperatorSystem, z: Coefficients, outputs: Outputs, scale: PerField
+    ) -> None:
+        self.system = system
+        self.z = z
+        self.outputs = outputs
+        self.scale = scale
+        self.gradient = np.zeros(outputs.shape)
+        self.losses = np.zeros(len(z))
+        self.undefined = 0.0
+        self._parts = []
         for block in system.blocks:
-            term, squares = block.law.term, np.outer(scale, block.sizes) ** 2
+            term = block.law.term
+            squares = np.outer(scale, block.sizes) ** 2
             emphasis = 1 if term.role is Role.EQUATION else policy.CONDITION_WEIGHT
             weights = np.empty((len(z), term.size, len(block.at.x)))
-            slopes = np.empty((len(z), term.size, len(scale), *block.tables.shape[:2]))
+            partials = np.empty((len(z), term.size, len(scale), *block.tables.shape[:2]))
             for own, rows, raw in block.chunks(z, outputs):
                 steep = np.einsum("nsfdp,fd->nsp", raw**2, squares)
                 steep += _LEAST_SLOPE * steep.mean(axis=2, keepdims=True)
@@ -121,11 +132,11 @@ class Linearized:
                 steep[steep == 0] = 1
                 weights[own] = defined * emphasis * np.sqrt(block.at.share / steep)
                 rows = np.where(defined, rows, 0) * weights[own]
-                np.multiply(raw, weights[own][:, :, None, None], out=slopes[own])
-                self.gradient[own] += block.pulled_back(slopes[own], rows)
+                np.multiply(raw, weights[own][:, :, None, None], out=partials[own])
+                self.gradient[own] += block.pulled_back(partials[own], rows)
                 self.losses[own] += (rows**2).sum(axis=(1, 2))
                 self.undefined = max(self.undefined, 1 - defined.mean())
-            self._parts.append((block, weights, slopes))
+            self._parts.append((block, weights, partials))
 
     def losses_at(self, outputs: Outputs) -> PerInput:
         """The losses of other outputs, with the same weights. Infinite where one turns NaN."""
@@ -139,18 +150,19 @@ class Linearized:
     def normal(self, change: Outputs) -> Outputs:
         """JᵀJ change, for each input."""
         product = np.zeros(change.shape)
-        for block, _, slopes in self._parts:
+        for block, _, partials in self._parts:
             for own in _slices(len(change), _PRODUCT_ROWS):
-                rows = np.einsum("nsfdp,nfdp->nsp", slopes[own], block.jets(change[own]))
-                product[own] += block.pulled_back(slopes[own], rows)
+                rows = np.einsum("nsfdp,nfdp->nsp", partials[own], block.jets(change[own]))
+                product[own] += block.pulled_back(partials[own], rows)
         return product
 
     def mean_gram(self) -> Float[np.ndarray, "outputs outputs"]:
-        """JᵀJ, averaged over inputs. At each point the slopes span only a few directions."""
+        """JᵀJ, averaged over inputs. At each point the partials span only a few directions."""
         gram = np.zeros((self.outputs[0].size,) * 2)
-        for block, _, slopes in self._parts:
-            sizes, points = np.outer(self.scale, block.sizes), slopes.shape[-1]
-            some = slopes[:_PRODUCT_ROWS]
+        for block, _, partials in self._parts:
+            sizes = np.outer(self.scale, block.sizes)
+            points = partials.shape[-1]
+            some = partials[:_PRODUCT_ROWS]
             scaled = (some * sizes[..., None]).reshape(-1, sizes.size, points).T
             variances, vectors = np.linalg.eigh(scaled @ scaled.swapaxes(1, 2) / len(some))
             for k in np.flatnonzero(variances.sum(axis=0) > 1e-12 * variances.sum()):
@@ -164,8 +176,8 @@ class Linearized:
     def first_gram(self, tables: Sequence[Tables]) -> Float[np.ndarray, "some some"]:
         """JᵀJ of the first input alone, in some columns: those of these tables, one for a block."""
         parts = []
-        for (_, _, slopes), table in zip(self._parts, tables, strict=True):
-            by_point = slopes[0].reshape(-1, *table.shape[:2]).transpose(2, 0, 1)
+        for (_, _, partials), table in zip(self._parts, tables, strict=True):
+            by_point = partials[0].reshape(-1, *table.shape[:2]).transpose(2, 0, 1)
             rows = by_point @ table.swapaxes(0, 1)
             parts.append(rows.reshape(-1, len(self.scale) * table.shape[-1]))
         jacobian = np.vstack(parts)

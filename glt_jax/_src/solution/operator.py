@@ -20,7 +20,7 @@ from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.operators import policy, trunk
 from glt_jax._src.operators.answer_error import AnswerCheck
 from glt_jax._src.operators.expansion import Expansion, Projection
-from glt_jax._src.operators.run_state import Model
+from glt_jax._src.operators.run_state import OperatorModel
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Outputs
 from glt_jax._src.run.outcome import Outcome
@@ -72,7 +72,7 @@ class Operator(Seeded):
     def __init__(self, shared: Shared, outcomes: Sequence[Outcome], seconds: float) -> None:
         super().__init__(outcomes, seconds, [each.status.error_estimate for each in outcomes])
         self._shared = shared
-        self._model: Model = self._best.pieces[0]  # type: ignore[assignment]
+        self._model: OperatorModel = self._best.pieces[0]  # type: ignore[assignment]
         self._trunk = trunk.of(shared.constraints, self._model.degrees)
 
     def __call__(self, /, **inputs: Callable[..., Any]) -> Answer:

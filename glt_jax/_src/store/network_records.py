@@ -12,7 +12,7 @@ from glt_jax._src.network.loss.residuals import Params
 from glt_jax._src.network.optimizers import adam_lbfgs, competitive, cpinn, gauss_newton
 from glt_jax._src.network.training.run_state import RunState, Solved
 from glt_jax._src.network.training.setup import Setup
-from glt_jax._src.network.training.stage import State
+from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.store import format_1
 from glt_jax._src.store.codec import PLAIN, FunctionCodec, Record, record, sequence
 from glt_jax._src.store.records import FRAME, PIECE, TUPLE
@@ -64,7 +64,7 @@ _IN_TREES = {codec.kind: codec for codec in (PARAMS, GAUSS_NEWTON, ADAM_LBFGS, C
 
 SCALES = record(Scales, frame=("frame", FRAME), units="units", weights="weights")
 STATE = record(
-    State,
+    TrainingState,
     key="key",
     step="step",
     params=("params", PARAMS),
@@ -131,7 +131,7 @@ def to_run(stored: Record, setup: Setup) -> RunState:
     def params(plain: Params) -> Params:
         return plain._replace(network=_to_tree(like.best.network, plain.network))
 
-    def state(plain: State) -> State:
+    def state(plain: TrainingState) -> TrainingState:
         previous = plain.previous
         if previous is not None:
             previous = previous._replace(weights=_to_tree(like.best.network, previous.weights))

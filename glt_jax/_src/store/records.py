@@ -14,9 +14,9 @@ from glt_jax._src.forms.scales import Frame
 from glt_jax._src.inverse.run_state import FitRun, Trial
 from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.operators.branch import Branch
-from glt_jax._src.operators.estimate import Estimate
+from glt_jax._src.operators.estimate import ErrorEstimate
 from glt_jax._src.operators.expansion import Expansion, Grid
-from glt_jax._src.operators.run_state import Model, OperatorRun
+from glt_jax._src.operators.run_state import OperatorModel, OperatorRun
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.status import Code, Note, Status
 from glt_jax._src.solvers.evidence import Misfit
@@ -200,9 +200,11 @@ EIGEN_RUN = record(
 
 # Operators.
 BRANCH = record(Branch, metric="metric", centres="centres", weights="weights")
-MODEL = record(Model, branch=("branch", BRANCH), degrees=("degrees", TUPLE), inputs="inputs")
+MODEL = record(
+    OperatorModel, branch=("branch", BRANCH), degrees=("degrees", TUPLE), inputs="inputs"
+)
 ESTIMATE = record(
-    Estimate,
+    ErrorEstimate,
     error="error",
     of_branch="of_branch",
     of_trunk="of_trunk",

@@ -10,7 +10,7 @@ from glt_jax._src.network.training.history import Columns
 
 
 class Means(NamedTuple):
-    """What the problem and the settings allow. It is the same for every seed and round."""
+    """What the problem and the settings allow. It is the same for every seed and review."""
 
     tolerance: float
     rounding: float
@@ -25,7 +25,7 @@ class Means(NamedTuple):
 
 
 class Report(NamedTuple):
-    """How a run stands at the end of a round.
+    """How a run stands at a review.
 
     Attributes:
         history: Its history, by column.
@@ -34,7 +34,7 @@ class Report(NamedTuple):
         spent_if_grown: The same after a fair trial of the next size. Infinite if there is none.
         imbalance: The largest factor by which a loss weight or an unknown's unit is out of date.
         noise: Of each observed field as the user gave it, times its loss weight; or NaN.
-        errors: Its error estimate, once the controller has asked for one in this round.
+        errors: Its error estimate, once the controller has asked for one in this review.
     """
 
     history: Columns
@@ -47,7 +47,7 @@ class Report(NamedTuple):
     errors: Errors | None
 
 
-class Estimate(NamedTuple):
+class Assess(NamedTuple):
     """Estimate the error, and ask again."""
 
 
@@ -86,4 +86,4 @@ class Halt(NamedTuple):
     reason: str
 
 
-Action: TypeAlias = Estimate | Grow | Reweigh | Restart | Split | Close | Halt
+Action: TypeAlias = Assess | Grow | Reweigh | Restart | Split | Close | Halt

@@ -1,4 +1,4 @@
-"""Decides after each round of steps what a run does next. It is pure, and sees one seed alone."""
+"""Decides at each review what a run does next. It is pure, and sees one seed alone."""
 
 import dataclasses
 import math
@@ -8,8 +8,8 @@ from jaxtyping import Float
 
 from glt_jax._src.network.training.actions import (
     Action,
+    Assess,
     Close,
-    Estimate,
     Grow,
     Halt,
     Means,
@@ -45,15 +45,17 @@ class Controller:
             return Halt(Stop.FAILURE)
         if report.spent >= 1:
             return Halt(report.cap)
-        if self.means.rescales and (
-            remedy := self._restart(run, report) or self._reweigh(run, report)
-        ):
-            return remedy
-        return self._course(run, report)
+        if self.means.rescales:
+            remedy = self._restart(run, report) or self._reweigh(run, report)
+            if remedy:
+                return remedy
+        return self._next_action(run, report)
 
     def _restart(self, run: RunState, report: Report) -> Restart | None:
         """The remedies for a false minimum. Only the smallest network is cheap enough to redo."""
-        policy, means, now = self.policy, self.means, residual(run, report)
+        policy = self.policy
+        means = self.means
+        now = residual(run, report)
         limit = policy.trapped_with_unknowns if means.has_unknowns else policy.trapped
         if now <= limit or run.level or report.spent >= policy.last_restart:
             return None
@@ -69,7 +71,8 @@ class Controller:
         return Restart("magnify") if suits and untried and slow else None
 
     def _reweigh(self, run: RunState, report: Report) -> Reweigh | None:
-        policy, data = self.policy, self._data_factors(run, report)
+        policy = self.policy
+        data = self._data_factors(run, report)
         # A remedy leaves the weights off balance until it has worked.
         settled = self.means.has_unknowns or report.history.physics[-1] < policy.trapped**2
         outdated = settled and report.imbalance >= policy.off_balance
@@ -78,7 +81,8 @@ class Controller:
 
     def _data_factors(self, run: RunState, report: Report) -> Float[np.ndarray, " n"] | None:
         """The weighted misfit is kept near the residual, so the weight falls with the noise."""
-        policy, history = self.policy, report.history
+        policy = self.policy
+        history = report.history
         if not len(run.data_weight) or run.step - run.data_led_at < policy.data_lead_steps:
             return None
         seen = np.sqrt(history.misfit[-_RECENT:].mean(axis=0))
@@ -91,13 +95,17 @@ class Controller:
         factors = np.nan_to_num(wanted / run.data_weight, nan=1.0).clip(1 / most, most)
         return factors if np.abs(np.log(factors)).max() >= np.log(least) else None
 
-    def _course(self, run: RunState, report: Report) -> Action | None:
+    def _next_action(self, run: RunState, report: Report) -> Action | None:
         """Finishes the window, splits it, grows the network, or lets training go on."""
-        policy, means, now = self.policy, self.means, residual(run, report)
-        tolerance, progress = means.tolerance * math.sqrt(run.share), self._progress(run, report)
+        policy = self.policy
+        means = self.means
+        now = residual(run, report)
+        tolerance = means.tolerance * math.sqrt(run.share)
+        progress = self._progress(run, report)
         # Each window may spend its part of what was left when it began.
         allowance = run.window_began + (1 - run.window_began) * run.share / (1 - run.window[0])
-        overdue, can_grow = report.spent >= allowance, report.spent_if_grown < allowance
+        overdue = report.spent >= allowance
+        can_grow = report.spent_if_grown < allowance
         # With nowhere to grow, only a tolerance gives up.
         stalled = progress < policy.slow if can_grow else progress < policy.stuck and tolerance > 0
         can_split = (
@@ -105,12 +113,13 @@ class Controller:
             and run.share > policy.shortest_window
             and report.spent < policy.last_split
         )
-        if (errors := report.errors) is None:
-            # An estimate costs a compilation, so it is made only where it could change the course.
+        errors = report.errors
+        if errors is None:
+            # An estimate costs a compilation, so it is made only where it could change the action.
             just_small = run.level == 0 and now <= policy.plateau and can_grow
             suspect = stalled and (len(run.data_weight) > 0 or (can_split and not just_small))
             if means.estimates and (suspect or overdue or now * run.amplification < tolerance):
-                return Estimate()
+                return Assess()
         else:
             # Once the equation holds, what is left to correct only follows the noise.
             cap = policy.noisiest if now < policy.for_noisy_data else policy.for_noisy_data
@@ -139,7 +148,8 @@ class Controller:
 
     def _progress(self, run: RunState, report: Report) -> float:
         """The factor by which the residual has fallen of late; infinite if too soon to say."""
-        policy, patience = self.policy, self.policy.patience
+        policy = self.policy
+        patience = self.policy.patience
         if not run.level and residual(run, report) > policy.plateau:
             patience = policy.plateau_patience
         elif not run.level and self.means.grows:
@@ -147,7 +157,8 @@ class Controller:
         return self._fall(run, report, patience) if self.means.second_order else math.inf
 
     def _fall(self, run: RunState, report: Report, patience: int) -> float:
-        losses, now = report.history.physics[run.since :], residual(run, report)
+        losses = report.history.physics[run.since :]
+        now = residual(run, report)
         if len(losses) < patience:
             return math.inf
         if now < self.means.rounding:  # Only a zero solution gets this far.

@@ -41,14 +41,17 @@ class Batched:
         compiler_options: dict[str, Any] | None = None,
     ) -> None:
         if shard == "points":
-            self._mesh, lanes = Mesh(np.array(jax.local_devices()), (sharding.AXIS,)), 1
+            self._mesh = Mesh(np.array(jax.local_devices()), (sharding.AXIS,))
+            lanes = 1
             self.capacity = 1
         else:
-            devices, limit = usable(seeds, bytes_per_seed), memory.of_device()
+            devices = usable(seeds, bytes_per_seed)
+            limit = memory.of_device()
             room = _CPU_BATCH_BYTES if limit is None else _DEVICE_SHARE * limit
             per_device = math.ceil(seeds / len(devices))
             calls = math.ceil(per_device / max(room // bytes_per_seed, 1))
-            self._mesh, lanes = Mesh(np.array(devices), ("seeds",)), math.ceil(per_device / calls)
+            self._mesh = Mesh(np.array(devices), ("seeds",))
+            lanes = math.ceil(per_device / calls)
             self.capacity = lanes * len(devices)
         self._shared: tuple[Any, Any] | None = None
 
@@ -59,7 +62,8 @@ class Batched:
             result = function(*jax.tree.map(lambda leaf: leaf[0], arguments), shared)
             return jax.tree.map(lambda leaf: leaf[None], result)
 
-        split, whole = PartitionSpec("seeds"), PartitionSpec()
+        split = PartitionSpec("seeds")
+        whole = PartitionSpec()
         self._everywhere = NamedSharding(self._mesh, whole)
         jit = functools.partial(jax.jit, compiler_options=compiler_options)
         if shard == "points":

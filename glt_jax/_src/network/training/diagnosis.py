@@ -10,7 +10,7 @@ from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.training import errors, smoothing
 from glt_jax._src.network.training.run_state import Solved
 from glt_jax._src.network.training.setup import Setup
-from glt_jax._src.network.training.stage import State
+from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.problems import parameters, probes
 from glt_jax._src.run import identification, notes, thresholds
 from glt_jax._src.run.status import Code, Status
@@ -62,7 +62,7 @@ def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.
     return (change, 0 * change) if _batches(setup) > 1 else (0 * change, change)
 
 
-def _contradiction(setup: Setup, state: State, linear: Linearization) -> str:
+def _contradiction(setup: Setup, state: TrainingState, linear: Linearization) -> str:
     """The sentences for a residual that no function could lower much, if it is one."""
     residual = errors.residual(linear)
     if not thresholds.UNSATISFIED < residual < math.inf:
@@ -92,7 +92,7 @@ def _of_residual(setup: Setup, linear: Linearization) -> str:
 
 def _why_not(
     setup: Setup,
-    state: State,
+    state: TrainingState,
     linear: Linearization,
     error: float,
     stopped_by: str,

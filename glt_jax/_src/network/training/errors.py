@@ -12,7 +12,7 @@ from glt_jax._src.forms.terms import OBSERVATIONS, PRIOR
 from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.training.policy import Policy
 from glt_jax._src.network.training.run_state import Solved
-from glt_jax._src.network.training.stage import State
+from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.run import thresholds
 
 
@@ -36,15 +36,17 @@ class Errors(NamedTuple):
     variation: Float[np.ndarray, " fields"]
 
 
-def of(policy: Policy, state: State, linear: Linearization) -> Errors:
+def of(policy: Policy, state: TrainingState, linear: Linearization) -> Errors:
     """The errors that a linearization about the best state implies."""
-    variation, scale = np.asarray(linear.variation), state.scales.frame.scale
+    variation = np.asarray(linear.variation)
+    scale = state.scales.frame.scale
     if not np.isfinite(list(linear.losses.values())).all():
         return Errors(math.inf, math.inf, math.inf, 0.0, np.full(len(scale), np.inf), variation)
     # Without data, scatter is how loosely the residuals hold the solution: a numerical error.
-    loose, noisy = (0.0, linear.scatter) if OBSERVATIONS in linear.losses else (linear.scatter, 0.0)
-    local = np.hypot(policy.unresolved_share * linear.unresolved, policy.scatter_share * loose)
-    own, numerical = np.hypot(linear.correction, local), np.hypot(linear.inherited, local)
+    free, noisy = (0.0, linear.scatter) if OBSERVATIONS in linear.losses else (linear.scatter, 0.0)
+    local = np.hypot(policy.unresolved_share * linear.unresolved, policy.scatter_share * free)
+    own = np.hypot(linear.correction, local)
+    numerical = np.hypot(linear.inherited, local)
     absolute = np.hypot(numerical, noisy)
     if residual(linear) < thresholds.UNSATISFIED and not vanishes(policy, state, linear):
         constant = variation < thresholds.RESOLVED * absolute
@@ -75,7 +77,7 @@ def residual(linear: Linearization) -> float:
     return math.sqrt(sum(physics_losses(linear).values()))
 
 
-def vanishes(policy: Policy, state: State, linear: Linearization) -> bool:
+def vanishes(policy: Policy, state: TrainingState, linear: Linearization) -> bool:
     """Whether this is the trivial solution, which satisfies so many equations."""
     size = np.hypot(linear.mean, linear.variation)
     return bool((size < thresholds.VANISHING * state.scales.frame.scale).all())

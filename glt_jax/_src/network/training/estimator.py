@@ -8,7 +8,7 @@ import jax
 from glt_jax._src.common import compiling
 from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.network.loss.linearization import Linearization
-from glt_jax._src.network.training.stage import Stage, State
+from glt_jax._src.network.training.stage import Stage, TrainingState
 
 
 class Estimator:
@@ -16,10 +16,11 @@ class Estimator:
 
     def __init__(self, stage: Stage, data: Measurements | None, precision: str) -> None:
         self._linearize = jax.jit(stage.linearize, compiler_options=compiling.light())
-        self._data, self._precision = data, precision
+        self._data = data
+        self._precision = precision
         self._preparing: list[concurrent.futures.Future] = []
 
-    def prepare(self, like: State) -> None:
+    def prepare(self, like: TrainingState) -> None:
         """Starts to compile on another thread, once. Any error shows when the estimate is made."""
         if self._preparing or like.previous is not None:
             return
@@ -32,7 +33,7 @@ class Estimator:
         self._preparing.append(pool.submit(compile_ahead))
         pool.shutdown(wait=False)
 
-    def __call__(self, state: State, previous_step: Any) -> Linearization:
+    def __call__(self, state: TrainingState, previous_step: Any) -> Linearization:
         """What the linearized equation says of the best state."""
         concurrent.futures.wait(self._preparing)
         return jax.device_get(self._linearize(state, previous_step, self._data))

@@ -6,13 +6,13 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.forms import data_terms
-from glt_jax._src.network.training.stage import Scores
+from glt_jax._src.network.training.stage import Losses
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.problem import Problem
 
 
 class Columns(NamedTuple):
-    """The table, cut into its parts: the step, the seconds, and the `Scores`."""
+    """The table, cut into its parts: the step, the seconds, and the `Losses`."""
 
     step: Float[np.ndarray, " strides"]
     seconds: Float[np.ndarray, " strides"]
@@ -31,10 +31,10 @@ def empty(problem: Problem) -> Float[np.ndarray, "0 columns"]:
     return np.zeros((0, 3 + sum(_widths(problem))))
 
 
-def rows(first: int, last: int, stride: int, scores: Scores, seconds: float) -> np.ndarray:
+def rows(first: int, last: int, stride: int, logged: Losses, seconds: float) -> np.ndarray:
     """The rows for the steps after `first`, up to `last`."""
     steps = np.arange(first + stride, last + stride, stride).clip(max=last)
-    parts = (np.asarray(part[: len(steps)], float) for part in scores)
+    parts = (np.asarray(part[: len(steps)], float) for part in logged)
     return np.column_stack([steps, np.full(len(steps), seconds), *parts])
 
 

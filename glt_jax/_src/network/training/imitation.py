@@ -12,7 +12,8 @@ from glt_jax._src.network.loss.residuals import flatten_rows
 from glt_jax._src.network.models.ansatz import Ansatz, Piece
 from glt_jax._src.network.models.base import Weights
 
-_STEPS, _CLOSE_ENOUGH = 60, 1e-3
+_STEPS = 60
+_CLOSE_ENOUGH = 1e-3
 
 
 class Imitator:
@@ -22,31 +23,36 @@ class Imitator:
         def values(weights: Weights, frame: Frame, x: Float[Array, " dim"]) -> Array:
             return ansatz.jet(Piece(frame, weights), x)[()] / frame.scale
 
-        def slopes(*arguments: Array) -> Float[Array, "rows weights"]:
+        def jacobian(*arguments: Array) -> Float[Array, "rows weights"]:
             each = jax.vmap(jax.jacrev(values), (None, None, 0))(*arguments)
             return flatten_rows(jax.tree.map(lambda leaf: jax.lax.collapse(leaf, 0, 2), each))
 
         light = compiling.light()
         self._values = jax.jit(jax.vmap(values, (None, None, 0)), compiler_options=light)
-        self._slopes = jax.jit(slopes, compiler_options=light)
+        self._jacobian = jax.jit(jacobian, compiler_options=light)
 
     def __call__(
         self, piece: Piece, x: np.ndarray, wanted: Float[np.ndarray, "n fields"]
     ) -> Weights:
         """Weights near the piece's own, with about these values at these points."""
-        frame, (flat, unravel) = piece.frame, ravel_pytree(piece.weights)
+        frame = piece.frame
+        (flat, unravel) = ravel_pytree(piece.weights)
 
         def misfit(flat: Array) -> np.ndarray:
             return np.ravel(self._values(unravel(flat), frame, x) - wanted / frame.scale)
 
-        gaps, damping = misfit(flat), 1.0
+        gaps = misfit(flat)
+        damping = 1.0
         for _ in range(_STEPS):
             if np.sqrt(np.mean(gaps**2)) < _CLOSE_ENOUGH:
                 break
-            slopes = np.asarray(self._slopes(unravel(flat), frame, x), float)
-            gram = slopes @ slopes.T + damping * (gaps @ gaps) * np.eye(len(gaps))
-            moved = flat - jnp.asarray(np.linalg.solve(gram, gaps) @ slopes, flat.dtype)
-            if better := (found := misfit(moved)) @ found < gaps @ gaps:
-                flat, gaps = moved, found
+            jacobian = np.asarray(self._jacobian(unravel(flat), frame, x), float)
+            gram = jacobian @ jacobian.T + damping * (gaps @ gaps) * np.eye(len(gaps))
+            moved = flat - jnp.asarray(np.linalg.solve(gram, gaps) @ jacobian, flat.dtype)
+            found = misfit(moved)
+            better = found @ found < gaps @ gaps
+            if better:
+                flat = moved
+                gaps = found
             damping *= 0.3 if better else 6
         return unravel(flat)

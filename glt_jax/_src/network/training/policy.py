@@ -76,7 +76,7 @@ class Policy:
     far_off: float = 0.03  # With this error a window is quartered, and not just halved.
     shortest_window: float = 2**-8  # Errors of so many hand-overs add up.
 
-    # The verdict. The two shares were fitted on the gallery and the built-in problems.
+    # The error estimate. The two shares were fitted on the gallery and the built-in problems.
     unresolved_share: float = 1 / 15  # Of the local error, most of which averages out.
     scatter_share: float = 1 / 5  # Of the scatter, which takes every residual to be free.
     contradicted: float = 0.3  # The share of a residual that a proven floor must explain.

@@ -1,4 +1,4 @@
-"""One seed's whole record: the state that is compiled, and the course that it has taken."""
+"""One seed's whole record: the state that is compiled, and the decisions so far."""
 
 import dataclasses
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from glt_jax._src.network.loss.linearization import Linearization
-from glt_jax._src.network.training.stage import State
+from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.run.windows import WHOLE, Window
 
 
@@ -16,7 +16,7 @@ class Solved(NamedTuple):
     """A window that is done: its share of the domain, its last state, and that state's error."""
 
     share: float
-    state: State
+    state: TrainingState
     linear: Linearization
 
 
@@ -47,7 +47,7 @@ class RunState:
     """
 
     number: int
-    state: State
+    state: TrainingState
     history: Float[np.ndarray, "strides columns"]
     data_weight: Float[np.ndarray, " observed"]
     loss: float = math.inf
@@ -63,7 +63,7 @@ class RunState:
     marched: tuple[Solved, ...] = ()
     whole: Solved | None = None
     last: Solved | None = None
-    discarded: State | None = None
+    discarded: TrainingState | None = None
     discarded_loss: float = math.inf
     stopped_by: str = ""
 

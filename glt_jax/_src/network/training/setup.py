@@ -26,7 +26,7 @@ from glt_jax._src.network.training.actions import Means
 from glt_jax._src.network.training.devices import Batched
 from glt_jax._src.network.training.estimator import Estimator
 from glt_jax._src.network.training.imitation import Imitator
-from glt_jax._src.network.training.stage import Scores, Stage, State
+from glt_jax._src.network.training.stage import Losses, Stage, TrainingState
 from glt_jax._src.points import samplers, warp
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run import windows
@@ -120,18 +120,20 @@ class Setup:
         return self._advance[level].capacity
 
     def advance(
-        self, level: int, states: Sequence[State], steps: Sequence[int]
-    ) -> list[tuple[State, Scores]]:
+        self, level: int, states: Sequence[TrainingState], steps: Sequence[int]
+    ) -> list[tuple[TrainingState, Losses]]:
         """Trains states of one size and structure together, each for its own steps."""
         arguments = list(zip(states, np.array(steps, np.int32), strict=True))
         return self._advance[level](arguments, self.data, idle=(states[0], np.int32(0)))
 
-    def first_state(self, seed: int) -> State:
+    def first_state(self, seed: int) -> TrainingState:
         """A seed before its first step."""
         key = np.array([seed >> 32, seed & 0xFFFFFFFF], np.uint32)
         return self._begin(key, np.int32(0), *self.formulation.whole_domain, None)
 
-    def on_window(self, state: State, window: Window, previous: Piece | None) -> State:
+    def on_window(
+        self, state: TrainingState, window: Window, previous: Piece | None
+    ) -> TrainingState:
         """A new, smallest network on a window that starts where `previous` ends."""
         box = windows.box(self.ansatz.geometry, self.time_axis, window)
         if window == windows.WHOLE:
@@ -142,7 +144,7 @@ class Setup:
             scales = scaler.scales(scaler.frame(unknowns), unknowns)
         return self._begin(state.key, state.step, scales, unknowns, previous)
 
-    def scales_for(self, state: State) -> Scales:
+    def scales_for(self, state: TrainingState) -> Scales:
         """The loss weights and the units for the unknowns as they are now."""
         scales = self.scales_on(state.scales.frame, state.previous, state.unknowns)
         return scales._replace(weights=state.scales.weights | scales.weights)
@@ -152,16 +154,16 @@ class Setup:
         box = np.asarray(frame.lower, float), np.asarray(frame.upper, float)
         return as_floats(self._scaler_on(box, previous).scales(frame, unknowns))
 
-    def rescaled(self, state: State, scales: Scales) -> State:
+    def rescaled(self, state: TrainingState, scales: Scales) -> TrainingState:
         """The best solution so far, with other loss weights and units."""
         params = state.best._replace(unknowns=state.unknowns / scales.units)
         return self.with_params(state._replace(scales=scales), params)
 
-    def restarted(self, state: State, scales: Scales) -> State:
+    def restarted(self, state: TrainingState, scales: Scales) -> TrainingState:
         """A new, smallest network in other scales."""
         return self._begin(state.key, state.step, scales, state.unknowns, state.previous)
 
-    def grown(self, state: State, level: int) -> State:
+    def grown(self, state: TrainingState, level: int) -> TrainingState:
         """The present solution in the wider network of `level`."""
         fresh = jax.device_get(self._fresh(state.key, state.step, self.sizes[level].width))
         network = self.ansatz.widen(state.params.network, fresh)
@@ -172,7 +174,7 @@ class Setup:
         shapes = jax.eval_shape(lambda: self.ansatz.init(jax.random.key(0), self.sizes[-1].width))
         return pad(weights, shapes)
 
-    def with_params(self, state: State, params: Params) -> State:
+    def with_params(self, state: TrainingState, params: Params) -> TrainingState:
         """The state at these parameters, with its optimizer at rest."""
         params = as_floats(params)
         optimizer = jax.device_get(self._at_rest(params, state.key))
@@ -192,14 +194,16 @@ class Setup:
 
         return Scaler(self.formulation.sample_on(box, None if previous is None else earlier))
 
-    def _begin(self, key: Any, step: Any, scales: Scales, unknowns: Any, previous: Any) -> State:
+    def _begin(
+        self, key: Any, step: Any, scales: Scales, unknowns: Any, previous: Any
+    ) -> TrainingState:
         params = Params(self._fresh(key, step, self.sizes[0].width), unknowns / scales.units)
         edges, scales = as_floats((warp.uniform(len(self.problem.domain.axes)), scales))
         if self.plugins.guess and previous is None:
             x = as_floats(self.formulation.sample.inside)
             network = self._imitate(Piece(scales.frame, params.network), x, self.plugins.guess(x))
             params = params._replace(network=network)
-        state = State(key, step, params, None, params, scales, edges, previous, np.int32(0))
+        state = TrainingState(key, step, params, None, params, scales, edges, previous, np.int32(0))
         return self.with_params(state, params)
 
     def _optimizer_at_rest(self, params: Params, key: Any) -> Any:

@@ -16,13 +16,15 @@ from glt_jax._src.run import memory
 from glt_jax._src.run.options import SamplerOptions
 
 # From three axes up, few points do not hold a network, and each axis calls for more.
-_DENSE_FROM, _DENSITY_PER_AXIS = 3, 1.1 / 3
+_DENSE_FROM = 3
+_DENSITY_PER_AXIS = 1.1 / 3
 _MOST_MATCHED = 5000
 _CHECKING_POINTS_PER_WEIGHT = 1.8
 _CHECKED_WEIGHTS = 2800
 _FIRST_ORDER_POINTS = 987
 _STEP_OVERHEAD = 1e8
-_DATA_BATCH, _CHECKED_DATA_BATCH = 500, 4000
+_DATA_BATCH = 500
+_CHECKED_DATA_BATCH = 4000
 _WHOLE_DATA = 3000  # Gauss–Newton fits the noise of a batch, so it takes up to so many whole.
 
 
@@ -63,10 +65,12 @@ class Schedule:
 
     def sizes(self, goals: Sequence[tuple[int, float]]) -> list[Size]:
         """Smallest first, near so many weights and interior points per weight."""
-        width, n = self.ansatz.options.width, self.sampler.n
+        width = self.ansatz.options.width
+        n = self.sampler.n
         if not self.optimizer.second_order:
             return [self._size(width or self.optimizer.default_width, n or _FIRST_ORDER_POINTS)]
-        dim, count = len(self.ansatz.problem.domain.axes), self.ansatz.model.count_weights
+        dim = len(self.ansatz.problem.domain.axes)
+        count = self.ansatz.model.count_weights
         least = _DENSITY_PER_AXIS * dim if dim >= _DENSE_FROM else 0
         sizes: list[Size] = []
         for goal, density in goals:
@@ -91,7 +95,8 @@ class Schedule:
         return math.ceil(min(2.8 * n ** (1 - 1 / dim), 0.7 * n / count))
 
     def _size(self, width: int, n: int) -> Size:
-        weights, terms = self.ansatz.model.count_weights(width), self.terms.values()
+        weights = self.ansatz.model.count_weights(width)
+        terms = self.terms.values()
         face_n = self.sampler.face_n or self._face_points(n)
         whole = self.optimizer.second_order and self.data <= _WHOLE_DATA
         training = Counts(n, face_n, self.data if whole else min(self.data, _DATA_BATCH))
@@ -99,7 +104,8 @@ class Schedule:
         more = self._points(_CHECKING_POINTS_PER_WEIGHT * max(weights / thinning, 300))
         checking = Counts(more, 2 * self._face_points(more), min(self.data, _CHECKED_DATA_BATCH))
 
-        points, rows = sum(map(training.of, terms)), sum(t.size * training.of(t) for t in terms)
+        points = sum(map(training.of, terms))
+        rows = sum(t.size * training.of(t) for t in terms)
         passes = points * (len(self.terms[EQUATION].indices or ()) or 8)
         work = 12.0 * passes * weights
         stored = 8.0 * (4 + self.optimizer.copies) * weights
@@ -119,7 +125,9 @@ class Schedule:
 
 def that_fit(sizes: Sequence[Size], seeds: int, shard: str) -> tuple[Size, ...]:
     """The sizes that there is memory for. It refuses a run that has none."""
-    host, device, first = memory.of_host(), memory.of_device(), sizes[0]
+    host = memory.of_host()
+    device = memory.of_device()
+    first = sizes[0]
     available = device * (jax.local_device_count() if shard == "points" else 1) if device else host
     if first.memory > available:
         raise ValueError(
@@ -128,7 +136,8 @@ def that_fit(sizes: Sequence[Size], seeds: int, shard: str) -> tuple[Size, ...]:
             "sampler.n, sampler.face_n, or a network's width or depth."
         )
     # Saving a checkpoint holds two more copies of every seed.
-    if (each := 3 * first.stored) * seeds > host:
+    each = 3 * first.stored
+    if each * seeds > host:
         raise ValueError(
             f"{seeds:,} seeds of {first.weights:,} weights need about {each * seeds / 1e9:,.0f} "
             f"GB, and there are {host / 1e9:,.0f} GB. Run at most {int(host // each):,} at a time."

@@ -26,7 +26,8 @@ def updated(setup: Setup, run: RunState, solved: Solved) -> tuple[RunState, bool
     """The run with the likeliest prior, and whether that hardly moves its unknowns."""
     if not np.isfinite(solved.linear.reduced).all():
         return run, True
-    found, scales = posterior(setup, solved), run.state.scales
+    found = posterior(setup, solved)
+    scales = run.state.scales
     weights = found.noise / found.prior.deviations(found.hyperparameters)
     scales = scales._replace(weights=scales.weights | {PRIOR: weights.astype(scales.units.dtype)})
     settled = found.step(1 / found.units)[1] < setup.policy.settled_prior

@@ -11,7 +11,7 @@ from glt_jax._src.common import compiling
 from glt_jax._src.network.training import actions, devices, history, outcome, transitions
 from glt_jax._src.network.training.run_state import RunState
 from glt_jax._src.network.training.setup import Setup
-from glt_jax._src.network.training.stage import STRIDES_PER_ROUND
+from glt_jax._src.network.training.stage import STRIDES_PER_REVIEW
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.solver import Solver
@@ -29,7 +29,7 @@ class NetworkSolver(Solver[RunState]):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._review_every = setup.optimizer.stride * STRIDES_PER_ROUND
+        self._review_every = setup.optimizer.stride * STRIDES_PER_REVIEW
         self._pace: dict[tuple, float] = {}  # Seconds per stride, for each compiled function.
         self._compiling = 0.0  # The seconds of the slowest compilation so far.
 
@@ -112,8 +112,8 @@ class NetworkSolver(Solver[RunState]):
         results = setup.advance(level, [run.state for run in batch], steps)
         seconds = budget.elapsed()
         trained = []
-        for run, (state, scores) in zip(batch, results, strict=True):
-            rows = history.rows(run.step, int(state.step), stride, scores, seconds)
+        for run, (state, logged) in zip(batch, results, strict=True):
+            rows = history.rows(run.step, int(state.step), stride, logged, seconds)
             work = run.work + (int(state.step) - run.step) * setup.sizes[level].work
             loss = float(history.columns(setup.problem, rows).loss[-1])
             if loss <= run.discarded_loss:

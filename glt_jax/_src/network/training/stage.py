@@ -24,13 +24,13 @@ from glt_jax._src.network.training.sizes import Size
 from glt_jax._src.points import warp
 from glt_jax._src.problems import parameters
 
-STRIDES_PER_ROUND = 20
+STRIDES_PER_REVIEW = 20
 _DATA_CHUNK = 8192
 # Streams of a seed's random numbers.
 WEIGHTS, _TRAINING, _VALIDATION, _ESTIMATE, DISCRIMINATOR = range(5)
 
 
-class State(NamedTuple):
+class TrainingState(NamedTuple):
     """What one seed carries from step to step.
 
     Attributes:
@@ -68,10 +68,10 @@ class State(NamedTuple):
     @property
     def failed(self) -> Bool[Array, ""]:
         """Whether the optimizer is past recovery. `best` is then the last good state."""
-        return self.lost >= STRIDES_PER_ROUND
+        return self.lost >= STRIDES_PER_REVIEW
 
 
-class Scores(NamedTuple):
+class Losses(NamedTuple):
     """How the best parameters did on fresh points, after each stride.
 
     Attributes:
@@ -101,27 +101,29 @@ class Stage:
     discriminator: Discriminator
 
     def advance(
-        self, state: State, steps: Int[Array, ""], data: Measurements | None
-    ) -> tuple[State, Scores]:
-        """Takes `steps`, at most one round's worth, and keeps the best state after each stride."""
-        first, end, stride = state.step, state.step + steps, self.optimizer.stride
+        self, state: TrainingState, steps: Int[Array, ""], data: Measurements | None
+    ) -> tuple[TrainingState, Losses]:
+        """Takes `steps`, up to the next review, and keeps the best state after each stride."""
+        first = state.step
+        end = state.step + steps
+        stride = self.optimizer.stride
 
-        def one_stride(carry: tuple[State, Scores]) -> tuple[State, Scores]:
-            state, scores = carry
+        def one_stride(carry: tuple[TrainingState, Losses]) -> tuple[TrainingState, Losses]:
+            state, logged = carry
             index = (state.step - first) // stride
             count = jnp.minimum(stride, end - state.step)
             state = jax.lax.fori_loop(0, count, lambda _, state: self.step(state, data), state)
-            state, score = self._keep_best(state, data)
-            return state, jax.tree.map(lambda rows, row: rows.at[index].set(row), scores, score)
+            state, entry = self._keep_best(state, data)
+            return state, jax.tree.map(lambda rows, row: rows.at[index].set(row), logged, entry)
 
         observed = 0 if data is None else data.values.shape[1]
         shapes = (), (observed,), state.scales.units.shape
-        blank = Scores(*(jnp.zeros((STRIDES_PER_ROUND, *shape)) for shape in shapes))
+        blank = Losses(*(jnp.zeros((STRIDES_PER_REVIEW, *shape)) for shape in shapes))
         return jax.lax.while_loop(
             lambda carry: (carry[0].step < end) & ~carry[0].failed, one_stride, (state, blank)
         )
 
-    def step(self, state: State, data: Measurements | None) -> State:
+    def step(self, state: TrainingState, data: Measurements | None) -> TrainingState:
         """Draws points, takes one step of the optimizer, and adapts the sampling."""
         key = stream(state.key, _TRAINING, state.step if self.sampling.options.resample else 0)
         batch, residuals = self._draw(self.sampling, key, state, data)
@@ -144,7 +146,7 @@ class Stage:
         return state._replace(step=state.step + 1, params=params, optimizer=optimizer, edges=edges)
 
     def linearize(
-        self, state: State, previous_step: Weights | None, data: Measurements | None
+        self, state: TrainingState, previous_step: Weights | None, data: Measurements | None
     ) -> linearization.Linearization:
         """The error of the best state, given the correction that the previous window calls for."""
         options = dataclasses.replace(
@@ -172,7 +174,7 @@ class Stage:
         )
 
     def _draw(
-        self, sampling: Sampling, key: PRNGKeyArray, state: State, data: Measurements | None
+        self, sampling: Sampling, key: PRNGKeyArray, state: TrainingState, data: Measurements | None
     ) -> tuple[Batch, Residuals]:
         edges = state.edges if self.sampling.options.warp else None
         batch = sampling.draw(key, state.scales.frame, edges, state.previous, data)
@@ -185,31 +187,36 @@ class Stage:
         low, high = parameters.bounds(self.sampling.ansatz.problem)
         return params._replace(unknowns=jnp.clip(params.unknowns, low / units, high / units))
 
-    def _keep_best(self, state: State, data: Measurements | None) -> tuple[State, Scores]:
+    def _keep_best(
+        self, state: TrainingState, data: Measurements | None
+    ) -> tuple[TrainingState, Losses]:
         """Judges the present and the best parameters on the same fresh points."""
         key = stream(state.key, _VALIDATION, state.step)
         _, residuals = self._draw(self.sampling, key, state, data)
 
-        def judge(params: Params) -> tuple[Scores, Float[Array, ""]]:
+        def judge(params: Params) -> tuple[Losses, Float[Array, ""]]:
             losses = {name: component_losses(r) for name, r in residuals.by_term(params).items()}
             misfit = losses.pop(OBSERVATIONS, jnp.zeros(0))
             prior = losses.pop(PRIOR, jnp.zeros(0)).sum()
             physics = jnp.hstack([*losses.values()]).sum()
-            return Scores(physics, misfit, params.unknowns * state.scales.units), prior
+            return Losses(physics, misfit, params.unknowns * state.scales.units), prior
 
         pair = jax.tree.map(lambda *both: jnp.stack(both), state.best, state.params)
-        scores, prior = jax.lax.map(judge, pair)
+        logged, prior = jax.lax.map(judge, pair)
         old, new = jnp.nan_to_num(
-            scores.physics + scores.misfit.sum(axis=1) + prior, nan=jnp.inf, posinf=jnp.inf
+            logged.physics + logged.misfit.sum(axis=1) + prior, nan=jnp.inf, posinf=jnp.inf
         )
         usable = jnp.isfinite(optax.tree.norm(state.params))
         winner = (usable & (new <= old)).astype(int)
-        best, score = jax.tree.map(lambda both: both[winner], (pair, scores))
-        lost = jnp.where(usable, (state.lost + 1) * ~jnp.isfinite(new), STRIDES_PER_ROUND)
-        return state._replace(best=best, lost=lost), score
+        best, entry = jax.tree.map(lambda both: both[winner], (pair, logged))
+        lost = jnp.where(usable, (state.lost + 1) * ~jnp.isfinite(new), STRIDES_PER_REVIEW)
+        return state._replace(best=best, lost=lost), entry
 
-    def _summarize(self, state: State, data: Measurements, batch: int) -> linearization.DataSummary:
-        ansatz, total = self.sampling.ansatz, len(data.x)
+    def _summarize(
+        self, state: TrainingState, data: Measurements, batch: int
+    ) -> linearization.DataSummary:
+        ansatz = self.sampling.ansatz
+        total = len(data.x)
         terms = {OBSERVATIONS: self.sampling.terms[OBSERVATIONS]}
         gradient = jax.tree.map(jnp.zeros_like, state.best)
         if total > batch:

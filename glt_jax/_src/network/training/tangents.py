@@ -29,7 +29,8 @@ def of(
     size: sizes.Size = min(setup.sizes, key=lambda each: abs(each.weights - weights))
     time = setup.formulation.evolving_axis if pieces[1:] else None
     sampling = Sampling(setup.ansatz, setup.terms, SamplerOptions(), size.checking, time)
-    key, along = jax.random.key(0), np.eye(len(unknowns))[chosen]
+    key = jax.random.key(0)
+    along = np.eye(len(unknowns))[chosen]
 
     def follow(piece: Piece, scales: Scales, previous: Any, moved: Any) -> Weights:
         def prepared(previous_weights: Any) -> Any:
@@ -43,14 +44,17 @@ def of(
         start = previous and previous.weights
         shift = jax.jvp(rows, (unknowns, start), (along, moved))[1]
         gain = _OUTWEIGHS / jnp.linalg.norm(jnp.nan_to_num(shift)).clip(1e-280)
-        (residuals, volumes), held = prepared(start), jnp.zeros(len(unknowns), bool)
+        (residuals, volumes) = prepared(start)
+        held = jnp.zeros(len(unknowns), bool)
         params = Params(piece.weights, unknowns / scales.units)
         step = linearization.linearize(
             residuals, params, held, volumes, gain * shift, None, size.thinning, key
         ).step
         return jax.tree.map(lambda leaf: leaf / gain, step.network)
 
-    compiled, previous, moved = jax.jit(follow, compiler_options=compiling.light()), None, None
+    compiled = jax.jit(follow, compiler_options=compiling.light())
+    previous = None
+    moved = None
     for piece in pieces:
         moved = compiled(piece, setup.scales_on(piece.frame, None, unknowns), previous, moved)
         yield jax.device_get(moved)

@@ -35,11 +35,13 @@ def review(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Run
     decide = controller.Controller(setup.policy, setup.means)
     report = _report(setup, run, budget, compiling)
     run = replace(run, reviewed=run.step)
-    if isinstance(action := decide(run, report), actions.Estimate):
+    action = decide(run, report)
+    if isinstance(action, actions.Assess):
         run, solved = assessed(setup, run)
         found = errors.of(setup.policy, solved.state, solved.linear)
         now = max(controller.residual(run, report), np.finfo(float).tiny)
-        run, report = replace(run, amplification=found.own / now), report._replace(errors=found)
+        run = replace(run, amplification=found.own / now)
+        report = report._replace(errors=found)
         action = decide(run, report)
     due = report.errors or run.step % setup.policy.prior_steps == 0
     if PRIOR in setup.terms and due and not isinstance(action, actions.Halt):
@@ -87,9 +89,11 @@ def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
 
 
 def _report(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Report:
-    past, scales = history.columns(setup.problem, run.history), run.state.scales
+    past = history.columns(setup.problem, run.history)
+    scales = run.state.scales
     failed = bool(run.state.failed) or not math.isfinite(past.physics[-1])
-    grown, imbalance = math.inf, 1.0
+    grown = math.inf
+    imbalance = 1.0
     for larger in setup.sizes[run.level + 1 :][:1]:
         steps = setup.policy.worth_growing
         work = steps * larger.work
@@ -116,7 +120,8 @@ def _reweigh(setup: Setup, run: RunState, action: actions.Reweigh) -> RunState:
 
 
 def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
-    policy, scales = setup.policy, run.state.scales
+    policy = setup.policy
+    scales = run.state.scales
     if remedy == "start_over":
         # The unknowns found so far get a new network, with the data in the lead again.
         weight = np.full_like(run.data_weight, policy.first_data_weight)
@@ -125,8 +130,8 @@ def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
     if remedy == "loosen":
         # A boundary layer forms from a solution that meets the equation and misses the boundary
         # value. Held tightly to that value, the network stays flat.
-        loose = [name for name, term in setup.terms.items() if term.role is Role.BOUNDARY]
-        weights = {name: policy.loosening * scales.weights[name] for name in loose}
+        boundaries = [name for name, term in setup.terms.items() if term.role is Role.BOUNDARY]
+        weights = {name: policy.loosening * scales.weights[name] for name in boundaries}
         scales = scales._replace(weights=scales.weights | weights)
     elif scales.frame.gain is not None and scales.frame.gain.min() < 1:
         # A good conductor varies after all, or is in several parts at different levels.
@@ -144,7 +149,8 @@ def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
 def _afresh(setup: Setup, run: RunState, scales: Scales, remedies: tuple[str, ...]) -> RunState:
     if run.loss < run.discarded_loss:
         run = replace(run, discarded=run.state, discarded_loss=run.loss)
-    state, since = setup.restarted(run.state, scales), len(run.history)
+    state = setup.restarted(run.state, scales)
+    since = len(run.history)
     return replace(run, state=state, loss=math.inf, since=since, remedies=remedies)
 
 
@@ -177,7 +183,8 @@ def _weigh_data(scales: Scales, factors: Float[np.ndarray, " observed"]) -> Scal
 
 
 def _weighed(scales: Scales, name: str, factors: Float[np.ndarray, "..."]) -> Scales:
-    if (weights := scales.weights.get(name)) is None:
+    weights = scales.weights.get(name)
+    if weights is None:
         return scales
     weighed = {name: (weights * factors).astype(weights.dtype)}
     return scales._replace(weights=scales.weights | weighed)
