@@ -77,8 +77,8 @@ def _on_patches(setup: Setup, fit: FitRun) -> _Misfit | None:
     slabs = trial.forward.best.slabs if trial.forward.best else trial.forward.marched
     solution = patchwork.joined([slab.patchwork for slab in slabs])
     residuals, data = _residuals(setup, solution, trial.misfit.unknowns)
-    heard = _up_to(setup, trial.horizon)
-    if not np.array_equal(np.isfinite(data[heard]).sum(axis=0), trial.misfit.counts):
+    rows = _up_to(setup, trial.horizon)
+    if not np.array_equal(np.isfinite(data[rows]).sum(axis=0), trial.misfit.counts):
         return _OTHER_DATA
     stated = stated_noise(setup.problem)
     if fit.noise is not None and np.any(np.abs(fit.noise / stated - 1) > 1e-9):
@@ -86,7 +86,7 @@ def _on_patches(setup: Setup, fit: FitRun) -> _Misfit | None:
     largest = np.nanmax(np.abs(data), axis=0)
     weights = 1 / np.where(largest > 0, largest, 1)
     stored = np.sqrt(trial.misfit.squares @ weights**2)
-    return _Misfit(data[heard], residuals[heard], weights, stored)
+    return _Misfit(data[rows], residuals[rows], weights, stored)
 
 
 def _on_network(setup: Setup, run: RunState) -> _Misfit | None:
@@ -113,6 +113,7 @@ def _up_to(setup: Setup, horizon: float) -> Bool[np.ndarray, " n"]:
     assert setup.data is not None
     if horizon == 1:
         return np.ones(len(setup.data.x), bool)
-    axis, geometry = setup.formulation.evolving_axis, setup.ansatz.geometry
+    axis = setup.formulation.evolving_axis
+    geometry = setup.ansatz.geometry
     fractions = (np.asarray(setup.data.x) - geometry.lower) / (geometry.upper - geometry.lower)
     return fractions[:, axis] <= horizon

@@ -53,7 +53,8 @@ def load(
         return open_as(path, known, model)
     if not isinstance(problem, Problem):
         raise ValueError(f"Expected a Problem(domain, residual, ...), but got {problem!r:.80}.")
-    problem, saved = complex_fields.as_real(problem), manifest["problem"]
+    problem = complex_fields.as_real(problem)
+    saved = manifest["problem"]
     described = description.describe(problem) | {"observations": saved["observations"]}
     # An operator holds its inputs' expansions, and JAX's draws may change with its version.
     drawn = described["functions"].keys() & saved["functions"].keys()
@@ -72,7 +73,8 @@ def load(
         for name, error in described["rounding"].items()
         if not name.startswith(fingerprints.QUANTITY)
     }
-    if found := list(description.differences(saved, described)):
+    found = list(description.differences(saved, described))
+    if found:
         raise ValueError(
             f"{source.name} holds the solution of another problem: {'; '.join(found[:6])}. Pass "
             "the problem that was solved."
@@ -86,7 +88,8 @@ def open_as(
     """The folder's solution, operator or modes, for a problem that is known to fit it."""
     source = RunFolder(path)
     manifest = source.read_manifest()
-    settings, plugins = parse(manifest["settings"]), manifest.get("plugins", {})
+    settings = parse(manifest["settings"])
+    plugins = manifest.get("plugins", {})
     ansatz = Ansatz(problem, settings.model, model)
     if "model" not in plugins and model is not None:
         raise ValueError(f"{source.name} was trained with the built-in network: leave out `model`.")

@@ -39,7 +39,8 @@ def layers(names: Any, within: tuple[Path, ...] = ()) -> list[Layer]:
 def with_bases(layer: Layer, within: tuple[Path, ...] = ()) -> list[Layer]:
     """The layers of `layer`'s base, and then its own keys."""
     own = {key: value for key, value in layer.items() if key != "base"}
-    if isinstance(variants := own.get("variants"), Mapping):
+    variants = own.get("variants")
+    if isinstance(variants, Mapping):
         own["variants"] = {
             str(label): _variant(label, variant, within) for label, variant in variants.items()
         }
@@ -60,7 +61,8 @@ def _find(name: Any, folder: Path) -> Path:
         raise ValueError(f"`base` must be the name or the path of a config, but is {name!r:.60}.")
     if name in known:
         return known[name]
-    if (path := folder / paths.local(name)).is_file():
+    path = folder / paths.local(name)
+    if path.is_file():
         return path.resolve()
     if path.suffix == ".py":
         raise ValueError(f"There is no config file {name}. Shipped: {', '.join(known)}.")

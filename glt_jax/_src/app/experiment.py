@@ -101,7 +101,8 @@ def unpack(config: Mapping[str, Any]) -> Experiment:
         else None
     )
     observations = problem.observations
-    columns, sensors = parse_columns(config["columns"], problem), config["sensors"]
+    columns = parse_columns(config["columns"], problem)
+    sensors = config["sensors"]
     if sensors is not None and not config["observations"]:
         raise ValueError("`sensors` describes a file of measurements: give `observations` too.")
     if columns and not (config["observations"] or config["reference"]):
@@ -143,7 +144,8 @@ def with_settings(experiment: Experiment, config: Mapping[str, Any]) -> Experime
 
 def stated_problem(config: Mapping[str, Any]) -> Problem:
     """The problem before any data or unknowns are added."""
-    stated, changed = config["problem"], config["coefficients"] or {}
+    stated = config["problem"]
+    changed = config["coefficients"] or {}
     if not isinstance(stated, str | Problem):
         raise ValueError(
             f"The config's `problem` must be a Problem or one of {', '.join(equations.NAMES)}, "

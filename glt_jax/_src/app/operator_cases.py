@@ -33,7 +33,8 @@ def checked(reference: Any) -> Cases | None:
 
 def mean_errors(reference: Cases, problem: Problem, operators: Sequence[Operator]) -> list[float]:
     """For each operator, the mean over the cases of what its `error_estimate` estimates."""
-    errors, fields = [], len(problem.field_names)
+    errors = []
+    fields = len(problem.field_names)
     with jax.enable_x64(True):
         for case in reference():
             if not isinstance(case, tuple) or len(case) != 3:

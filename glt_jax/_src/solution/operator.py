@@ -121,7 +121,8 @@ class Operator(Seeded):
             panels.label(axes, "Estimated mean error", "seconds", "")
             axes.set_yscale("log" if math.isfinite(self.error_estimate) else "linear")
 
-        problem, figure = self._shared.constraints.problem, pyplot.figure()
+        problem = self._shared.constraints.problem
+        figure = pyplot.figure()
         z = np.random.default_rng(0).standard_normal((1, self._model.branch.metric.shape[1]))
         view = plots.View(problem)
         answer = Answer(self._shared.constraints, self._trunk, self._model.branch(z)[0])
@@ -144,7 +145,8 @@ class Operator(Seeded):
 
     def _checked(self, inputs: Mapping[str, Any]) -> tuple[Outputs, list[str]]:
         """The branch's outputs, and the doubts about them."""
-        parts, doubts = [], []
+        parts = []
+        doubts = []
         for name, expansion in self._shared.expansions.items():
             found = expansion.project(expansion.grid.read(f"The input {name!r}", inputs[name]))
             parts.append(found.coefficients)
@@ -159,7 +161,8 @@ class Operator(Seeded):
 
     def _of_input(self, name: str, function: Any, found: Projection) -> list[str]:
         """The doubt about an input that is unlike those of the training, if it is."""
-        expansion, what = self._shared.expansions[name], f"The input {name!r}"
+        expansion = self._shared.expansions[name]
+        what = f"The input {name!r}"
         finer = expansion.between_nodes(what, function, found.coefficients)
         share = max(math.sqrt(each.missed / max(each.whole, 1e-12)) for each in (found, finer))
         far = f"{what} is far from those that the operator was trained on"
@@ -178,8 +181,8 @@ class Operator(Seeded):
             return []
         # The caller may be in the middle of tracing something else.
         with jax.core.eval_context(), compiling.precision("float64"), jax.default_device("cpu"):
-            # A command that is given no config has only a stand-in for the equation.
-            if not any(law.reads_inputs for law in self._shared.setting.laws):
+            # A command that is given no config has only a placeholder for the equation.
+            if not any(each.reads_inputs for each in self._shared.setting.laws):
                 return []
             error = self._check.excess(z, outputs)
         if error is None:
@@ -198,7 +201,8 @@ class Operator(Seeded):
 
     @functools.cached_property
     def _check(self) -> AnswerCheck:
-        setting, branch = self._shared.setting, self._model.branch
+        setting = self._shared.setting
+        branch = self._model.branch
         return AnswerCheck(setting, self._trunk, branch, self.error_estimate)
 
 

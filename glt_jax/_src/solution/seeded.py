@@ -15,7 +15,8 @@ class Seeded:
     """The outcomes of all seeds, of which the one with the lowest of `ranks` is the best."""
 
     def __init__(self, outcomes: Sequence[Outcome], seconds: float, ranks: Sequence[float]) -> None:
-        self._outcomes, self._seconds = tuple(outcomes), seconds
+        self._outcomes = tuple(outcomes)
+        self._seconds = seconds
         self._best = outcomes[int(np.nan_to_num(ranks, nan=np.inf).argmin())]
 
     @property
@@ -56,7 +57,8 @@ class Seeded:
     def _write(
         self, path: str | os.PathLike[str], run: Any, record: Callable[[Outcome], Any]
     ) -> None:
-        target, outcomes = folder.RunFolder(path), self._outcomes
+        target = folder.RunFolder(path)
+        outcomes = self._outcomes
         own = {"format": folder.FORMAT, "seeds": [each.seed for each in outcomes]}
         with target.claimed(run.manifest() | own):
             if not target.finished:

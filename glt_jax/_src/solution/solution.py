@@ -103,7 +103,8 @@ class Solution(Seeded):
             over: The name of a part of the boundary, or an axis for both of its ends.
             fixed: Coordinates that are held and not integrated over, as in `t=1.0`.
         """
-        problem, geometry = self._run.problem, self._run.ansatz.geometry
+        problem = self._run.problem
+        geometry = self._run.ansatz.geometry
         queries.require_axes(problem, fixed)
         held = {axis: finite_number(f"The coordinate {axis!r}", x) for axis, x in fixed.items()}
         if over is None:
@@ -111,7 +112,8 @@ class Solution(Seeded):
         regions = [geometry.interior(held)] if over is None else geometry.boundary(over, fixed=held)
 
         def integrand(at: Collocation) -> Any:
-            u, stated = self._function(at.material), complex_fields.stated(problem)
+            u = self._function(at.material)
+            stated = complex_fields.stated(problem)
             c = coefficient_values(stated, self._best.unknowns, at.material)  # type: ignore[arg-type]
             return with_normal(f)(
                 u, problem.domain.point(at.x), c, problem.domain.point(at.normals)
@@ -154,7 +156,8 @@ class Solution(Seeded):
 
         Off the diagonal it is NaN where either has no standard error.
         """
-        found, functions = self._best.status, parameters.functions(self._run.problem)
+        found = self._best.status
+        functions = parameters.functions(self._run.problem)
         names = [name for name in self._run.problem.unknowns if name not in functions]
         errors = np.array([found.uncertainty[name] for name in names], float)
         known = np.where(np.isfinite(errors), errors, np.nan)
@@ -182,7 +185,8 @@ class Solution(Seeded):
         """A Matplotlib figure of the fields, the loss, and the residual or a reference's error."""
         from matplotlib import pyplot
 
-        run, figure = self._run, pyplot.figure()
+        run = self._run
+        figure = pyplot.figure()
         errors = scoring.error_map(reference, run.problem, self) if reference else None
         plots.draw(figure, run.problem, run.evaluator, self._best, self._outcomes, errors)
         return figure
@@ -227,7 +231,8 @@ def as_guess(problem: Problem, guess: Any) -> guesses.Guess:
     """For a solution, anything else that has a `function`, or a function of a point."""
     if not isinstance(guess, Solution):
         return guesses.of_function(problem, getattr(guess, "function", guess))
-    run, pieces = guess._run, guess._best.pieces
+    run = guess._run
+    pieces = guess._best.pieces
     return guesses.of_solution(
         problem, run.problem, lambda x: run.evaluator.derivative(pieces, x, ())
     )

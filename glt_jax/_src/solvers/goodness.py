@@ -20,9 +20,11 @@ from glt_jax._src.problems.problem import Problem
 
 MOST_ROWS = 20_000
 _UNLIKELY = 1e-4  # The chance of so large a misfit from noise alone.
-_NOTABLE, _GROSS = 1.2, 2.0  # Times the stated noise. No one knows theirs better than the first.
-_PATTERN, _PLAIN_PATTERN = 0.15, 0.5  # The same for the correlation of neighbours,
-_PATTERN_ERRORS = 4.5  # which must also be so many of its standard errors.
+_NOTABLE = 1.2  # Times the stated noise. No one knows theirs better than this.
+_GROSS = 2.0  # Times the stated noise: a larger misfit is grave.
+_PATTERN = 0.15  # The correlation of neighbouring misfits that draws a warning.
+_PLAIN_PATTERN = 0.5  # A larger one is grave.
+_PATTERN_ERRORS = 4.5  # It must also be so many of its standard errors.
 _SLIGHT = 3e-3  # Of the data's variation: a pattern below it may be the error of a simulation.
 _SOLVER_ERRORS = 3.0
 _FEWEST = 6  # Fewer values show no spread.
@@ -32,8 +34,12 @@ _SIZEABLE = 0.1  # Of the data's variation: a smaller oscillation may be the ins
 _ROWS_IN_SPECTRUM = 256
 _OVERSAMPLING = 4
 
-Complaint = tuple[str, bool]
-"""A warning, and whether it is grave."""
+
+class Complaint(NamedTuple):
+    """A warning. After a grave one the fit is not to be trusted."""
+
+    text: str
+    grave: bool
 
 
 class _Compared(NamedTuple):
@@ -87,24 +93,26 @@ def complaints(
         else:
             found.append(_against_the_noise(each, error))
     yield from filter(None, found)
-    if not any(complaint and complaint[1] for complaint in found):
+    if not any(complaint and complaint.grave for complaint in found):
         yield from _unexplained(compared, error, len(problem.unknowns))
 
 
 def _against_the_noise(each: _Compared, error: float) -> Complaint | None:
+    """A χ² test of Σ misfit² / (noise² + the solver's error²), with a degree for each value."""
     from scipy import special
 
-    column, count = each.column, len(each.values)
+    column = each.column
+    count = len(each.values)
     ratio = each.size / math.hypot(column.noise, _SOLVER_ERRORS * error * each.variation)
     if not (ratio > _NOTABLE and special.chdtrc(count, count * ratio**2) < _UNLIKELY):
         return None
-    note = (
+    text = (
         f"The model does not fit {column.label} at the stated noise: the misfit is "
         f"{each.size:.2g}, or {each.size / column.noise:.2g} times {column.noise:g}. Check the "
         "equation, the conditions and the units, look for outliers in solution.plot(), "
         "or raise `noise`."
     )
-    return note, ratio > _GROSS
+    return Complaint(text, ratio > _GROSS)
 
 
 def _against_the_data(each: _Compared, error: float) -> Complaint | None:
@@ -112,7 +120,7 @@ def _against_the_data(each: _Compared, error: float) -> Complaint | None:
     if each.size <= max(_SLIGHT, _SOLVER_ERRORS * error) * each.variation:
         return None
     shared = _shared_by_neighbours(each)
-    if (shared and shared[1]) or not _is_telling(each, error):
+    if (shared and shared.grave) or not _is_telling(each, error):
         return shared
     return _above_the_spread(each) or _oscillating(each) or shared
 
@@ -130,13 +138,13 @@ def _shared_by_neighbours(each: _Compared) -> Complaint | None:
     alike = _correlation(each.x, each.misfit)
     if not alike > least:
         return None
-    note = (
+    text = (
         f"The model does not fit {each.column.label}: the misfit of {each.size:.2g} is no "
         f"noise, as neighbouring measurements share it (correlation {alike:.2f}). "
         "Check the equation and the conditions. If the instrument drifts by that "
         "much, give it as `noise`."
     )
-    return note, alike > _PLAIN_PATTERN
+    return Complaint(text, alike > _PLAIN_PATTERN)
 
 
 def _above_the_spread(each: _Compared) -> Complaint | None:
@@ -147,12 +155,12 @@ def _above_the_spread(each: _Compared) -> Complaint | None:
     excess = 2 * special.fdtri(2, freedom, 1 - _UNLIKELY) / freedom
     if each.size <= max(_NOTABLE, math.sqrt(1 + excess)) * each.variation:
         return None
-    note = (
+    text = (
         f"The model does not fit {each.column.label}: the misfit of {each.size:.2g} is above the "
         f"data's own spread of {each.variation:.2g}, so their mean would do better. Check the "
         "equation, the conditions, the units and the first guess."
     )
-    return note, True
+    return Complaint(text, grave=True)
 
 
 def _oscillating(each: _Compared) -> Complaint | None:
@@ -166,12 +174,12 @@ def _oscillating(each: _Compared) -> Complaint | None:
     tried = len(axes) * _OVERSAMPLING * len(misfit)
     if share < 2 * _PATTERN or tried * (1 - share) ** (len(misfit) / 2 - 1) > _UNLIKELY:
         return None
-    note = (
+    text = (
         f"The model does not fit {each.column.label}: the misfit of {each.size:.2g} is no noise, "
         f"as one oscillation makes up {share:.0%} of its square. Check the equation and the first "
         "guess. If the instrument hums by that much, give it as `noise`."
     )
-    return note, True
+    return Complaint(text, grave=True)
 
 
 def _unexplained(compared: list[_Compared], error: float, unknowns: int) -> Iterator[Complaint]:
@@ -181,19 +189,20 @@ def _unexplained(compared: list[_Compared], error: float, unknowns: int) -> Iter
     if any(not _is_telling(each, error) or _is_explained(each, unknowns) for each in compared):
         return
     first = compared[0]
-    note = (
+    text = (
         f"The fit explains nothing of the data: in {first.column.label} the misfit is "
         f"{first.size:.2g}, and their own spread is {first.variation:.2g}. Check the equation and "
         "the first guess. If the data are that noisy, give it as `noise`."
     )
-    yield note, True
+    yield Complaint(text, grave=True)
 
 
 def _is_explained(each: _Compared, unknowns: int) -> bool:
     """Whether the fit beats the mean, or the mean is what was measured, as by repeated readings."""
     from scipy import special
 
-    count, fitted = len(each.values), max(unknowns, 1)
+    count = len(each.values)
+    fitted = max(unknowns, 1)
     gain = (each.variation / each.size) ** 2 - 1
     freedom = max(count - fitted, 1)
     if gain > min(special.fdtri(fitted, freedom, 1 - _BY_CHANCE) * fitted / freedom, 1):

@@ -14,6 +14,7 @@ from typing import Any
 
 from glt_jax._src.common import paths
 from glt_jax._src.run.settings import Settings, parse
+from glt_jax._src.run.stops import Stop
 from glt_jax._src.store import checkpoints, description, locks
 from glt_jax._src.store.codec import Record
 
@@ -78,7 +79,8 @@ class RunFolder:
             version = int(saved["format"])
             complete = {"equation", "seeds", "settings", "ansatz", "problem"} <= saved.keys()
         except (OSError, ValueError, LookupError, TypeError):
-            version, complete = 0, False
+            version = 0
+            complete = False
         if version > FORMAT:
             raise ValueError(
                 f"{self.name} has format {version}, and this glt_jax reads up to {FORMAT}: "
@@ -118,7 +120,8 @@ class RunFolder:
     def write_checkpoint(self, seeds: Sequence[Record], seconds: float) -> float:
         """Adds a checkpoint, and drops all but the newest few. Returns the seconds that it took."""
         checkpoints.prepare()
-        began, older = time.monotonic(), self._checkpoints()
+        began = time.monotonic()
+        older = self._checkpoints()
         path = self.path / "checkpoints" / str(int(older[0].name) + 1 if older else 1)
         with explained(self.name):
             checkpoints.write(path, {"seconds": seconds, "seeds": seeds})
@@ -130,7 +133,7 @@ class RunFolder:
         """Stores the outcomes, with the caps under which they were reached."""
         with explained(self.name):
             (self.path / RESULT).unlink(missing_ok=True)  # It describes the solution before.
-            halted = any(seed["stopped_by"] == "callback" for seed in seeds)  # It can go on.
+            halted = any(seed["stopped_by"] == Stop.CALLBACK for seed in seeds)  # It can go on.
             saved = {
                 "seconds": seconds,
                 "caps": None if halted else _caps(settings),
@@ -152,12 +155,12 @@ class RunFolder:
 
     def read_finished(self, settings: Settings) -> Record | None:
         """The solution, if there is one that these caps would not extend."""
-        if (
-            self.finished and not self._checkpoints()
-        ):  # A saved solution has nothing to resume from.
+        # A saved solution has nothing to resume from.
+        if self.finished and not self._checkpoints():
             return self.read_solution()
         with contextlib.suppress(ValueError):
-            if (saved := self.read_solution())["caps"] == _caps(settings):
+            saved = self.read_solution()
+            if saved["caps"] == _caps(settings):
                 return saved
         return None
 
@@ -210,7 +213,8 @@ class RunFolder:
     ) -> None:
         if self.path.is_file():
             raise ValueError(f"{self.name} is a file: give the path of a new or empty folder.")
-        if not (names := contents(self.path)):
+        names = contents(self.path)
+        if not names:
             return
         if _MANIFEST not in names:
             raise ValueError(
@@ -228,11 +232,18 @@ class RunFolder:
             *description.differences(saved["seeds"], wanted["seeds"], "seeds"),
             *description.differences(saved["problem"], wanted["problem"]),
         ]
-        if found and not (found == [description.OTHER_HASH] and same_data()):
+        only_the_hash = len(found) == 1 and _differ_in_hash(saved["problem"], wanted["problem"])
+        if found and not (only_the_hash and same_data()):
             raise ValueError(
                 f"{self.name} holds another run: {'; '.join(found[:6])}. Choose another folder, or "
                 "repeat the earlier settings to resume it."
             )
+
+
+def _differ_in_hash(saved: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether an older folder knows its observations only by a hash, and that is another."""
+    hashes = saved["observations"], wanted["observations"]
+    return "data" not in saved and None not in hashes and hashes[0] != hashes[1]
 
 
 def _kind(manifest: dict[str, Any]) -> dict[str, Any]:

@@ -42,6 +42,7 @@ def unpack(structure: Any, flat: Flat) -> Any:
     if _ARRAY not in structure:
         return {key: unpack(part, flat) for key, part in structure.items()}
     kind, start, shape = structure[_ARRAY]
-    if not (size := math.prod(shape)):
+    size = math.prod(shape)
+    if not size:
         return np.zeros(shape, kind)
     return np.array(flat[kind][start : start + size]).reshape(shape)

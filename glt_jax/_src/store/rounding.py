@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, UInt8, UInt64
 
-DOUBLE, SINGLE = 1e-12, 1e-6
+DOUBLE = 1e-12
+SINGLE = 1e-6
 """The relative change that is still rounding, for numbers computed in each precision."""
 
 _FLOOR = 0.1  # A column's values count as no smaller than this share of its largest.
@@ -27,7 +28,8 @@ def close(saved: Any, given: Any) -> bool:
     if saved == given:
         return True
     try:
-        first, second = np.asarray(saved), np.asarray(given)
+        first = np.asarray(saved)
+        second = np.asarray(given)
     except ValueError:  # Ragged lists.
         first = second = np.asarray(None)
     if first.dtype == second.dtype == float and first.shape == second.shape:
@@ -71,7 +73,8 @@ def same_column(saved: dict[str, Any], given: dict[str, Any]) -> bool:
 
 
 def _close_arrays(first: Float[np.ndarray, "..."], second: Float[np.ndarray, "..."]) -> bool:
-    both, gaps = np.stack([first, second]), np.abs(first - second)
+    both = np.stack([first, second])
+    gaps = np.abs(first - second)
     apart = gaps > precision_of(both) * np.abs(first)
     # What is left of a cancellation is as uncertain as the largest entry. A typed number is not.
     if np.any(gaps[apart] > 8 * np.finfo(float).eps * np.abs(first).max()):

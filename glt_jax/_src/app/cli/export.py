@@ -6,7 +6,8 @@ from glt_jax._src.app.config import Choice
 EXAMPLE = "glt export --workdir=runs/burgers --output=burgers.vtu"
 SUMMARY = "Writes a finished run's values on points that follow its shape."
 HELP = f"The output is a .vtu, .csv or .npz file.\n{opening.NEEDS_CONFIG}"
-REQUIRED, OPTIONAL = ("workdir", "output"), ("config", "inputs")
+REQUIRED = ("workdir", "output")
+OPTIONAL = ("config", "inputs")
 
 
 def main(workdir: str, output: str, config: Choice | None = None, inputs: str | None = None) -> int:

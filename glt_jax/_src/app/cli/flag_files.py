@@ -13,8 +13,11 @@ def expand(arguments: Iterable[str], within: tuple[Path, ...] = ()) -> Iterator[
         flag, equals, name = argument.partition("=")
         if flag not in ("--flagfile", "-flagfile"):
             yield argument
-        elif name := (name if equals else next(remaining, "")).strip():
-            if (path := paths.local(name).resolve()) not in within:
+            continue
+        name = (name if equals else next(remaining, "")).strip()
+        if name:
+            path = paths.local(name).resolve()
+            if path not in within:
                 yield from expand(_lines(path), (*within, path))
         elif not equals:
             raise ValueError("--flagfile needs a path, as in --flagfile=flags.txt.")

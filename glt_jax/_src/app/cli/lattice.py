@@ -21,7 +21,8 @@ HELP = """\
 --method is good (the default), cbc, korobov, fibonacci or paper. --vector=FILE reads a published
 vector instead. --output writes the points to a .csv or .tsv file, their first two axes to a .png,
 .svg or .pdf file, and the vector to a file of any other name."""
-REQUIRED, OPTIONAL = (), ("n", "dim", "method", "vector", "output")
+REQUIRED = ()
+OPTIONAL = ("n", "dim", "method", "vector", "output")
 
 _METHODS: dict[str, Callable[[int, int], Lattice]] = {
     "good": library.good,
@@ -30,9 +31,12 @@ _METHODS: dict[str, Callable[[int, int], Lattice]] = {
     "fibonacci": lambda n, dim: library.fibonacci(n),
     "paper": library.paper,
 }
-_TABLES, _PICTURES = (".csv", ".tsv"), (".png", ".svg", ".pdf")
-_MAX_DRAWN, _CHUNK_ENTRIES = 10**6, 2**20
-_QUICK_MERIT, _QUICK_INDEX = 10**9, 10**6  # In n * dim.
+_TABLES = (".csv", ".tsv")
+_PICTURES = (".png", ".svg", ".pdf")
+_MAX_DRAWN = 10**6
+_CHUNK_ENTRIES = 2**20
+_QUICK_MERIT = 10**9  # In n * dim.
+_QUICK_INDEX = 10**6
 
 
 def main(
@@ -52,7 +56,8 @@ def main(
     print(f"n = {lattice.n}\nz = ({', '.join(map(str, lattice.z))})")
     if lattice.n * dim <= _QUICK_MERIT:
         print(f"P2 = {library.p_alpha(lattice):.10g}")
-        if (weight := good.weight(dim)) != 1:
+        weight = good.weight(dim)
+        if weight != 1:
             print(f"P2 with weights 1/{dim} = {library.p_alpha(lattice, 2, weight):.10g}")
     if lattice.n * dim <= _QUICK_INDEX and dim <= 8:
         with contextlib.suppress(ValueError):  # Its search refuses what would take too long.
@@ -67,7 +72,8 @@ def _choose(n: int | None, dim: int | None, method: str | None, vector: str | No
         if method:
             raise ValueError("Give --vector or --method, not both.")
         return library.read(vector, n, dim)
-    if (method := method or "good") not in _METHODS:
+    method = method or "good"
+    if method not in _METHODS:
         raise unknown_name("method", method, _METHODS)
     if method == "fibonacci":
         if dim not in (None, 2):
@@ -90,7 +96,8 @@ def _write(lattice: Lattice, output: str) -> None:
     elif suffix in _PICTURES:
         from matplotlib.figure import Figure
 
-        figure, path = Figure((5, 5), layout="constrained"), Path(output).expanduser()
+        figure = Figure((5, 5), layout="constrained")
+        path = Path(output).expanduser()
         (plane,) = _columns(Lattice(lattice.n, lattice.z[:2]), lattice.n)
         plots.scatter(figure.add_subplot(), f"n = {lattice.n}", plane)
         try:

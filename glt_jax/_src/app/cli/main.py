@@ -23,7 +23,8 @@ _COMMANDS = {
     "lattice": lattice,
 }
 _PATH_FLAGS = {"workdir", "points", "output", "vector"}
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
+_INTERRUPTED = 130
 
 _FLAGS = (
     flags.DEFINE_string("config", None, "The name of a shipped config, or the path of a file."),
@@ -62,7 +63,8 @@ def run() -> NoReturn:
 def _parse(argv: list[str]) -> tuple[Any, dict[str, str]]:
     """The command, and the overrides of its config, which absl cannot know in advance."""
     arguments = (word for word in flag_files.expand(argv[1:]) if word and not word.startswith("#"))
-    rest, overrides = [], {}
+    rest = []
+    overrides = {}
     for argument in arguments:
         if argument.startswith("--config."):
             key, equals, value = argument.removeprefix("--config.").partition("=")

@@ -30,8 +30,9 @@ def finished_run(
         solution = load(workdir, problem)
     else:
         manifest = RunFolder(workdir).read_manifest()
-        if (stand_in := description.stand_in(manifest["problem"], manifest["ansatz"])) is not None:
-            problem = stand_in
+        described = description.stand_in(manifest["problem"], manifest["ansatz"])
+        if described is not None:
+            problem = described
         elif manifest["equation"] is not None:
             problem = equations.problem(manifest["equation"])
         else:

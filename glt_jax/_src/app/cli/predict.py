@@ -18,7 +18,8 @@ HELP = f"""\
 The file has a column named after each axis. They are written back with one more column per field.
 --columns=x=Points:0,y=Points:1 gives the file's names for the axes, where they differ.
 {opening.NEEDS_CONFIG}"""
-REQUIRED, OPTIONAL = ("workdir", "points", "output"), ("config", "columns", "inputs")
+REQUIRED = ("workdir", "points", "output")
+OPTIONAL = ("config", "columns", "inputs")
 
 _CHUNK = 2**16
 
@@ -34,7 +35,8 @@ def main(
     """Writes the values. Returns the exit status."""
     problem, solved = opening.finished_run(workdir, config, output, inputs)
     listed = read_inside(points, problem, (), parse_columns(columns, problem)).points
-    count, names = len(listed[problem.domain.axes[0]]), complex_fields.as_real(problem).field_names
+    count = len(listed[problem.domain.axes[0]])
+    names = complex_fields.as_real(problem).field_names
 
     def chunks() -> Iterator[Columns]:
         for first in range(0, count, _CHUNK):

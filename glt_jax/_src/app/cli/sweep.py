@@ -65,7 +65,7 @@ def main(config: Choice, workdir: str, task: int | None = None, tasks: int | Non
     return int(bool(rows) and all(row.get("stopped_by") == Stop.FAILURE for row in rows))
 
 
-def _plan(study: str, cells: Sequence[grid.Cell]) -> list[tuple[Experiment, str]]:
+def _plan(study: str, cells: Sequence[grid.SweepCell]) -> list[tuple[Experiment, str]]:
     """Each cell unpacked and checked, with a fingerprint of all that decides its figures."""
     problems: dict[str, tuple[Experiment, Any]] = {}
     planned = []

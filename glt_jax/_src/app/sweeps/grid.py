@@ -12,13 +12,15 @@ from glt_jax._src.app.config_files import Layer
 from glt_jax._src.common.names import unknown_name
 from glt_jax._src.points import samplers
 
-VARIANT, SAMPLER, POINTS = "variant", "sampler.name", "sampler.n"
+VARIANT = "variant"
+SAMPLER = "sampler.name"
+POINTS = "sampler.n"
 _MAX_CELLS = 10_000
 
 Labels = dict[str, Any]
 
 
-class Cell(NamedTuple):
+class SweepCell(NamedTuple):
     """One run of a sweep.
 
     Attributes:
@@ -32,11 +34,11 @@ class Cell(NamedTuple):
     unswept: dict[str, Any]
 
 
-def cells(choice: config.Choice) -> list[Cell]:
+def cells(choice: config.Choice) -> list[SweepCell]:
     """Every cell, each with settings that have been checked."""
     layers = config_files.layers(choice.name)
     given = [config.nested(key, _parse(key, text)) for key, text in choice.overrides.items()]
-    found: dict[str, Cell] = {}
+    found: dict[str, SweepCell] = {}
     for label in _variant_labels([*layers, *given]):
         for cell in _expand(label, _layers_of(label, layers), _layers_of(label, given)):
             found.setdefault(folder_name(cell.labels), cell)  # Rounded counts may coincide.
@@ -55,7 +57,8 @@ def _parse(key: str, text: str) -> Any:
     """A list may also be written without brackets or quotes: lattice,uniform."""
     if not key.startswith("sweep.") and key != "variants":
         return config.parse_value(key, text)
-    if isinstance(value := config.parse_value(key, text), list | tuple):
+    value = config.parse_value(key, text)
+    if isinstance(value, list | tuple):
         return value
     words = (word.strip() for word in text.strip("[]() ").split(","))
     return [config.parse_value(key.removeprefix("sweep."), word) for word in words if word]
@@ -90,7 +93,7 @@ def _layers_of(label: str, layers: Sequence[Layer]) -> list[Layer]:
     return bases + rest
 
 
-def _expand(label: str, layers: Sequence[Layer], given: Sequence[Layer]) -> Iterator[Cell]:
+def _expand(label: str, layers: Sequence[Layer], given: Sequence[Layer]) -> Iterator[SweepCell]:
     axes: dict[str, Any] = {}
     for sweep in filter(None, (layer.get("sweep") for layer in (*layers, *given))):
         if not isinstance(sweep, Mapping):
@@ -111,7 +114,7 @@ def _expand(label: str, layers: Sequence[Layer], given: Sequence[Layer]) -> Iter
             n = whole["sampler"]["n"] = samplers.natural_size(sampler.name, n, dim)
         labels = {VARIANT: label, SAMPLER: sampler.name, POINTS: n}
         others = {key: _plain(value) for key, value in chosen.items() if key not in labels}
-        yield Cell(labels | others, whole, unswept)
+        yield SweepCell(labels | others, whole, unswept)
 
 
 def _values(key: str, values: Any) -> Sequence[Any]:

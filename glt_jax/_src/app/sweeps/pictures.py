@@ -43,7 +43,8 @@ def draw(study: str, cells: Sequence[Finished]) -> Iterator[tuple[str, "Figure"]
     for name, page in pages.items():
         if page:
             by_cell = name in ("maps.png", "points.png")
-            figure, columns = Figure(), len(panels[0].curves) if by_cell else None
+            figure = Figure()
+            columns = len(panels[0].curves) if by_cell else None
             arrange(figure, page[:_MAX_PANELS], columns)
             yield name, figure
 

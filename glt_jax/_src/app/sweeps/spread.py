@@ -17,10 +17,12 @@ def equation_losses(
     cell: Experiment, solution: Solution, draws: int
 ) -> Float[np.ndarray, " draws"]:
     """The equation's mean squared residual on each draw of the cell's sampler."""
-    problem, options = cell.problem, cell.settings.sampler
+    problem = cell.problem
+    options = cell.settings.sampler
     parts = (entries(*coefficient).items() for coefficient in solution.coefficients.items())
     found = {name: getattr(value, "weights", value) for part in parts for name, value in part}
-    axes, regions = problem.domain.axes, geometry(problem)
+    axes = problem.domain.axes
+    regions = geometry(problem)
     assert options.n is not None
     sampler = samplers.make_sampler(options.name, options.n, len(axes), options.paper_vector)
     periodic = [c.axis for c in problem.conditions if isinstance(c, Periodic)]

@@ -11,7 +11,7 @@ from glt_jax._src.app import experiment
 from glt_jax._src.app.experiment import Experiment
 from glt_jax._src.app.sweeps import spread
 from glt_jax._src.app.sweeps.folder import Row, SweepFolder
-from glt_jax._src.app.sweeps.grid import VARIANT, Cell
+from glt_jax._src.app.sweeps.grid import VARIANT, SweepCell
 from glt_jax._src.points import checks, samplers
 from glt_jax._src.problems import inputs
 from glt_jax._src.solution import plots, scoring
@@ -25,10 +25,10 @@ POINTS_FILE = "points.csv"
 _MAX_DRAWS = 10**6
 _MAX_DRAWN_POINTS = 10**5
 
-Study = Callable[[Cell, Experiment, SweepFolder], list[Row]]
+Study = Callable[[SweepCell, Experiment, SweepFolder], list[Row]]
 
 
-def check(study: str, cell: Cell, unpacked: Experiment) -> None:
+def check(study: str, cell: SweepCell, unpacked: Experiment) -> None:
     """Refuses a cell that the study could not measure, before any cell is trained."""
     dim = len(unpacked.problem.domain.axes)
     if study != "errors" and inputs.of(unpacked.problem):
@@ -43,11 +43,11 @@ def check(study: str, cell: Cell, unpacked: Experiment) -> None:
         raise ValueError("A study of maps needs a `reference`, and at least two axes.")
 
 
-def _errors(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
+def _errors(cell: SweepCell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     return _train_and_score(cell, unpacked, sweep.cell(cell.labels))[1]
 
 
-def _maps(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
+def _maps(cell: SweepCell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     """The map is the first seed's, so that it is not chosen for its looks."""
     path = sweep.cell(cell.labels)
     solution, rows = _train_and_score(cell, unpacked, path)
@@ -60,7 +60,7 @@ def _maps(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     return rows
 
 
-def _spread(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
+def _spread(cell: SweepCell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     """Trains once for each variant, with none of the swept values. They only measure."""
     path = sweep.cell({VARIANT: cell.labels[VARIANT], "trained": "trained"})
     trained = experiment.unpack(cell.unswept)
@@ -75,7 +75,7 @@ def _spread(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
         return rows
 
 
-def _points(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
+def _points(cell: SweepCell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
     """One draw in the unit cube, before any fold."""
     options = unpacked.settings.sampler
     axes = unpacked.problem.domain.axes
@@ -89,7 +89,7 @@ def _points(cell: Cell, unpacked: Experiment, sweep: SweepFolder) -> list[Row]:
 
 
 def _train_and_score(
-    cell: Cell, unpacked: Experiment, path: Path
+    cell: SweepCell, unpacked: Experiment, path: Path
 ) -> tuple[Solution | Operator, list[Row]]:
     solution = unpacked.solve(path)
     result = unpacked.score(solution, path)
