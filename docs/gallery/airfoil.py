@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 CENTRE, RADIUS, ANGLE = -0.12, 1.2, math.radians(10)
 
@@ -31,7 +31,7 @@ def exact(p):
 wing = glt.Implicit(lambda p: abs(on_circle(p)) - RADIUS, glt.Box(x=(-2.5, 2.5), y=(-1, 1)))
 problem = glt.Problem(
     domain=glt.Box(x=(-4, 4), y=(-2.5, 2.5)).named("far") - wing.named("wing"),
-    residual=lambda psi, p, c: d(psi, "x", "x")(p) + d(psi, "y", "y")(p),
+    residual=lambda psi, p, c: laplacian(psi)(p),
     fields="psi",
     conditions=[glt.Dirichlet("wing", 0.0), glt.Dirichlet("far", exact)],
 )

@@ -11,11 +11,11 @@ The solution follows by separation of variables.
 import jax.numpy as jnp
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 
 def laplace(u, p, c):
-    return d(u, "x", "x")(p) + d(u, "y", "y")(p)
+    return laplacian(u)(p)
 
 
 problem = glt.Problem(

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import grad, laplacian
 
 HEIGHTS = [0.9766, 0.9531, 0.8516, 0.7344, 0.5, 0.2813, 0.1719, 0.0625]
 SPEEDS = [0.6644227, 0.4723329, 0.3372212, 0.1886747, -0.0620561, -0.2803696, -0.3885691, -0.20233]
 
 
 def navier_stokes(w, p, c):
-    (u, v, _), w_x, w_y = w(p), d(w, "x")(p), d(w, "y")(p)
-    transport = u * w_x + v * w_y - c.nu * (d(w, "x", "x")(p) + d(w, "y", "y")(p))
-    return jnp.stack([transport[0] + w_x[2], transport[1] + w_y[2], w_x[0] + w_y[1]])
+    slopes = grad(w)(p)  # A row for each of u, v and the pressure.
+    momentum = slopes[:2] @ w(p)[:2] + slopes[2] - c.nu * laplacian(w)(p)[:2]
+    return [*momentum, jnp.trace(slopes)]
 
 
 problem = glt.Problem(

@@ -10,19 +10,19 @@ reference values.
 import jax.numpy as jnp
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import grad, laplacian
 
 NU = 1e-3
 
 
 def navier_stokes(w, p, c):
-    (u, v, _), w_x, w_y = w(p), d(w, "x")(p), d(w, "y")(p)
-    transport = u * w_x + v * w_y - NU * (d(w, "x", "x")(p) + d(w, "y", "y")(p))
-    return jnp.stack([transport[0] + w_x[2], transport[1] + w_y[2], w_x[0] + w_y[1]])
+    slopes = grad(w)(p)  # A row for each of u, v and the pressure.
+    momentum = slopes[:2] @ w(p)[:2] + slopes[2] - NU * laplacian(w)(p)[:2]
+    return [*momentum, jnp.trace(slopes)]
 
 
 def traction(w, p, c, n):
-    return NU * (n.x * d(w, "x")(p) + n.y * d(w, "y")(p))[:2] - w(p)[2] * jnp.stack(n)
+    return NU * grad(w)(p)[:2] @ jnp.stack(n) - w(p)[2] * jnp.stack(n)
 
 
 problem = glt.Problem(

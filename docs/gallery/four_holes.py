@@ -9,7 +9,7 @@ The known answer is a series of multipoles, which meets the boundary values to 1
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 CENTRES = [complex(x, y) for x in (-0.3, 0.3) for y in (-0.3, 0.3)]
 
@@ -19,7 +19,7 @@ for centre in CENTRES:
 
 problem = glt.Problem(
     plate,
-    lambda u, p, c: d(u, "x", "x")(p) + d(u, "y", "y")(p),
+    lambda u, p, c: laplacian(u)(p),
     [glt.Dirichlet("square", 1.0), glt.Dirichlet("holes", 0.0)],
 )
 

@@ -13,11 +13,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import d, laplacian
 
 
 def heat(u, p, c):
-    return d(u, "t")(p) - c.kappa * sum(d(u, axis, axis)(p) for axis in "xyz")
+    return d(u, "t")(p) - c.kappa * laplacian(u)(p)
 
 
 def start(p):

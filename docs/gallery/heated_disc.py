@@ -12,12 +12,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 rim = glt.RandomFunction(length=1.0, periodic=True, angle=(0, 2 * np.pi))
 problem = glt.Problem(
     domain=glt.Ball(1, x=0, y=0).named("rim"),
-    residual=lambda u, p, c: d(u, "x", "x")(p) + d(u, "y", "y")(p),
+    residual=lambda u, p, c: laplacian(u)(p),
     coefficients={"f": rim},
     conditions=[glt.Dirichlet("rim", lambda p, c: c.f(angle=jnp.arctan2(p.y, p.x)))],
 )

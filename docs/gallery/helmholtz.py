@@ -11,12 +11,12 @@ The source is an eigenfunction of the Laplacian, so the solution is a multiple o
 import jax.numpy as jnp
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 
 def helmholtz(u, p, c):
     source = (c.k**2 - 17 * jnp.pi**2) * jnp.sin(jnp.pi * p.x) * jnp.sin(4 * jnp.pi * p.y)
-    return d(u, "x", "x")(p) + d(u, "y", "y")(p) + c.k**2 * u(p) - source
+    return laplacian(u)(p) + c.k**2 * u(p) - source
 
 
 problem = glt.Problem(

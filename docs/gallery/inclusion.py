@@ -10,13 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import div, grad
 
 RADIUS, CONTRAST = 0.4, 10.0
 
 
 def conduction(u, p, c):
-    return sum(d(lambda q, axis=axis: c.k * d(u, axis)(q), axis)(p) for axis in "xy")
+    return div(lambda q: c.k * grad(u)(q))(p)
 
 
 def exact(p):

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 SHAFT, GROOVE = 0.02, 0.005  # Radii, in m.
 TWIST = 80e9 * math.radians(1)  # The shear modulus times the angle for each metre.
@@ -19,7 +19,7 @@ TWIST = 80e9 * math.radians(1)  # The shear modulus times the angle for each met
 section = glt.Ball(SHAFT, x=SHAFT, y=0) - glt.Ball(GROOVE, x=0, y=0)
 problem = glt.Problem(
     domain=section.named("surface"),
-    residual=lambda phi, p, c: d(phi, "x", "x")(p) + d(phi, "y", "y")(p) + 2 * TWIST,
+    residual=lambda phi, p, c: laplacian(phi)(p) + 2 * TWIST,
     fields="phi",
     conditions=[glt.Dirichlet("surface", 0.0)],
 )

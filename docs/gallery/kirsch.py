@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import div, grad
 
 YOUNG, POISSON, LOAD, RADIUS, SIDE = 210e9, 0.3, 1e8, 0.01, 0.04
 SHEAR, KAPPA = YOUNG / (2 + 2 * POISSON), (3 - POISSON) / (1 + POISSON)
@@ -24,13 +24,13 @@ def exact(p):
 
 
 def stress(u, p):
-    gradient = jnp.stack([d(u, "x")(p), d(u, "y")(p)])
+    gradient = grad(u)(p)
     dilation = 2 * POISSON / (1 - POISSON) * jnp.trace(gradient) * jnp.eye(2)
     return SHEAR * (gradient + gradient.T + dilation)
 
 
 def balance(u, p, c):
-    return d(lambda q: stress(u, q)[0], "x")(p) + d(lambda q: stress(u, q)[1], "y")(p)
+    return div(lambda q: stress(u, q))(p)
 
 
 def pulled(u, p, c, n):

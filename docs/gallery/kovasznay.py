@@ -13,7 +13,7 @@ import math
 import jax.numpy as jnp
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import d, laplacian
 
 REYNOLDS = 40.0
 DECAY = REYNOLDS / 2 - math.sqrt(REYNOLDS**2 / 4 + 4 * math.pi**2)
@@ -23,7 +23,7 @@ def navier_stokes(flow, p, c):
     u, v, _ = flow(p)
     u_x, v_x, pressure_x = d(flow, "x")(p)
     u_y, v_y, pressure_y = d(flow, "y")(p)
-    viscous = (d(flow, "x", "x")(p) + d(flow, "y", "y")(p)) / c.reynolds
+    viscous = laplacian(flow)(p) / c.reynolds
     return [
         u * u_x + v * u_y + pressure_x - viscous[0],
         u * v_x + v * v_y + pressure_y - viscous[1],

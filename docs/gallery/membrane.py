@@ -10,11 +10,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import laplacian
 
 problem = glt.Problem(
     (glt.Box(x=(-1, 1), y=(-1, 1)) - glt.Box(x=(0, 2), y=(-2, 0))).named("walls"),
-    lambda u, p, c: d(u, "x", "x")(p) + d(u, "y", "y")(p) + c.lam * u(p),
+    lambda u, p, c: laplacian(u)(p) + c.lam * u(p),
     [glt.Dirichlet("walls", 0.0)],
     {"lam": glt.Unknown(1.0)},
 )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 import glt_jax as glt
-from glt_jax import d
+from glt_jax import grad, laplacian
 
 K, OUTER, N = 6.0, 3.0, np.arange(30)
 WEIGHTS = -np.where(N, 2, 1) * 1j**N * special.jv(N, K) / special.hankel1(N, K)
@@ -20,12 +20,12 @@ IMPEDANCE = K * WEIGHTS * (special.h1vp(N, K * OUTER) - 1j * special.hankel1(N, 
 
 def outgoing(u, p, c, n):
     given = IMPEDANCE @ jnp.cos(N * jnp.arctan2(p.y, p.x))
-    return n.x * d(u, "x")(p) + n.y * d(u, "y")(p) - 1j * K * u(p) - given
+    return grad(u)(p) @ jnp.stack(n) - 1j * K * u(p) - given
 
 
 problem = glt.Problem(
     glt.Ball(OUTER, x=0, y=0).named("far") - glt.Ball(1, x=0, y=0).named("disc"),
-    lambda u, p, c: d(u, "x", "x")(p) + d(u, "y", "y")(p) + K**2 * u(p),
+    lambda u, p, c: laplacian(u)(p) + K**2 * u(p),
     [glt.Dirichlet("disc", lambda p: -jnp.exp(1j * K * p.x)), glt.Condition("far", outgoing)],
 )
 

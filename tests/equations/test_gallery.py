@@ -1,4 +1,4 @@
-"""Each example of the gallery, at a loose tolerance, against its independent answer."""
+"""The examples of the gallery and of the README, against their independent answers."""
 
 import json
 import runpy
@@ -19,6 +19,18 @@ pages, scores = (
 )
 
 TOLERANCE = 1e-2
+# These are solved to that alone. All others are solved as published, and held near that error.
+SLOW = {"cavity", "cylinder", "heat_3d", "membrane", "scattering"}
+NEAR = 10
+ROUNDING = 1e-10
+IN_README = {
+    "Burgers": "hard/burgers.py",
+    "KdV": "hard/kdv.py",
+    "Allen–Cahn": "hard/allen_cahn.py",
+    "Helmholtz, k = 60": "hard/short_waves.py",
+    "L-shape": "shapes/l_shape.py",
+    "Cube less a ball": "shapes/cube_less_ball.py",
+}
 SMALLER = {"heat_3d": {"model": {"width": 8, "depth": 1}}}
 WARNINGS = {
     "barrier_option": ["disagree at the corner"],
@@ -29,10 +41,11 @@ WARNINGS = {
 @pytest.mark.thorough
 @pytest.mark.parametrize("name", pages.NAMES)
 def test_an_example_meets_its_answer(name):
+    options = {"tolerance": TOLERANCE, **SMALLER.get(name, {})} if name in SLOW else {}
     with jax.enable_x64(False), warnings.catch_warnings(record=True) as caught:  # As for a user.
         warnings.simplefilter("always", UserWarning)
         example = runpy.run_path(str(pages.source(name)))
-        solution = scores.solve(example, tolerance=TOLERANCE, **SMALLER.get(name, {}))
+        solution = scores.solve(example, **options)
 
     said = [str(each.message) for each in caught if issubclass(each.category, UserWarning)]
     for message, words in zip(said, WARNINGS.get(name, []), strict=True):
@@ -45,6 +58,23 @@ def test_an_example_meets_its_answer(name):
         error = scores.true_error(solution, example)
     assert error < TOLERANCE
     assert error < 10 * scores.estimate(solution, example)
+    assert name in SLOW or error < NEAR * max(pages.figures()[name]["error"], ROUNDING)
+
+
+def readme_errors():
+    lines = (ROOT / "README.md").read_text("utf-8").splitlines()
+    first = next(number for number, line in enumerate(lines) if line.startswith("| Burgers"))
+    names, errors = (lines[first + row].strip("| ").split(" | ") for row in (0, 2))
+    return dict(zip(names, map(float, errors), strict=True))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("name", "published"), readme_errors().items())
+def test_the_readme_has_the_accuracy_of_the_defaults(name, published):
+    example = runpy.run_path(str(ROOT / "launch/benchmarks" / IN_README[name]))
+    solution = scores.solve(example)
+    assert solution.converged
+    assert scores.true_error(solution, example) < NEAR * published
 
 
 def test_the_pages_are_those_of_the_examples_as_they_are():
