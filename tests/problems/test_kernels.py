@@ -161,6 +161,21 @@ def test_the_same_problem_is_solved_with_what_it_closes_over_now():
     assert glt.solve(problem)(x=0.5) == pytest.approx(12)
 
 
+def test_so_is_a_condition_whose_place_has_changed():
+    hot = {"side": -1.0}
+    problem = glt.Problem(
+        glt.Box(x=(-1, 1)),
+        lambda u, p, c: d(u, "x", "x")(p),
+        [
+            glt.Dirichlet("x", 1.0, where=lambda p: hot["side"] * p.x > 0),
+            glt.Dirichlet("x", 0.0, where=lambda p: hot["side"] * p.x < 0),
+        ],
+    )
+    assert glt.solve(problem)(x=0.5) == pytest.approx(0.25)
+    hot["side"] = 1.0
+    assert glt.solve(problem)(x=0.5) == pytest.approx(0.75)
+
+
 def test_a_coefficient_is_still_a_python_number():
     def residual(u, p, c):
         return u(p) - (np.sqrt(c.k) if c.k > 0 else -1.0) * p.x

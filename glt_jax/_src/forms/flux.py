@@ -62,6 +62,11 @@ def continuous_fields(problem: Problem) -> Int[np.ndarray, " count"]:
     return np.flatnonzero(_read(problem).continuous)
 
 
+def read_anew() -> None:
+    """Forgets what has been read. By the next solve, a residual may close over other values."""
+    _read.cache_clear()
+
+
 @functools.lru_cache(maxsize=8)
 def _read(problem: Problem) -> _Reading:
     # The solver may first ask while it is tracing.

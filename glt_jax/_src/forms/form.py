@@ -107,8 +107,9 @@ class Form:
         self.sides = 2 if term.role is Role.INTERFACE else 1
         self.orders = orders_of(indices, len(constraints.geometry.lower))
         self._indices = indices
+        self._constraints = constraints
         self._geometry = constraints.geometry
-        self._fields = len(constraints.problem.field_names)
+        self.fields = len(constraints.problem.field_names)
         self._leading = parameters.leading(constraints.problem)
         self._real = jnp.result_type(float)
         self._held = False
@@ -116,6 +117,12 @@ class Form:
     def __call__(self, at: CollocationPoints, jets: Jets, unknowns: np.ndarray) -> Values:
         values = Values(*self._in_chunks(self._linearized, at, jets, unknowns))
         return values._replace(by_unknown=values.by_unknown[..., :0]) if self._held else values
+
+    def residuals(
+        self, at: CollocationPoints, jets: Jets, unknowns: np.ndarray
+    ) -> Float[np.ndarray, "n size"]:
+        """Those alone, for a form whose derivatives are never needed."""
+        return self._in_chunks(kernels.derived(self.trace, _evaluate), at, jets, unknowns)
 
     def holding(self) -> Self:
         """The same, with no derivatives by the unknowns in its values."""
@@ -138,7 +145,7 @@ class Form:
         self, at: CollocationPoints, unknowns: np.ndarray
     ) -> Float[np.ndarray, "n size"]:
         """The values of a condition that sets a field, or a derivative, equal to them."""
-        zero = np.zeros((len(at.x), self.sides, len(self.orders), self._fields))
+        zero = np.zeros((len(at.x), self.sides, len(self.orders), self.fields))
         return -self(at, zero, unknowns).residuals
 
     def arguments(self, at: CollocationPoints) -> Arguments:
@@ -193,7 +200,7 @@ class Form:
         number: Any = np.int32(0)
         given = None if self._given_shape is None else np.zeros(self._given_shape, self._real)
         at = CollocationPoints(x, x, number, number, given, x)
-        jets = [np.zeros(self._fields, self._real)] * (self.sides * len(self.orders))
+        jets = [np.zeros(self.fields, self._real)] * (self.sides * len(self.orders))
         with jax.enable_x64(self._real == np.float64):
             return kernels.Trace(self._residual, np.zeros(len(self._leading)), at, jets)
 
@@ -205,7 +212,7 @@ class Form:
     def _chunk(self) -> int:
         """Points in one call of the kernel."""
         many = self.role is Role.EQUATION and self.orders.shape[1] > 1
-        partials = self.size * self.sides * len(self.orders) * self._fields
+        partials = self.size * self.sides * len(self.orders) * self.fields
         affordable = 2 ** int(np.log2(_PARTIALS_IN_CHUNK / partials))
         return int(np.clip(affordable, _LEAST_CHUNK, _CHUNK if many else _SMALL_CHUNK))
 
@@ -249,6 +256,14 @@ def point_of(term: Term, at: CollocationPoints) -> Points:
     given = term.prepare(placed) if at.given is None else at.given
     group = at.region if term.role is Role.INTERFACE else at.material
     return Points(jnp.asarray(at.x), 1.0, at.normal, at.material, group, given)
+
+
+def _evaluate(residual: Callable) -> Callable:
+    def at_point(point: tuple[CollocationPoints, Array], unknowns: Array) -> Array:
+        at, jets = point
+        return residual(unknowns, at, _listed(jets))
+
+    return jax.vmap(at_point, (0, None))
 
 
 def _linearize(residual: Callable, leading: tuple[int, ...], remote: bool) -> Callable:

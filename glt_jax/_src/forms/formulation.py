@@ -12,11 +12,12 @@ from jaxtyping import Float
 from glt_jax._src.forms import assembly, data_terms, reach
 from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.coverage import Coverage
+from glt_jax._src.forms.jets import Derivative
 from glt_jax._src.forms.loads.quadrature import NarrowLoads
 from glt_jax._src.forms.loads.survey import Surveyor
 from glt_jax._src.forms.prior import Prior
 from glt_jax._src.forms.remote_form import form_of
-from glt_jax._src.forms.sample import Earlier, Sample
+from glt_jax._src.forms.sample import Sample
 from glt_jax._src.forms.scales import Frame, Scales
 from glt_jax._src.forms.scaling import Scaler
 from glt_jax._src.forms.terms import PRIOR, Role
@@ -77,7 +78,7 @@ class Formulation:
     @functools.cached_property
     def strays(self) -> list[str]:
         """The terms that read u outside the domain. Asking warns of them, or refuses them."""
-        return reach.strays(self.problem, self.terms)
+        return reach.strays(self.problem, self.forms)
 
     @functools.cached_property
     def survey(self) -> Surveyor:
@@ -105,7 +106,7 @@ class Formulation:
         vars(other).pop("whole_domain", None)
         return other
 
-    def sample_on(self, box: tuple[np.ndarray, np.ndarray], earlier: Earlier | None) -> Sample:
+    def sample_on(self, box: tuple[np.ndarray, np.ndarray], earlier: Derivative | None) -> Sample:
         """Such points on a window of time, which starts where `earlier` ends."""
         return Sample(self.constraints, self.terms, self.forms, self.data, box, earlier)
 

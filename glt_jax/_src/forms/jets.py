@@ -16,6 +16,8 @@ from jaxtyping import Array, Float, Int
 
 Index = tuple[int, ...]
 Jet = dict[Index, Float[Array, " width"]]
+Derivative = Callable[[Float[np.ndarray, "n dim"], Index], Float[np.ndarray, "n fields"]]
+"""One derivative of a solution, at many points."""
 PointFunction = Callable[[Float[Array, " dim"]], Float[Array, " width"]]
 
 

@@ -1,18 +1,18 @@
 """Checks where terms read the solution, and how well their integrals are resolved."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from glt_jax._src.common import kernels
-from glt_jax._src.forms import jets
-from glt_jax._src.forms.terms import Points, Remote, Term, Terms
-from glt_jax._src.geometry.regions import Collocation
+from glt_jax._src.forms.form import CollocationPoints, Form, point_of
+from glt_jax._src.forms.jets import Derivative
+from glt_jax._src.forms.remote_form import RemoteForm
+from glt_jax._src.forms.terms import Term
 from glt_jax._src.problems import integral, parameters, probes
 from glt_jax._src.problems.conditions import Periodic
 from glt_jax._src.problems.problem import Problem, geometry
@@ -21,11 +21,13 @@ _PROBES = 64
 _SAFETY = 3.0  # The finer rule has an error too.
 
 
-def strays(problem: Problem, terms: Terms) -> list[str]:
+def strays(problem: Problem, forms: Mapping[str, Form]) -> list[str]:
     """Warns of the terms that read u outside the domain, and refuses an integral that does."""
     found = []
-    for term in terms.values():
-        if (place := _stray_place(problem, term)) is None:
+    for form in forms.values():
+        term = form.term
+        place = _stray_place(problem, form) if isinstance(form, RemoteForm) else None
+        if place is None:
             continue
         what = f"The residual of {term.name} reads u at {place}, outside the domain"
         if term.integrates:
@@ -40,71 +42,69 @@ def strays(problem: Problem, terms: Terms) -> list[str]:
 
 
 def quadrature_error(
-    terms: Terms,
-    fields: Callable[[Array, Any], Array],
-    unknowns: Sequence[float],
-    weights: Mapping[str, np.ndarray],
+    term: Term,
+    form: Form | None,
+    fields: Callable[[Array], Array],
+    derivative: Derivative,
+    unknowns: np.ndarray,
+    weights: np.ndarray,
 ) -> float:
-    """How far the weighted residuals of a solution move when its integrals take more nodes."""
+    """How far a term's weighted residuals move when its integrals take more nodes.
 
-    def residual(term: Term, at: Points, finer: bool) -> Array:
-        remote = term.finer() if finer else term.remote
-        if remote is not None:
-            return _as_on_patches(remote, fields, at, jnp.asarray(unknowns))
+    The solution comes twice: as a JAX function of one point, and with its derivatives in NumPy.
+    """
+    at = _probes(term)
+    if isinstance(form, RemoteForm):
+        finer, plain = (_residuals(each, at, derivative, unknowns) for each in (form.finer(), form))
+        gaps = finer - plain
+    else:
+        gaps = _traced_gaps(term, at, fields, unknowns)
+    weighted = np.reshape(weights, (term.groups, -1))[at.material] * np.nan_to_num(gaps)
+    return _SAFETY * float(np.sqrt(np.mean(weighted**2)))
+
+
+def _residuals(
+    form: RemoteForm, at: CollocationPoints, derivative: Derivative, unknowns: np.ndarray
+) -> Float[np.ndarray, "n size"]:
+    x, orders, _ = form.arguments(at)
+    values = np.empty((*x.shape[:2], form.fields))
+    for own in np.unique(orders, axis=0):
+        chosen = (orders == own).all(axis=1)
+        index = tuple(np.repeat(np.arange(len(own)), own).tolist())
+        found = derivative(x[:, chosen].reshape(-1, len(own)), index)
+        values[:, chosen] = found.reshape(len(x), -1, form.fields)
+    jets, far = np.split(values, [len(form.orders)], axis=1)
+    return form.residuals(at._replace(given=far), jets[:, None], unknowns)
+
+
+def _traced_gaps(
+    term: Term, at: CollocationPoints, fields: Callable[[Array], Array], unknowns: np.ndarray
+) -> Float[np.ndarray, "n size"]:
+    def residual(at: CollocationPoints, finer: bool) -> Array:
         with integral.quadrature(finer):
-            return term.on(fields, at, jnp.asarray(unknowns))
+            return term.on(lambda x, _: fields(x), point_of(term, at), jnp.asarray(unknowns))
 
-    def gap(term: Term, at: Collocation) -> Array:
-        here = Points(jnp.asarray(at.x), 1.0, at.normals, at.material)
-        own = jnp.asarray(weights[term.name]).reshape(term.groups, -1)[at.material]
-        return own * (residual(term, here, finer=True) - residual(term, here, finer=False))
-
-    gaps = (_at_probes(gap, term)[1] for term in terms.values() if term.integrates and term.regions)
-    return _SAFETY * max((float(np.sqrt(np.mean(np.nan_to_num(g) ** 2))) for g in gaps), default=0)
-
-
-def _as_on_patches(
-    remote: Remote, fields: Callable[[Array, Any], Array], at: Points, unknowns: Array
-) -> Array:
-    """The residual, from what it reads of the fields."""
-
-    def jet(x: Array, indices: Sequence[jets.Index]) -> jets.Jet:
-        return jets.of_function(lambda y: fields(y, at.material), x, indices)
-
-    # In one call, as each would compile the solution anew.
-    indices = jets.closure([*remote.indices, *remote.reads])
-    found = jax.vmap(lambda x: jet(x, indices))(jnp.vstack([remote.places(at), at.x]))
-    table = jnp.stack([found[index] for index in indices])
-    far = table[np.array(list(map(indices.index, remote.reads))), np.arange(len(remote.reads))]
-    return remote.residual({index: found[index][-1] for index in remote.indices}, far, at, unknowns)
-
-
-def _stray_place(problem: Problem, term: Term) -> str | None:
-    if (remote := term.remote) is None:
-        return None
-    count, layout = len(problem.field_names), geometry(problem)
-    unknowns = parameters.off_zero(problem, parameters.initial(problem), 0.5)
-
-    def read(_: Term, at: Collocation) -> tuple[Array, Array]:
-        here = Points(jnp.asarray(at.x), 1.0, at.normals, at.material)
-        jet = dict.fromkeys(remote.indices, jnp.linspace(0.4, 0.7, count))
-        far = np.random.default_rng(0).uniform(0.3, 0.7, (len(remote.reads), count))
-        slopes = jax.jacrev(lambda far: remote.residual(jet, far, here, jnp.asarray(unknowns)))(far)
-        return remote.places(here), (jnp.nan_to_num(slopes) != 0).any(axis=(0, 2))
-
-    at, (places, counts) = _at_probes(read, term)
-    periodic = [c.axis for c in problem.conditions if isinstance(c, Periodic)]
-    places = np.where(np.isin(problem.domain.axes, periodic), at.x[:, None], places)[counts]
-    if len(places) and (outside := layout.outside(places)).any():
-        beyond = np.maximum(layout.lower - places, places - layout.upper).max(axis=1)
-        return probes.describe(
-            problem.domain.axes, places[np.where(outside, beyond, -np.inf).argmax()]
-        )
-    return None
-
-
-def _at_probes(function: Callable[[Term, Collocation], Any], term: Term) -> tuple[Collocation, Any]:
-    parts = (probes.points(region, _PROBES) for region in term.regions)
-    at = jax.tree.map(lambda *columns: np.concatenate(columns), *parts)
     with jax.enable_x64(True):
-        return at, kernels.jit(jax.vmap(lambda at: function(term, at)))(at)
+        return kernels.jit(jax.vmap(lambda at: residual(at, True) - residual(at, False)))(at)
+
+
+def _stray_place(problem: Problem, form: RemoteForm) -> str | None:
+    domain = geometry(problem)
+    at = _probes(form.term)
+    periodic = [c.axis for c in problem.conditions if isinstance(c, Periodic)]
+    places = np.where(np.isin(problem.domain.axes, periodic), at.x[:, None], form.asked(at))
+    # What is read in a branch that is not taken has no effect.
+    shape = len(form.orders) + form.reads, form.fields
+    values = np.broadcast_to(np.random.default_rng(0).uniform(0.3, 0.7, shape), (len(at.x), *shape))
+    unknowns = parameters.off_zero(problem, parameters.initial(problem), 0.5)
+    partials = np.nan_to_num(np.asarray(form.of_arguments(at, values, unknowns)[0].far))
+    places = places[partials.any(axis=(1, 3))]
+    if not len(places) or not domain.outside(places).any():
+        return None
+    places = places[domain.outside(places)]
+    beyond = np.maximum(domain.lower - places, places - domain.upper).max(axis=1)
+    return probes.describe(problem.domain.axes, places[beyond.argmax()])
+
+
+def _probes(term: Term) -> CollocationPoints:
+    return CollocationPoints.of(probes.points_of(term.regions, _PROBES))

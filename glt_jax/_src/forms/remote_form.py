@@ -1,5 +1,7 @@
 """Forms that read the solution away from their own point, as integrals and delays do."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -70,11 +72,21 @@ class RemoteForm(Form):
         read = np.asarray(np.nan_to_num(partials).any(axis=(0, 1)))
         return np.maximum(orders, (self.far_orders[:, None] * read[..., None]).max(axis=0)), lengths
 
-    def places(self, at: CollocationPoints) -> Float[np.ndarray, "n reads dim"]:
-        """Where it reads. What is beyond the domain is in a branch that is not taken."""
+    def finer(self) -> "RemoteForm":
+        """The same, with more nodes in its integrals."""
+        with jax.enable_x64(self._real == np.float64):
+            term = dataclasses.replace(self.term, remote=self.term.finer())
+            return RemoteForm(term, self._constraints)
+
+    def asked(self, at: CollocationPoints) -> Float[np.ndarray, "n reads dim"]:
+        """The places at which the residual asks for the fields."""
         points = at.x.astype(self._real), at.normal.astype(self._real), at.material.astype(np.int32)
         with jax.enable_x64(self._real == np.float64):
-            x = kernels.in_chunks(self._places, self._chunk, points)
+            return kernels.in_chunks(self._places, self._chunk, points)
+
+    def places(self, at: CollocationPoints) -> Float[np.ndarray, "n reads dim"]:
+        """Where it reads. What is beyond the domain is in a branch that is not taken."""
+        x = self.asked(at)
         lower = self._geometry.lower
         wrapped = lower + (x - lower) % (self._geometry.upper - lower)
         return np.nan_to_num(np.where(self._periodic, wrapped, x)).clip(lower, self._geometry.upper)
@@ -95,7 +107,7 @@ class RemoteForm(Form):
 
     @property
     def _given_shape(self) -> tuple[int, ...]:
-        return self.reads, self._fields
+        return self.reads, self.fields
 
     @property
     def _chunk(self) -> int:

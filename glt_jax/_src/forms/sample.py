@@ -1,7 +1,7 @@
 """A few hundred points of every term, and the typical sizes of its response there."""
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.data_terms import Measurements
 from glt_jax._src.forms.form import CollocationPoints, Form
-from glt_jax._src.forms.jets import Index
+from glt_jax._src.forms.jets import Derivative
 from glt_jax._src.forms.responses import Probe
 from glt_jax._src.forms.terms import EQUATION, Role, Term, Terms
 from glt_jax._src.forms.trial_functions import TrialFunction
@@ -18,9 +18,6 @@ from glt_jax._src.problems import parameters, probes
 
 _INTERIOR, _ON_FACE, _ON_CURVE, _MEASURED = 610, 89, 267, 4000  # Points.
 _WAVENUMBER = 2.0  # Radians over half an axis: about what a fresh network holds.
-
-Earlier: TypeAlias = Callable[[Float[np.ndarray, "n dim"], Index], Float[np.ndarray, "n fields"]]
-"""A derivative of the solution before a window of time."""
 
 
 class Response(NamedTuple):
@@ -73,7 +70,7 @@ class Sample:
         forms: Mapping[str, Form],
         data: Measurements | None,
         box: tuple[np.ndarray, np.ndarray],
-        earlier: Earlier | None = None,
+        earlier: Derivative | None = None,
     ) -> None:
         self.constraints = constraints
         self.terms = {name: term for name, term in terms.items() if term.role is not Role.PRIOR}
@@ -122,7 +119,7 @@ class Sample:
             rows.append(Response(np.full(term.size, term.name), *sizes, *means))
         return rows
 
-    def _sampled(self, term: Term, form: Form | None, earlier: Earlier | None) -> _Sampled:
+    def _sampled(self, term: Term, form: Form | None, earlier: Derivative | None) -> _Sampled:
         at = self._measured() if term.role is Role.DATA else self._placed(term)
         group = at.region if term.role in (Role.INTERFACE, Role.DATA) else at.material
         pinned = at.given

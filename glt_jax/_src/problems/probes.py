@@ -31,9 +31,11 @@ def points(region: Region, count: int = COUNT, start: int | None = None) -> Coll
     return placed.take(np.resize(rows, count))
 
 
-def points_of(regions: Iterable[Region]) -> Collocation:
+def points_of(regions: Iterable[Region], count: int = COUNT) -> Collocation:
     """The points of several regions, one after another."""
-    return jax.tree.map(lambda *parts: np.concatenate(parts), *map(points, regions))
+    return jax.tree.map(
+        lambda *parts: np.concatenate(parts), *(points(region, count) for region in regions)
+    )
 
 
 def place(region: Region, unit: Float[np.ndarray, "n free"]) -> Collocation:

@@ -1,5 +1,6 @@
 """The last word on a finished outcome, with what its own method cannot see."""
 
+import functools
 import math
 from collections.abc import Iterable
 
@@ -81,12 +82,19 @@ class Review:
         """With the error of the residuals' integrals, which no estimate within a method sees."""
         formulation = self.formulation
         u = self._evaluator.function(found.pieces)
-        error = reach.quadrature_error(
-            formulation.terms,
-            lambda x, _: u(formulation.problem.domain.point(x)),
-            list(parameters.flat(found.unknowns)),
-            formulation.whole_domain[0].weights,
-        )
+        errors = [
+            reach.quadrature_error(
+                term,
+                formulation.forms.get(name),
+                lambda x: u(formulation.problem.domain.point(x)),
+                functools.partial(self._evaluator.derivative, found.pieces),
+                parameters.flat(found.unknowns),
+                formulation.whole_domain[0].weights[name],
+            )
+            for name, term in formulation.terms.items()
+            if term.integrates and term.regions
+        ]
+        error = max(errors, default=0.0)
         status = found.status._replace(
             error_estimate=math.hypot(found.status.error_estimate, error)
         )

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from glt_jax._src.forms import trial_functions
+from glt_jax._src.forms import flux, trial_functions
 from glt_jax._src.forms.checks.check_map import check_map
 from glt_jax._src.forms.checks.check_regions import check_regions
 from glt_jax._src.forms.checks.check_residuals import check_quantity, check_residual
@@ -43,6 +43,7 @@ def check(problem: Problem) -> Formulation:
         for number, own in enumerate(sets := sets_of(problem.observations)):
             noun = f"points of observations[{number}]" if sets[1:] else "observations"
             check_inside(problem.domain, own.points, noun, "index {}".format)
+        flux.read_anew()
         formulation = Formulation(problem)
         prescribed, used = check_values(formulation)
         trials = trial_functions.draw(problem, np.vstack([prescribed, _observed(problem)]))
