@@ -112,7 +112,8 @@ def flattened(traced: Program) -> Program:
         return list(map(run(inner, inputs, step), inner.outvars))
 
     def step(equation: core.JaxprEqn, inputs: list[Any]) -> Sequence[Any]:
-        name, parameters = equation.primitive.name, equation.params
+        name = equation.primitive.name
+        parameters = equation.params
         if name == "cond":
             branches = (call(program_of(branch), inputs[1:]) for branch in parameters["branches"])
             return [jax.lax.select_n(inputs[0], *cases) for cases in zip(*branches, strict=True)]

@@ -13,7 +13,8 @@ _BUILDERS = condition_terms.build, interface_terms.build, data_terms.build, prio
 
 def terms_of(constraints: HardConstraints) -> Terms:
     """The equation, and all else that the hard constraints leaves to be learned."""
-    problem, interior = constraints.problem, constraints.geometry.interior()
+    problem = constraints.problem
+    interior = constraints.geometry.interior()
     equation = term_of(problem, EQUATION, Role.EQUATION, with_normal(problem.residual), [interior])
     terms: dict[str, Term] = {EQUATION: equation}
     for term in itertools.chain(*(build(constraints, equation) for build in _BUILDERS)):

@@ -53,7 +53,8 @@ def _trials(
     constraints: HardConstraints, count: int, unknowns: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """Smooth waves about levels of many sizes, which wake terms that act only far from zero."""
-    random, problem = np.random.default_rng(0), constraints.problem
+    random = np.random.default_rng(0)
+    problem = constraints.problem
     shape = count, constraints.materials, len(problem.field_names)
     wavenumbers = random.uniform(-2, 2, (*shape, _WAVES, len(problem.domain.axes)))
     periodic = wavenumbers[..., constraints.embedded]

@@ -32,7 +32,8 @@ def build(constraints: HardConstraints, equation: Term) -> Iterator[Term]:
 def _terms_of(
     constraints: HardConstraints, condition: conditions.AnyCondition, equation: Term
 ) -> Iterator[Term]:
-    problem, name = constraints.problem, conditions.label(condition)
+    problem = constraints.problem
+    name = conditions.label(condition)
     match condition:
         case _ if constraints.enforces(condition):
             pass
@@ -53,7 +54,8 @@ def _terms_of(
 
 def _constraint(problem: Problem, condition: At, name: str) -> Term:
     """One that is the same all along an axis, as an integral along it is, is stated only once."""
-    residual, layout = conditions.with_normal(condition.residual), geometry(problem)
+    residual = conditions.with_normal(condition.residual)
+    layout = geometry(problem)
     term = term_of(problem, name, Role.CONSTRAINT, residual, regions(problem, condition))
     if term.remote is None or layout.mapped or len(layout.memberships) > 1:
         return term
@@ -101,12 +103,14 @@ def _slope(
     direction: Callable[[Collocation], Any],
 ) -> Term:
     """The derivative along a direction equals a given function."""
-    axes, pinned = problem.domain.axes, _pin(problem, condition, name, value, ())
+    axes = problem.domain.axes
+    pinned = _pin(problem, condition, name, value, ())
     flat = condition.axis in axes and not geometry(problem).mapped
     along = [axes.index(condition.axis)] if flat else range(len(axes))
 
     def residual(derivatives: Derivatives, at: Points, unknowns: Array) -> Array:
-        jet, (target, vector) = derivatives(at.x, at.material), at.given
+        jet = derivatives(at.x, at.material)
+        (target, vector) = at.given
         slope: jets.Jet = {(): jets.total(vector[i] * jet[(i,)] for i in along)}
         return pinned.residual(lambda x, material=None: slope, at._replace(given=target), unknowns)
 
@@ -157,6 +161,7 @@ def _periodic(problem: Problem, condition: Periodic, equation: Term) -> Iterator
         opposite, normal, opposite_normal = at.given
         return across(at.x, normal) - across(opposite, opposite_normal)
 
-    size, lower = order * len(problem.field_names), regions(problem, condition)
+    size = order * len(problem.field_names)
+    lower = regions(problem, condition)
     name = conditions.label(condition)
     yield Term(name, Role.BOUNDARY, size, residual, None, lower, prepare, groups=equation.groups)

@@ -61,7 +61,8 @@ class HardConstraints:
 
         If any Dirichlet value differs, they could clash at a corner, so all of them are learned.
         """
-        wanted, axes = self.options.boundary_factor, self.problem.domain.axes
+        wanted = self.options.boundary_factor
+        axes = self.problem.domain.axes
         box = len(self.geometry.straight) == len(axes) and self.materials == 1
         given = self._of_kind(Dirichlet, box and (len(axes) >= 3 if wanted is None else wanted))
         if any(c.field or c.where or callable(c.value) or c.axis not in axes for c in given):
@@ -92,7 +93,8 @@ class HardConstraints:
 
     def _start_meets(self, wall: Dirichlet) -> bool:
         """A blended start that misses the wall's value would carry its miss along for all time."""
-        if (start := self.start) is None:
+        start = self.start
+        if start is None:
             return True
         box = self.problem.domain.box
         axis = box.axes.index(wall.axis)

@@ -18,7 +18,8 @@ from glt_jax._src.problems.problem import Problem
 
 def build(constraints: HardConstraints, equation: Term) -> Iterator[Term]:
     """The misfit, if there are observations."""
-    problem, measured = constraints.problem, columns(constraints.problem)
+    problem = constraints.problem
+    measured = columns(constraints.problem)
     fields = observed_fields(problem)
     quantities = [
         term_of(problem, column.label, Role.DATA, with_normal(column.quantity), ())
@@ -67,16 +68,19 @@ class Measurements(NamedTuple):
     def points(self) -> Points:
         """As the term's collocation points."""
         count = len(self.x)
-        share, group = jnp.full(count, 1 / count, self.x.dtype), jnp.zeros(count, jnp.int32)
+        share = jnp.full(count, 1 / count, self.x.dtype)
+        group = jnp.zeros(count, jnp.int32)
         return Points(self.x, share, group=group, given=self.values)
 
 
 def measurements(problem: Problem) -> Measurements | None:
     """All of them, in an order in which any run of rows is a fair sample."""
-    if not (sets := sets_of(problem.observations)):
+    sets = sets_of(problem.observations)
+    if not sets:
         return None
     places = [np.stack([own.points[axis] for axis in problem.domain.axes], 1) for own in sets]
-    starts, measured = np.cumsum([0, *map(len, places)]), columns(problem)
+    starts = np.cumsum([0, *map(len, places)])
+    measured = columns(problem)
     given = np.full((starts[-1], len(measured)), np.nan)
     for own, column in zip(given.T, measured, strict=True):
         own[starts[column.set] : starts[column.set + 1]] = sets[column.set].values[column.name]

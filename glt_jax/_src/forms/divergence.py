@@ -66,7 +66,8 @@ def with_terms(
     problem: Problem, axes: set[str], replace: Callable[[Term], Array], u: Any, p: Point, c: Any
 ) -> Float[Array, " equations"]:
     """The residual, with `replace(term)` in place of each term along these axes."""
-    top, start = core.get_opaque_trace_state(), 0
+    top = core.get_opaque_trace_state()
+    start = 0
 
     def rule(f: Function, along: tuple[str, ...], q: Point) -> Any:
         nonlocal start
@@ -92,7 +93,8 @@ class Linearization:
     """Evaluates the Jacobians. `axes` are those that cross an interface."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, rng = problem, np.random.default_rng(0)
+        self._problem = problem
+        rng = np.random.default_rng(0)
         sides = []
         for interface in geometry(problem).interfaces:
             placed = probes.points(interface.region, _ROWS_PER_INTERFACE)
@@ -157,7 +159,8 @@ class Linearization:
         of_residual, of_f, of_innermost = jax.vmap(
             jax.jacfwd(evaluate, (0, 1, 3)), (None, None, 0, None)
         )(side, change, jnp.array([1.0, 0.0]), nudge)
-        (_, (whole, rest), (factors, _)), (f_varies, by_change, _) = of_residual, of_f
+        (_, (whole, rest), (factors, _)) = of_residual
+        (f_varies, by_change, _) = of_f
         return Jacobians(factors, whole, rest, by_change[0], f_varies[0], of_innermost[0][0])
 
 

@@ -16,7 +16,8 @@ FLUX = "flux across interfaces"
 
 def build(constraints: HardConstraints, equation: Term) -> Iterator[Term]:
     """One term for the fields and one for the flux, each over all interfaces."""
-    problem, interfaces = constraints.problem, constraints.geometry.interfaces
+    problem = constraints.problem
+    interfaces = constraints.geometry.interfaces
     if not interfaces:
         return
     regions = [interface.region for interface in interfaces]
@@ -35,5 +36,6 @@ def build(constraints: HardConstraints, equation: Term) -> Iterator[Term]:
 
     if len(continuous):
         yield jump("fields across interfaces", lambda u, p, c, n: jnp.atleast_1d(u(p))[continuous])
-    if (normal_flux := flux.normal_flux(problem)) is not None:
+    normal_flux = flux.normal_flux(problem)
+    if normal_flux is not None:
         yield jump(FLUX, normal_flux)

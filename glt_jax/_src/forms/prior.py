@@ -52,7 +52,8 @@ class Prior:
 
         self.shaping = ~parameters.leading(problem)
         self.units = np.array(units, float)
-        blocks, vague = [np.zeros((0, 0))], []
+        blocks = [np.zeros((0, 0))]
+        vague = []
         for function in parameters.functions(problem).values():
             degrees = unknown_function.modes(function)[1:]
             factorials = np.vectorize(math.lgamma)(degrees + 1).sum(axis=1)

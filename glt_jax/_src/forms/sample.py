@@ -170,7 +170,8 @@ class Sample:
         wavenumbers[..., constraints.embedded] *= np.pi / 2
         wavenumbers *= 2 / (self.upper - self.lower)
         phases = random.uniform(0, 2 * np.pi, shape) - wavenumbers @ self.lower
-        level, amplitude = np.zeros(()), np.sqrt(2.0)
+        level = np.zeros(())
+        amplitude = np.sqrt(2.0)
         return tuple(TrialFunction(level, amplitude, wavenumbers[k], phases[k]) for k in range(2))
 
 

@@ -84,7 +84,8 @@ class Scaler:
 
     def gain(self, frame: Frame, unknowns: Values) -> Float[np.ndarray, "materials fields"]:
         """Each material carries the flux of the poorest conductor, or what drives it if more."""
-        scale, response = np.asarray(frame.scale), self._respond(frame, unknowns)
+        scale = np.asarray(frame.scale)
+        response = self._respond(frame, unknowns)
         forcing = self._respond(frame._replace(scale=0 * scale), unknowns).value
         conduction = response.by_wave[response.term == FLUX].max(axis=0)
         least = np.min(conduction, axis=0, initial=np.inf, where=conduction > 0)
@@ -125,7 +126,8 @@ class Scaler:
         That is so for a factor of a product of unknowns, a square, or a divisor.
         """
         problem = self._constraints.problem
-        initial, leading = parameters.initial(problem), np.flatnonzero(parameters.leading(problem))
+        initial = parameters.initial(problem)
+        leading = np.flatnonzero(parameters.leading(problem))
         if initial[leading].all():
             return initial
         response = self._respond(self.frame(initial), initial)
@@ -152,7 +154,8 @@ class Scaler:
                     for field, mean, deviation in zip(term.pins[1], *narrow[name], strict=True):
                         if np.isfinite(mean):
                             pinned[field][-1] = np.array([-mean - deviation, -mean + deviation])
-        if (start := self._constraints.start) is not None:
+        start = self._constraints.start
+        if start is not None:
             value = jax.vmap(functools.partial(self._constraints.start_value, start))
             for field, values in enumerate(np.array(value(jnp.asarray(self._sample.inside))).T):
                 pinned[field].append(values)
@@ -206,7 +209,8 @@ def _reciprocal(sizes: np.ndarray) -> np.ndarray:
 
 def _balance(spread: Sizes, forcing: Float[np.ndarray, " rows"], found: Response) -> Sizes:
     """The smallest scales at which the fields can cancel what drives each residual."""
-    response, equations = found.by_field, found.term == EQUATION
+    response = found.by_field
+    equations = found.term == EQUATION
 
     def needed(rows: np.ndarray | slice, size: np.ndarray) -> Sizes:
         with np.errstate(divide="ignore", invalid="ignore"):

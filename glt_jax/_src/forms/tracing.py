@@ -162,11 +162,13 @@ def as_remote(traced: Traced) -> RemoteAlgebra | None:
     if not far or _asks_inside(program) or any(id(e.outvars[0]) in sources for e in asked):
         return None
     shapes = [equation.invars[0].aval.shape for equation in far]  # type: ignore[attr-defined]
-    sizes, numbers = list(map(math.prod, shapes)), {id(e): k for k, e in enumerate(far)}
+    sizes = list(map(math.prod, shapes))
+    numbers = {id(e): k for k, e in enumerate(far)}
 
     def run(jet: Mapping[Index, Array], read: Array, point: Sequence[Array], extra: Any) -> Any:
         def step(equation: core.JaxprEqn, arguments: list[Any]) -> Sequence[Any]:
-            if (k := numbers.get(id(equation))) is not None:
+            k = numbers.get(id(equation))
+            if k is not None:
                 return [read[sum(sizes[:k]) :][: sizes[k]].reshape(*shapes[k], fields)]
             if equation.primitive is _derivative:
                 return [jet[equation.params["index"]]]

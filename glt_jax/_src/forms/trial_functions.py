@@ -44,7 +44,8 @@ def draw(problem: Problem, seen: Float[np.ndarray, "n fields"]) -> TrialFunction
     amplitude = np.abs(level) * 10 ** rng.uniform(-8, 0, shape)
     near = slice(_COUNT // 2, None)
     for field, column in enumerate(seen.T):
-        if (known := column[np.isfinite(column)]).size:
+        known = column[np.isfinite(column)]
+        if known.size:
             # Just to either side of a prescribed value, which is often the limit of the valid ones.
             scale = np.ptp(known) or np.abs(known).max() or 1.0
             step = scale * rng.choice([-1, 1], _COUNT) * 10 ** rng.uniform(-6, 0, _COUNT)

@@ -106,7 +106,8 @@ def _is_complex(problem: Problem) -> bool:
         return jnp.full(() if isinstance(problem.fields, str) else count, p[0], float)
 
     def results(x: Any) -> list[Any]:
-        p, found = problem.domain.point(x), []
+        p = problem.domain.point(x)
+        found = []
         c = coefficient_values(problem, dict.fromkeys(problem.unknowns, x[0]))
         for part in (problem, *problem.conditions):
             if residual := getattr(part, "residual", None):
@@ -182,7 +183,8 @@ def _conditions(problem: Problem, condition: AnyCondition) -> Iterator[AnyCondit
         names = [
             name for name in ("value", "velocity") if getattr(condition, name, None) is not None
         ]
-        field, count = condition.field, 1 if condition.field else len(problem.field_names)
+        field = condition.field
+        count = 1 if condition.field else len(problem.field_names)
         halves = enumerate(field + suffix for suffix in _PARTS) if field else [(slice(None), None)]
         for half, own in halves:
             values = {n: _real_value(problem, getattr(condition, n), count, half) for n in names}
@@ -191,7 +193,8 @@ def _conditions(problem: Problem, condition: AnyCondition) -> Iterator[AnyCondit
 
 def _real_value(problem: Problem, value: Value, count: int, half: int | slice) -> Value:
     def real(p: Any, c: Any) -> Any:
-        if (found := _value(value, p, c and _coefficients(problem, c))) is None:
+        found = _value(value, p, c and _coefficients(problem, c))
+        if found is None:
             return None
         require_value_shape("The value", (found := jnp.asarray(found)).shape, count)
         return parts(jnp.broadcast_to(found, count))[half]
@@ -203,13 +206,16 @@ def _real_value(problem: Problem, value: Value, count: int, half: int | slice) -
 
 def _observations(problem: Problem, data: Observations) -> Observations:
     """A quantity that is measured as a real number stays one."""
-    values, noise, quantities = {}, {}, {}
+    values = {}
+    noise = {}
+    quantities = {}
     for name, column in data.values.items():
         quantity = (data.quantities or {}).get(name)
         real = quantity is not None and not np.iscomplexobj(column)
         for half, (suffix, part) in enumerate(({"": np.real} if real else _PARTS).items()):
             values[name + suffix] = np.where(np.isnan(column), np.nan, part(column))
-            if not np.isnan(level := noise_of(data, name)):
+            level = noise_of(data, name)
+            if not np.isnan(level):
                 noise[name + suffix] = level
             if quantity is not None:
                 quantities[name + suffix] = _quantity(problem, quantity, half, real)

@@ -184,7 +184,8 @@ def label(condition: AnyCondition) -> str:
         return f"At({', '.join(f'{axis}={x:.12g}' for axis, x in condition.coordinates.items())})"
     parts = [f"axis={condition.axis!r}" if isinstance(condition, Initial) else repr(condition.axis)]
     for name, default in (("side", "both"), ("field", None)):
-        if (given := getattr(condition, name, default)) != default:
+        given = getattr(condition, name, default)
+        if given != default:
             parts.append(f"{name}={given!r}")
     if getattr(condition, "where", None) is not None:
         parts.append("where=...")
@@ -241,12 +242,14 @@ def _require_names(condition: OnBoundary) -> None:
             f"The field of {kind} must be one name, such as 'u', but is {field!r:.80}. "
             "Give each field its own condition, or leave `field` out to cover all."
         )
-    if (where := getattr(condition, "where", None)) is not None:
+    where = getattr(condition, "where", None)
+    if where is not None:
         require_signature(f"The `where` of {kind}", where, "p")
 
 
 def _settle_value(condition: AnyCondition, name: str) -> None:
-    value, what = getattr(condition, name), f"The {name} of {label(condition)}"
+    value = getattr(condition, name)
+    what = f"The {name} of {label(condition)}"
     if callable(value):
         # `lambda x, t:` is a slip, not a function of the point and the coefficients.
         if not takes_coefficients(value) or required_arguments(value)[1] in ("x", "y", "z", "t"):

@@ -47,7 +47,8 @@ def settled_bounds(kind: str, initial: float, bounds: Any) -> Any:
             f"The bounds of an {kind} are (low, high), with None for no bound, but got "
             f"{bounds!r:.80}."
         ) from None
-    low, high = _bound(kind, low, -math.inf), _bound(kind, high, math.inf)
+    low = _bound(kind, low, -math.inf)
+    high = _bound(kind, high, math.inf)
     if low is not None and high is not None and low >= high:
         raise ValueError(
             f"The bounds ({low}, {high}) of an {kind} are empty or reversed: put the lower "
@@ -92,13 +93,15 @@ class Observations:
             listed = ", ".join(f"{name} has {length}" for name, length in lengths)
             raise ValueError(f"The observations' arrays must be equally long, but {listed}.")
         for name, column in points.items():
-            if (rows := np.flatnonzero(~np.isfinite(column))).size:
+            rows = np.flatnonzero(~np.isfinite(column))
+            if rows.size:
                 raise ValueError(
                     f"The observations' coordinate {name!r} is NaN or infinite in {rows.size} "
                     f"rows, first at index {rows[0]}: drop those rows."
                 )
         for name, column in values.items():
-            if (rows := np.flatnonzero(np.isinf(column))).size:
+            rows = np.flatnonzero(np.isinf(column))
+            if rows.size:
                 raise ValueError(
                     f"The observed {name!r} is infinite in {rows.size} rows, first at index "
                     f"{rows[0]}: mark a missing value with NaN."
@@ -122,7 +125,8 @@ class Observations:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Proxies cannot be copied.
-        noise, quantities = _noise(self.noise, self.values), dict(self.quantities or {})
+        noise = _noise(self.noise, self.values)
+        quantities = dict(self.quantities or {})
         return Observations, (dict(self.points), dict(self.values), noise, quantities)
 
 
@@ -143,9 +147,11 @@ def sets_of(observations: Any) -> tuple[Observations, ...]:
 
 def columns_of(observations: Any, fields: Sequence[str]) -> list[Column]:
     """Those with at least one measured value: the fields of each set, and then the quantities."""
-    sets, found = sets_of(observations), []
+    sets = sets_of(observations)
+    found = []
     for number, own in enumerate(sets):
-        quantities, where = own.quantities or {}, f" in observations[{number}]" * (len(sets) > 1)
+        quantities = own.quantities or {}
+        where = f" in observations[{number}]" * (len(sets) > 1)
         found += [
             Column(number, name, f"{name!r}{where}", noise_of(own, name), quantities.get(name))
             for name in (*fields, *quantities)

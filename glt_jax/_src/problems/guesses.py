@@ -25,9 +25,11 @@ def of_function(problem: Problem, function: Any) -> Guess:
     names = complex_fields.stated(problem).field_names
 
     def fields(x: Float[Array, " dim"]) -> Float[Array, " fields"]:
-        if (value := function(problem.domain.point(x))) is None:
+        value = function(problem.domain.point(x))
+        if value is None:
             raise ValueError("it returns None. Is a `return` missing?")
-        if (value := jnp.atleast_1d(jnp.asarray(value))).shape != (len(names),):
+        value = jnp.atleast_1d(jnp.asarray(value))
+        if value.shape != (len(names),):
             raise ValueError(
                 f"it has shape {value.shape}, but the fields are {', '.join(names)}. Return one "
                 "number for each."
@@ -59,12 +61,14 @@ def of_solution(problem: Problem, earlier: Problem, values: Guess) -> Guess:
     axes = [problem.domain.axes.index(axis) for axis in earlier.domain.axes]
     fields = [earlier.field_names.index(name) for name in problem.field_names]
     old = geometry(earlier)
-    inside, extent = probes.points(old.interior(), _STAND_INS).x, old.upper - old.lower
+    inside = probes.points(old.interior(), _STAND_INS).x
+    extent = old.upper - old.lower
     tree = KDTree(inside / extent)
 
     def guess(x: Points) -> Float[np.ndarray, "n fields"]:
         x = x[:, axes].clip(old.lower, old.upper)
-        if (beyond := old.outside(x)).any():
+        beyond = old.outside(x)
+        if beyond.any():
             x[beyond] = inside[tree.query(x[beyond] / extent)[1]]
         return values(x)[:, fields]
 
@@ -74,7 +78,8 @@ def of_solution(problem: Problem, earlier: Problem, values: Guess) -> Guess:
 def _checked(problem: Problem, guess: Guess) -> Guess:
     def checked(x: Points) -> Float[np.ndarray, "n fields"]:
         values = guess(np.asarray(x, float))
-        if not (finite := np.isfinite(values).all(axis=1)).all():
+        finite = np.isfinite(values).all(axis=1)
+        if not finite.all():
             place = probes.describe(problem.domain.axes, x[finite.argmin()])
             raise ValueError(f"The guess is NaN or infinite at {place}: give finite values.")
         return values

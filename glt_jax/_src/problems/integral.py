@@ -66,7 +66,8 @@ def integral(f: Function, **limits: tuple[Limit, Limit]) -> Function:
 @contextlib.contextmanager
 def quadrature(finer: bool = False) -> Iterator[Quadrature]:
     """Integrals that are traced within the block are noted, and may take more nodes."""
-    token = _quadrature.set(rule := Quadrature(finer))
+    rule = Quadrature(finer)
+    token = _quadrature.set(rule)
     try:
         yield rule
     finally:

@@ -60,7 +60,8 @@ def off_zero(problem: Problem, values: Vector, by: Any) -> Vector:
 
 def bounds(problem: Problem) -> Float[np.ndarray, "2 unknowns"]:
     """Lower and upper, infinite where there is none. A function keeps to its own by its form."""
-    limits, free = np.full((count(problem), 2), np.nan), functions(problem)
+    limits = np.full((count(problem), 2), np.nan)
+    free = functions(problem)
     for name, span in spans(problem).items():
         if name not in free:
             limits[span] = np.array(problem.unknowns[name].bounds or (None, None), float)

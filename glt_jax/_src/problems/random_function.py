@@ -70,7 +70,8 @@ class RandomFunction:
         sizes = _positive("length", length), _positive("amplitude", amplitude)
         self._settle(*sizes, periodic, ranges, None)
         extent = np.subtract(self._box.upper, self._box.lower)
-        if (cells := _cells(extent, self.length)) > MAX_CELLS:
+        cells = _cells(extent, self.length)
+        if cells > MAX_CELLS:
             tried = extent.max() * np.geomspace(1 / MAX_CELLS, 1, 200)
             least = next(each for each in tried if _cells(extent, each) <= MAX_CELLS)
             raise ValueError(
@@ -173,7 +174,8 @@ def in_order(what: str, axes: tuple[str, ...], unnamed: tuple, named: dict[str, 
 
 
 def _positive(name: str, value: Any) -> float:
-    if (number := finite_number(f"The {name} of a RandomFunction", value)) <= 0:
+    number = finite_number(f"The {name} of a RandomFunction", value)
+    if number <= 0:
         raise ValueError(f"The {name} of a RandomFunction must be positive, but is {number:g}.")
     return number
 

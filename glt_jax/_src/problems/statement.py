@@ -146,7 +146,8 @@ def require_axis(
             if axis not in domain.axes:
                 raise ValueError(f"{label(condition)}: {unknown_name('axis', axis, domain.axes)}")
         return
-    axis, axes = condition.axis, boundary_axes(domain)
+    axis = condition.axis
+    axes = boundary_axes(domain)
     names = () if isinstance(domain, Mapped) else names_of(domain)
     if axis not in (*axes, *names):
         if isinstance(domain, Mapped) and axis in domain.axes:
@@ -193,7 +194,8 @@ def settled_sets(observations: Any, domain: Domain, fields: tuple[str, ...]) -> 
         observations = (observations,)
     for own in sets_of(observations):
         _require_columns(own, domain, fields)
-    if (count := len(columns_of(observations, fields))) > _MOST_COLUMNS:
+    count = len(columns_of(observations, fields))
+    if count > _MOST_COLUMNS:
         raise ValueError(
             f"The observations have {count} fields and quantities over all their sets, and the "
             f"limit is {_MOST_COLUMNS}: join the sets that have the same noise."

@@ -83,7 +83,8 @@ def constant_weights(function: UnknownFunction, level: float) -> Float[np.ndarra
 
 def features(function: UnknownFunction, x: Float[Array, "*n inputs"]) -> Float[Array, "*n weights"]:
     """The terms of its series. Beyond a range they go on straight, so as not to blow up."""
-    box, degrees = function._box, modes(function)
+    box = function._box
+    degrees = modes(function)
     terms = []
     for axis, (lower, upper) in enumerate(zip(box.lower, box.upper, strict=True)):
         local = (x[..., axis] - (lower + upper) / 2) * (2 / (upper - lower))

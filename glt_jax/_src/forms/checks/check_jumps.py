@@ -36,7 +36,8 @@ def check_jumps(
     problem: Problem, condition: Condition | At | None, what: str, trials: TrialFunction
 ) -> None:
     """Checks the equation's residual, or a condition's."""
-    domain, residual = problem.domain, with_normal((condition or problem).residual)
+    domain = problem.domain
+    residual = with_normal((condition or problem).residual)
 
     def evaluate(trial: TrialFunction, unknowns: Any, at: Collocation) -> Array:
         u = watched(trial_functions.as_u(problem, trial.at))
@@ -53,13 +54,15 @@ def check_jumps(
     for region in places:
         with np.errstate(all="ignore"):  # Trial functions may be out of the residual's range.
             search = _Search(problem, condition, region, marked, compiled, drawn)
-            if (rows := np.flatnonzero(search.jumps())).size:
+            rows = np.flatnonzero(search.jumps())
+            if rows.size:
                 raise ValueError(search.message(what, rows[0]))
 
 
 def _lively(problem: Problem, trials: TrialFunction) -> TrialFunction:
     """Trial functions that vary far above rounding, and that are periodic where the solution is."""
-    wave, layout = trials.wave.copy(), geometry(problem)
+    wave = trials.wave.copy()
+    layout = geometry(problem)
     for condition in problem.conditions:
         if isinstance(condition, Periodic) and condition.axis in problem.domain.axes:
             axis = problem.domain.axes.index(condition.axis)
@@ -82,15 +85,20 @@ class _Search:
         compiled: Callable[..., Any],
         drawn: tuple[TrialFunction, Any],
     ) -> None:
-        self._problem, self._condition, self._region = problem, condition, region
-        self._marked, self._compiled, self._layout = marked, compiled, geometry(problem)
+        self._problem = problem
+        self._condition = condition
+        self._region = region
+        self._marked = marked
+        self._compiled = compiled
+        self._layout = geometry(problem)
         self._rng = rng = np.random.default_rng(0)
         picks = rng.integers(len(drawn[0].level), size=_ROWS)
         self._trial, self._unknowns = jax.tree.map(lambda batch: batch[picks], drawn)
         self._chosen, self._entry = np.divmod(np.arange(_ROWS), len(marked.suspects))[::-1]
         axes, calls = np.array([(s.axis, s.call) for s in marked.suspects])[self._chosen].T
         self._extent = self._layout.upper - self._layout.lower
-        self._along, self._by_jax = np.diag(self._extent)[axes], calls < 0
+        self._along = np.diag(self._extent)[axes]
+        self._by_jax = calls < 0
         # The image of the unit cube may be torn, so a shape's interior is searched in its box.
         self._in_box = condition is None and not isinstance(problem.domain, Mapped)
         self._start = probes.points(region, _ROWS)
@@ -121,8 +129,11 @@ class _Search:
         def sides(distance: Any) -> Float[np.ndarray, "2 rows width"]:
             return np.stack([self._at(self._state, shift + s * distance)[1] for s in (-1, 1)])
 
-        close, wider, far = sides(near), sides(100 * near), sides(_FAR)
-        jump, size = close[1] - close[0], np.fmax.reduce(np.abs(np.vstack([close, far])))
+        close = sides(near)
+        wider = sides(100 * near)
+        far = sides(_FAR)
+        jump = close[1] - close[0]
+        size = np.fmax.reduce(np.abs(np.vstack([close, far])))
         jumping = np.abs(wider[1] - wider[0] - jump) < 0.1 * np.abs(jump)
         jumping &= np.abs(jump) > _SMALLEST_JUMP * size
         # An entry of a vector may be dropped after the derivative, and so may a whole branch.
@@ -135,7 +146,8 @@ class _Search:
 
     def message(self, what: str, row: int) -> str:
         """What was found in a row, and how to state the problem instead."""
-        suspect, axes = self._marked.suspects[self._chosen[row]], self._problem.domain.axes
+        suspect = self._marked.suspects[self._chosen[row]]
+        axes = self._problem.domain.axes
         x = self._points(self._state).x[row]
         digits = 10 ** np.floor(np.log10(10 * _REACH * self._extent))
         x = np.round(x / digits) * digits + 0.0
@@ -171,13 +183,15 @@ class _Search:
         return probes.place(self._region, state[:, : self._free])
 
     def _trial_at(self, state: Float[np.ndarray, "rows size"]) -> TrialFunction:
-        (rise, growth), trial = np.split(state[:, self._free :], 2, axis=1), self._trial
+        (rise, growth) = np.split(state[:, self._free :], 2, axis=1)
+        trial = self._trial
         level = trial.level + trial.amplitude * rise
         return trial._replace(level=level, amplitude=trial.amplitude * (1 + growth))
 
     def _at(self, state: np.ndarray, shift: Any = 0.0, spoilt: Any = False) -> list[np.ndarray]:
         """Level, quantity and residual, with the derivative's point shifted along its axis."""
-        at, step = self._points(state), self._along * np.reshape(shift, (-1, 1))
+        at = self._points(state)
+        step = self._along * np.reshape(shift, (-1, 1))
         at = at._replace(x=at.x + step * self._by_jax[:, None])
         spoilt = np.broadcast_to(spoilt, (_ROWS, self._marked.width))
         rows = self._chosen, self._entry, step.sum(axis=1), spoilt

@@ -10,7 +10,8 @@ from glt_jax._src.problems import probes
 
 def check_map(domain: Mapped) -> None:
     """Refuses a map that folds, collapses or overlaps. It may be singular on a face."""
-    box, inverse = domain.box, inverse_of(domain)
+    box = domain.box
+    inverse = inverse_of(domain)
 
     def where(unit: Float[np.ndarray, " dim"]) -> str:
         return probes.describe(box.axes, (1 - unit) * box.lower + unit * box.upper)
@@ -44,7 +45,8 @@ def check_map(domain: Mapped) -> None:
     # A map can also wind back onto itself without ever reversing.
     unit = probes.unit_points(len(box.axes), probes.COUNT, margin=1e-2)
     twins = inverse.other_preimages(unit)
-    if (rows := np.flatnonzero(np.isfinite(twins[:, 0]))).size:
+    rows = np.flatnonzero(np.isfinite(twins[:, 0]))
+    if rows.size:
         raise ValueError(
             f"to_physical folds over itself: {where(unit[rows[0]])} and {where(twins[rows[0]])} "
             "have the same image. Shrink the box; an angle is in radians, and spans at most 2π."

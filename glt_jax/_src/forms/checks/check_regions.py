@@ -25,13 +25,15 @@ def check_regions(problem: Problem) -> None:
 
 
 def _require_matching_ends(problem: Problem, axis: str) -> None:
-    layout, index = geometry(problem), problem.domain.axes.index(axis)
+    layout = geometry(problem)
+    index = problem.domain.axes.index(axis)
     if index in layout.straight:
         return
     for side, opposite in (("lower", layout.upper), ("upper", layout.lower)):
         x = probes.points_of(layout.boundary(axis, side)).x
         across = np.where(np.arange(x.shape[1]) == index, opposite, x)
-        if (lonely := layout.outside(across)).any():
+        lonely = layout.outside(across)
+        if lonely.any():
             raise ValueError(
                 "the two ends of the axis do not match: nothing is opposite "
                 f"{probes.describe(problem.domain.axes, x[lonely.argmax()])}. Give both ends the "

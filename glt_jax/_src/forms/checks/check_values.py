@@ -85,7 +85,8 @@ def _checked(problem: Problem, form: Form, part: str) -> _Prescribed:
     samples = []
     for points in map(probes.points, form.regions):
         samples.append(at(points))
-        if not (finite := np.isfinite(samples[-1][:, covered]).all(axis=1)).all():
+        finite = np.isfinite(samples[-1][:, covered]).all(axis=1)
+        if not finite.all():
             raise ValueError(
                 f"{what} is NaN or infinite at "
                 f"{probes.describe(domain.axes, points.x[finite.argmin()])}. Look for a division "
@@ -112,7 +113,8 @@ def _compare_at_corners(
     boundary: _Prescribed,
     samples: Float[np.ndarray, "n fields"],
 ) -> None:
-    domain, interior = problem.domain, probes.points(geometry(problem).interior())
+    domain = problem.domain
+    interior = probes.points(geometry(problem).interior())
     time = boundary_axes(domain).index(start.condition.axis)
     beginning = probes.points(regions(problem, start.condition)[0]).in_box[0, time]
     slack = 1e-9 * np.ptp(interior.in_box[:, time])

@@ -60,7 +60,8 @@ def check(problem: Problem) -> Formulation:
             f"determine it: use c.{unused[0].partition('[')[0]} in the equation or in a "
             "condition, or remove it."
         )
-    if (names := list(parameters.functions(problem))) and problem.observations is None:
+    names = list(parameters.functions(problem))
+    if names and problem.observations is None:
         raise ValueError(
             f"There are no observations to determine the UnknownFunction {names[0]!r}: pass "
             "observations=Observations(points, values). If an equation determines it, make it a "
@@ -99,7 +100,8 @@ def check_inside(
 ) -> None:
     """Refuses points outside the domain, saying how many, and where the first few are."""
     stacked = np.stack([points[axis] for axis in domain.axes], axis=1)
-    if (rows := np.flatnonzero(geometry_of(domain, ()).outside(stacked))).size:
+    rows = np.flatnonzero(geometry_of(domain, ()).outside(stacked))
+    if rows.size:
         first = "; ".join(
             f"{locate(row)} at {probes.describe(domain.axes, stacked[row])}"
             for row in rows[:3].tolist()

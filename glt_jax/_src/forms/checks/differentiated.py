@@ -44,13 +44,15 @@ class Marked:
     """A flat trace of `residual(*arguments)`, whose `u` is `watched`, and the suspects in it."""
 
     def __init__(self, axes: tuple[str, ...], residual: Callable[..., Array], *arguments: Any):
-        self._axes, calls = axes, itertools.count()
+        self._axes = axes
+        calls = itertools.count()
 
         def marked(call: Array, shift: Array, *arguments: Any) -> Array:
             def rule(f: Function, along: tuple[str, ...], p: Point) -> Any:
                 if not along or along[-1] not in axes:
                     return differentiate(f, along, p)
-                axis, number = along[-1], next(calls)
+                axis = along[-1]
+                number = next(calls)
                 p = p._replace(**{axis: getattr(p, axis) + jnp.where(call == number, shift, 0)})
                 with jax.named_scope(_SCOPE):
                     pair = value_and_slope(functools.partial(rule, f, along[:-1]), axis, p)
@@ -116,7 +118,8 @@ class Marked:
         jaxpr = self._traced
         live = jaxprs.ancestors(jaxpr.eqns, jaxpr.outvars)
         for equation in jaxpr.eqns:
-            if (words := _name(equation, _VALUE)) and id(quantity := equation.outvars[0]) in live:
+            words = _name(equation, _VALUE)
+            if words and id(quantity := equation.outvars[0]) in live:
                 for switch in self._switches_in(quantity):
                     yield Suspect(quantity, switch, self._axes.index(words[1]), int(words[0]))
 
@@ -134,7 +137,8 @@ class Marked:
         def marks_in(equations: Sequence[core.JaxprEqn]) -> dict[int, list[core.Var]]:
             marks: dict[int, list[core.Var]] = {}
             for equation in equations:
-                if (words := _name(equation, _COORDINATE)) and id(equation.outvars[0]) in live:
+                words = _name(equation, _COORDINATE)
+                if words and id(equation.outvars[0]) in live:
                     marks.setdefault(int(words[0]), []).append(equation.outvars[0])
             return marks
 

@@ -17,8 +17,11 @@ def sign_change(level: Level, start: Rows, bounded: int) -> tuple[Rows, Bool[np.
     The first `bounded` columns stay inside (0, 1). Newton's steps are made too long, so that they
     cross a root rather than creep up on it. Where there is no slope, a row tries a random place.
     """
-    rng, positive = np.random.default_rng(0), level(start) > 0
-    before, after, crossed = start, start, np.zeros(len(start), bool)
+    rng = np.random.default_rng(0)
+    positive = level(start) > 0
+    before = start
+    after = start
+    crossed = np.zeros(len(start), bool)
     for _ in range(24):
         value = level(after)[:, None]
         nudged = [level(after + _STEP * unit) for unit in np.eye(start.shape[1])]
@@ -27,10 +30,8 @@ def sign_change(level: Level, start: Rows, bounded: int) -> tuple[Rows, Bool[np.
         stuck = ~np.isfinite(moved).all(axis=1) | (value[:, 0] == 0)
         moved[stuck] = rng.uniform(size=start.shape)[stuck]
         moved[:, :bounded] = moved[:, :bounded].clip(_MARGIN, 1 - _MARGIN)
-        before, after = (
-            np.where(crossed[:, None], before, after),
-            np.where(crossed[:, None], after, moved),
-        )
+        before = np.where(crossed[:, None], before, after)
+        after = np.where(crossed[:, None], after, moved)
         crossed = (level(after) > 0) != positive
         if crossed.all():
             break

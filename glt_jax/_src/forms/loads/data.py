@@ -172,7 +172,8 @@ class _Graph:
         return list(map(read, jaxpr.outvars))
 
     def _equation(self, equation: core.JaxprEqn, inputs: list[Slot]) -> list[Slot]:
-        name, parameters = switches.name_of(equation), equation.params
+        name = switches.name_of(equation)
+        parameters = equation.params
         types = [_type_of(variable.aval) for variable in equation.outvars]
         called = parameters.get("name") if name == "jit" else name
         ranks = tuple(len(_type_of(variable.aval)[0]) for variable in equation.invars)

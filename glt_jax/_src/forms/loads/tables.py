@@ -23,7 +23,8 @@ class Table:
     def extremes(self, first: Indices, last: Indices) -> tuple[np.ndarray, np.ndarray]:
         """Bounds of the entries between these indices, which are exact for two entries a side."""
         ends = np.stack(np.broadcast_arrays(*first, *last)).astype(int)
-        shape, count = ends.shape[1:], len(first)
+        shape = ends.shape[1:]
+        count = len(first)
         limits = np.array(self._entries.shape[:count])[:, None] - 1
         ends = ends.reshape(2, count, -1).clip(0, limits)
         levels = np.ceil(np.log2((ends[1] - ends[0]).clip(1))).astype(int)
