@@ -93,7 +93,7 @@ def test_the_step_is_that_of_the_dense_jacobian():
         OperatorJacobian(system, z, zero(z), np.ones(1)),
     )
     step = gauss_newton.step(
-        linear, gauss_newton.Factor(linear.mean_gram()), basis.vectors, emphasis=emphasis
+        linear, gauss_newton.GramFactor(linear.mean_gram()), basis.vectors, emphasis=emphasis
     )
 
     def residuals(weights):

@@ -27,7 +27,7 @@ def block_sparse(random, count, exact):
         matrix[np.ix_(sparsity.rows[span], own)] = entries
         shared = sparsity.signs[span] != 0
         entries[shared] *= 2**0.5 * sparsity.signs[span][shared, None]
-        blocks.append(frontal.Block.of(dense.factorize(entries, exact), shared.sum()))
+        blocks.append(frontal.FactoredBlock.of(dense.factorize(entries, exact), shared.sum()))
     return matrix, frontal.BlockSparseOperator(blocks, sparsity)
 
 

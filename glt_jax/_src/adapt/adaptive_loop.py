@@ -142,7 +142,7 @@ def _estimate(
     run, enriched, linear = fitting.fit(discretization, run, system, before)
     if enriched is None or linear is None:
         return replace(run, stopped_by=Stop.FAILURE)
-    missed = audit.of(patch_problem, enriched, run.scale, run.share, previous)
+    missed = audit.of(patch_problem, enriched, run.scale, run.share)
     slab, carried = estimate.assess(
         patch_problem,
         enriched,

@@ -11,7 +11,6 @@ from glt_jax._src.solvers.newton import Fit
 from glt_jax._src.spaces import blocks, weighting
 from glt_jax._src.spaces.norms import PerField
 from glt_jax._src.spaces.patch_problem import PatchProblem
-from glt_jax._src.spaces.patchwork import Patchwork
 from glt_jax._src.spaces.system import Rows, by_form
 
 _PARTIALS_IN_POINT = 256  # A point of a system with more partial derivatives counts as several.
@@ -29,10 +28,8 @@ class Missed(NamedTuple):
     rows: Rows
 
 
-def of(
-    patch_problem: PatchProblem, fit: Fit, scale: PerField, share: float, previous: Patchwork | None
-) -> Missed:
-    """For a fit on this share of the domain."""
+def of(patch_problem: PatchProblem, fit: Fit, scale: PerField, share: float) -> Missed:
+    """The mean of |r| on random points, where it is far above the fit's, for this share of time."""
     system = fit.system
     layout = system.layout
     missed = Missed(np.zeros(len(layout.patches)), np.zeros(len(fit.point.rows)))
@@ -43,7 +40,7 @@ def of(
     if times < 0.5:
         return missed
     dense = layout.denser(2.0 ** round(np.log2(times)))
-    audited = replace(system, layout=dense, previous=previous, viscosity=None)
+    audited = replace(system, layout=dense, viscosity=None)
     with np.errstate(all="ignore"):
         point = audited.at(fit.point.weights, fit.point.unknowns)
         partials = [blocks.finite(part.partials) for part in point.values]

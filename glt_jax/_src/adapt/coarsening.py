@@ -15,13 +15,16 @@ _ROUNDING = 1e-14
 def next_slab(
     refiner: Refiner, fit: Fit, scale: np.ndarray, wanted: float, least: float, most: float
 ) -> tuple[Mesh, float]:
-    """For a score of `wanted` on each patch. The length is over the last one's, within bounds."""
-    time, highest = refiner.time, refiner.highest
+    """For an indicator of `wanted` on each patch. The length is relative to the last one's."""
+    time = refiner.time
+    highest = refiner.highest
     assert time is not None
     needs = _needs(refiner, fit, scale, wanted)
     lower, upper = (part[list(needs)] for part in fit.system.layout.mesh[:2])
-    degrees, thickness = np.array(list(needs.values())), (upper - lower)[:, time]
-    lower[:, time], upper[:, time] = 0, 1
+    degrees = np.array(list(needs.values()))
+    thickness = (upper - lower)[:, time]
+    lower[:, time] = 0
+    upper[:, time] = 1
     roomy = _stretched(degrees[:, time], 2) <= highest
     wished = np.quantile(thickness * np.where(roomy, 2, 1), policy.HURRIED, method="lower")
     ratio = float(np.clip(2 ** np.floor(np.log2(wished) + 1e-9), min(least, most), most))
@@ -31,16 +34,19 @@ def next_slab(
     each = zip(Mesh(lower, upper, degrees.clip(max=highest)).cells(), crowded, strict=True)
     mesh = Mesh.of(part for cell, cut in each for part in (cell.cut(time, 0.5) if cut else [cell]))
     for axis in np.flatnonzero(refiner.straight).tolist():
-        mesh = mesh if axis == time else _joined(mesh, axis, refiner.lowest[axis], highest)
+        if axis != time:
+            mesh = _joined(mesh, axis, refiner.lowest[axis], highest)
     return mesh, ratio
 
 
 def _needs(refiner: Refiner, fit: Fit, scale: np.ndarray, wanted: float) -> dict[int, np.ndarray]:
     """The degrees that each cell at the slab's end needs."""
-    layout, spare = fit.system.layout, wanted / fit.scores.clip(1e-300) / policy.SPARE
+    layout = fit.system.layout
+    spare = wanted / fit.scores.clip(1e-300) / policy.SPARE
     needs: dict[int, np.ndarray] = {}
     for patch in np.flatnonzero(layout.mesh.upper[layout.cell, refiner.time] == 1).tolist():
-        spectra, cell = refiner.spectra(fit, patch, scale), layout.cell[patch]
+        spectra = refiner.spectra(fit, patch, scale)
+        cell = layout.cell[patch]
         tail = tails(spectra, fit.residuals[patch]).max()
         floor = max(min(tail * spare[patch], wanted), _ROUNDING)
         each = zip(spectra, layout.degrees[patch], strict=True)
@@ -61,11 +67,14 @@ def _stretched(degrees: Int[np.ndarray, " n"], ratio: np.ndarray | float) -> Int
 
 def _joined(mesh: Mesh, axis: int, lowest: int, highest: int) -> Mesh:
     """Pairs of cells as one, wherever that leaves room for more degrees."""
-    cells, size = mesh.cells(), mesh.upper - mesh.lower
-    free, others = set(range(len(cells))), np.arange(size.shape[1]) != axis
+    cells = mesh.cells()
+    size = mesh.upper - mesh.lower
+    free = set(range(len(cells)))
+    others = np.arange(size.shape[1]) != axis
     joined = []
     for pair in np.transpose(meshes.neighbours(mesh.lower, mesh.upper, axis, False)):
-        length, degrees = size[pair, axis].sum(), mesh.degrees[pair].max(axis=0)
+        length = size[pair, axis].sum()
+        degrees = mesh.degrees[pair].max(axis=0)
         # A sliver that holds next to nothing is left from a feature that has gone.
         ratios = length / size[pair, axis]
         ratios = np.where(mesh.degrees[pair, axis] <= lowest + 1, ratios.clip(max=3), ratios)

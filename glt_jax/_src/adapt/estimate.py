@@ -26,7 +26,7 @@ _PROBES = 2
 _MOST_CORRECTIONS = 3
 _NEGLIGIBLE = 1e-2
 _ROUNDING = 2e-16  # Two solves can share it, and later slabs may amplify it.
-_TIES = "the ties between patches"
+_CONTINUITY = "the continuity between patches"
 
 Samples = Float[np.ndarray, "samples fields modes"]
 
@@ -39,7 +39,7 @@ class SolvedSlab(NamedTuple):
         own, error: What it adds to the error, and that with what it inherits.
         loose: The share of a smooth change of the solution that no row notices.
         defect: See the function of that name.
-        floating: Which fields no row ties to a level.
+        floating: The fields whose level is in the null space.
         poles: Which have one that the error leaves out.
         residual: Over the volume, with every row in the units of its own patch.
         worst, peak: The term with the largest residual, and where that is.
@@ -77,6 +77,8 @@ def assess(
 ) -> tuple[SolvedSlab, Patchwork]:
     """For the fit that began at `before`, which had these residuals by patch.
 
+    The error is the root of |g (w − before)|² + |J⁺ (± r)|² + |r|², each with its factor from the
+    policy. The gain g is the fall of the residuals, and the signs are random.
     `missed` are the residuals that only its audit saw. Also returns two samples of the error as
     functions, one set of fields after the other, for the next slab.
     """
@@ -250,6 +252,6 @@ def _peak(fit: Fit, linear: Linearized) -> tuple[str, Float[np.ndarray, " dim"]]
     patch = fit.residuals.argmax()
     own = (layout.owners == patch).any(axis=1)
     parts = by_form(layout, own * (linear.row_weights * fit.point.rows) ** 2)
-    names = [*(form.name for form in layout.forms), _TIES]
+    names = [*(form.name for form in layout.forms), _CONTINUITY]
     centre = system.lower + (layout.lower + layout.upper)[patch] / 2 * system.extent
     return names[np.argmax([part.sum() for part in parts])], centre

@@ -1,4 +1,4 @@
-"""The next mesh: wider where the solution is smooth, cut where it is not, graded to vertices."""
+"""hp-refinement: higher degrees where the solution is smooth, smaller cells where it is not."""
 
 from typing import NamedTuple
 
@@ -57,16 +57,19 @@ class Refiner(NamedTuple):
         return max(policy.HIGHEST_DEGREE[len(self.orders) - 1], self.first.max() + 2)
 
     def refined(self, fit: Fit, scale: np.ndarray, wanted: float, marked: float) -> Mesh:
-        """Refines the patches above `marked` times the worst score, towards one of `wanted`."""
-        layout, scores = fit.system.layout, fit.scores
-        cells, worst = [[cell] for cell in layout.mesh.cells()], scores.max()
+        """Refines the patches above `marked` times the worst indicator, towards one of `wanted`."""
+        layout = fit.system.layout
+        scores = fit.scores
+        cells = [[cell] for cell in layout.mesh.cells()]
+        worst = scores.max()
         usual = policy.STANDS_OUT * np.median(fit.residuals)
         limit = max(min(wanted, worst / 3), marked * worst)
         for patch in sorted(np.flatnonzero(scores > limit).tolist(), key=scores.__getitem__):
             # Of a cell's materials, the worst decides.
             cell = Cell(*(part[layout.cell[patch]] for part in layout.mesh))
             spectra = self.spectra(fit, patch, scale)
-            residual, excess = fit.residuals[patch], max(scores[patch] / wanted, 3)
+            residual = fit.residuals[patch]
+            excess = max(scores[patch] / wanted, 3)
             cells[layout.cell[patch]] = self._refine(
                 cell, spectra, residual, excess, residual > usual
             )
@@ -86,6 +89,10 @@ class Refiner(NamedTuple):
     def _refine(
         self, cell: Cell, spectra: list, residual: float, excess: float, stands_out: bool
     ) -> list[Cell]:
+        """Where coefficients fall as exp(−σ k), the degree rises by log(excess) / σ if σ is large.
+
+        Along the other axes that matter, the cell is halved, or graded towards a vertex.
+        """
         known = np.array([spectrum is not None for spectrum in spectra])
         ends = tails(spectra, residual)
         decays = np.array([0.0 if s is None else _decay(s) for s in spectra])
@@ -96,14 +103,16 @@ class Refiner(NamedTuple):
         decays = np.where(known, decays, np.log(start / max(residual, 1e-99)) / cell.degrees)
         chosen = ends >= policy.RELEVANT_TAIL * ends.max()
         if ends.max() < min(residual / 1e3, residual**2):  # The weights do not follow it yet.
-            chosen, decays = np.ones_like(chosen), 0 * decays
+            chosen = np.ones_like(chosen)
+            decays = 0 * decays
         gain = np.log((excess * ends / ends.max(initial=1e-300)).clip(3))
-        wider = cell.degrees + np.ceil(gain / decays.clip(0.1)).clip(1, policy.MOST_WIDENING)
+        higher = cell.degrees + np.ceil(gain / decays.clip(0.1)).clip(1, policy.MOST_WIDENING)
         analytic = decays > np.where(at_vertex, policy.SMOOTH_DECAY_AT_VERTEX, policy.SMOOTH_DECAY)
         analytic |= cell.degrees < self.first  # Too few degrees to tell.
         smooth = analytic & (cell.degrees < self.highest - 1) & self.widens
-        widened, rough = chosen & smooth, chosen & ~smooth
-        degrees = np.where(widened, wider.clip(max=self.highest), cell.degrees).astype(int)
+        raised = chosen & smooth
+        rough = chosen & ~smooth
+        degrees = np.where(raised, higher.clip(max=self.highest), cell.degrees).astype(int)
         degrees = np.where(rough, np.maximum(self.first, degrees - 4), degrees)
         cells = [cell._replace(degrees=degrees)]
         singular = rough & ~analytic
@@ -130,12 +139,12 @@ def _along_lines(patch: Patch, weights: chebyshev.PatchWeights, axis: int) -> Sp
 
 
 def tails(spectra: list[Spectrum | None], residual: float) -> Float[np.ndarray, " dim"]:
-    """The size of the last degrees along each axis. Across a boundary, the residual stands in."""
+    """The size of the last degrees along each axis. Across a boundary, the residual tells it."""
     return np.array([residual / 10 if s is None else np.hypot(*s[-2:]) for s in spectra])
 
 
 def _decay(spectrum: Spectrum) -> float:
-    """By how much the logarithm falls for each degree, over the upper half of the degrees."""
+    """σ in exp(−σ k), for the envelope of the last two thirds of the degrees k."""
     envelope = np.maximum.accumulate(np.hypot(spectrum[1:], spectrum[:-1])[::-1])[::-1] + 1e-300
     middle = max(len(envelope) // 3, 1)
     return float(np.log(envelope[middle] / envelope[-1]) / max(len(envelope) - 1 - middle, 1))

@@ -25,12 +25,14 @@ Left = Float[np.ndarray, "rows modes"]
 def left(pencil: Pencil, modes: Modes, wanted: int) -> Left:
     """The first `wanted`, with yᵀ B x = 1, by subspace iteration. They need only a digit or two."""
     images = pencil.b @ modes.vectors
-    sides, sizes = pencil.dual(modes.vectors), np.zeros(wanted)
+    sides = pencil.dual(modes.vectors)
+    sizes = np.zeros(wanted)
     for _ in range(_MOST_STEPS):
         vectors = pencil.transposed_step(sides)
         vectors /= np.linalg.norm(vectors, axis=0)
         vectors = vectors @ np.linalg.pinv(images.T @ vectors, rcond=1e-15)
-        before, sizes = sizes, np.linalg.norm(vectors[:, :wanted], axis=0)
+        before = sizes
+        sizes = np.linalg.norm(vectors[:, :wanted], axis=0)
         if np.all(np.abs(sizes - before) < _SETTLED * sizes):
             break
         sides = pencil.b.T @ vectors
@@ -40,7 +42,8 @@ def left(pencil: Pencil, modes: Modes, wanted: int) -> Left:
 def value_errors(pencil: Pencil, modes: Modes, vectors: Left) -> Float[np.ndarray, " wanted"]:
     """How far each eigenvalue is from that of its mesh: by the iteration, and by rounding."""
     count = vectors.shape[1]
-    right, distances = modes.vectors[:, :count], modes.values[:count].real - pencil.shift
+    right = modes.vectors[:, :count]
+    distances = modes.values[:count].real - pencil.shift
     residuals = pencil.f @ right - pencil.b @ right * distances
     rounding = np.finfo(float).eps * (abs(pencil.f) @ np.abs(right))
     return 2 * np.abs(np.sum(vectors * residuals, axis=0)) + np.sum(
@@ -83,10 +86,12 @@ def first_balance(patch_problem: PatchProblem, system: System) -> Patchwork | No
 
 def better_balance(pencil: Pencil, modes: Modes, vectors: Left) -> Patchwork | None:
     """Weights for the patches, unless those in use will do. If self-adjoint, they are one."""
-    if pencil.system.reads:  # Integrals tie all patches together, and their factor is dense.
+    if pencil.system.reads:  # Integrals couple all patches, and their factor is dense.
         return None
-    layout, count = pencil.system.layout, vectors.shape[1]
-    owners, equations = layout.unit_points[0].owners[:, 0], layout.forms[0].size
+    layout = pencil.system.layout
+    count = vectors.shape[1]
+    owners = layout.unit_points[0].owners[:, 0]
+    equations = layout.forms[0].size
 
     def summed(squares: Float[np.ndarray, "points modes"]) -> Float[np.ndarray, "patches modes"]:
         return np.stack([np.bincount(owners, column) for column in squares.T], axis=1)

@@ -12,17 +12,22 @@ _ROUNDING = 1e-11  # Of an eigenvalue: high derivatives lose that much.
 
 
 def of(pencil: Pencil, modes: Modes, before: Modes, left: adjoint.Left) -> Spectrum:
-    """`before` had the lower degrees. Modes of one eigenvalue may turn within their span."""
+    """`before` had the lower degrees. A mode's change is its distance from their span.
+
+    That span is of the modes of its eigenvalue, among which it may turn.
+    """
     residuals = np.linalg.norm(modes.residuals, axis=1)
     remaining = residuals / np.linalg.norm(before.residuals, axis=1).clip(1e-300)
     share = np.clip(policy.LEAST_GAIN * remaining, policy.MOST_GAIN, 1)
-    values, distances = modes.values.real, np.abs(modes.values - pencil.shift)
+    values = modes.values.real
+    distances = np.abs(modes.values - pencil.shift)
     algebraic = (_ROUNDING + modes.pending) * distances
     algebraic[: left.shape[1]] += adjoint.value_errors(pencil, modes, left)
     moves = np.abs(modes.values - before.values) + np.abs(modes.values.imag) + algebraic
-    doubts = np.minimum(_REPEATED * (moves[1:] + moves[:-1]), 1e-3 * distances[1:])
-    clusters = np.r_[0, np.cumsum(np.abs(np.diff(values)) > doubts)]
-    new, old = pencil.samples(modes.vectors), pencil.samples(pencil.carried_over(before))
+    reach = np.minimum(_REPEATED * (moves[1:] + moves[:-1]), 1e-3 * distances[1:])
+    clusters = np.r_[0, np.cumsum(np.abs(np.diff(values)) > reach)]
+    new = pencil.samples(modes.vectors)
+    old = pencil.samples(pencil.carried_over(before))
     new /= np.linalg.norm(new, axis=(0, 1))
     changes = np.empty((len(new), len(values)))
     for own in clusters == np.unique(clusters)[:, None]:

@@ -1,8 +1,8 @@
 """The eigenproblem on one mesh: residuals (F − (λ − σ) B) w, near a shift σ.
 
 Its modes are those of T = F⁺ B, whose eigenvalues are 1 / (λ − σ). A block of vectors finds each
-repeated one as often as it occurs. As F⁺ solves the equation with all its conditions and ties, what
-a mesh cannot resolve comes out far from σ, and not as a spurious mode.
+repeated one as often as it occurs. As F⁺ solves the equation with all its conditions, what a mesh
+cannot resolve comes out far from σ, and not as a spurious mode.
 """
 
 import time
@@ -67,7 +67,7 @@ class _Shifted(NamedTuple):
         """F⁺ B times the vectors, with one correction."""
         sides = self.b @ vectors
         images = self.operator.solve(sides)
-        return images + self.operator.solve(sides - self.f @ images)
+        return images + self.operator.solve(sides - self.operator.apply(images))
 
 
 class Pencil:
@@ -118,7 +118,7 @@ class Pencil:
         return sizes * np.random.default_rng(seed).normal(size=(len(sizes), count))
 
     def samples(self, vectors: Vectors) -> Float[np.ndarray, "fields points modes"]:
-        """Scaled values whose squares sum to their mean square, less any level that floats."""
+        """Scaled values whose squares sum to their mean square, less any free level."""
         by_field = np.split(vectors, len(self.scale))
         values = np.stack([self._values @ own for own in by_field]) / self.scale[:, None, None]
         return values - self.floating[:, None, None] * self.levels(values)
@@ -141,8 +141,11 @@ class Pencil:
         separate. For those, a second shift beside them adds to the basis, unless they are only the
         last `guards` of the wanted ones.
         """
-        count, new, steps = start.shape[1], start, 0
-        near, near_shift = None, self.shift
+        count = start.shape[1]
+        new = start
+        steps = 0
+        near = None
+        near_shift = self.shift
         basis = images = start[:, :0]
         sampled = sampled_images = self._flat(start)[:, :0]
         while True:
@@ -152,7 +155,8 @@ class Pencil:
                 new = new @ (turn.T / sizes.clip(_NEW))[:, sizes > _NEW]
             if new.size:
                 image = self._own.inverse_step(new)
-                basis, images = np.c_[basis, new], np.c_[images, image]
+                basis = np.c_[basis, new]
+                images = np.c_[images, image]
                 sampled = np.c_[sampled, self._flat(new)]
                 sampled_images = np.c_[sampled_images, self._flat(image)]
             inverses, mixes = np.linalg.eig(sampled.T @ sampled_images)
@@ -160,7 +164,9 @@ class Pencil:
             order = nearest[
                 np.argsort(np.sign(self._unit) * (1 / inverses[nearest]).real, stable=True)
             ]
-            inverses, mixes, steps = inverses[order], mixes[:, order], steps + 1
+            inverses = inverses[order]
+            mixes = mixes[:, order]
+            steps += 1
             pending = np.linalg.norm(sampled_images @ mixes / inverses - sampled @ mixes, axis=0)
             vectors = images @ mixes / inverses
             rows = np.abs(self.f @ vectors - self.b @ vectors / inverses)
@@ -194,7 +200,8 @@ class Pencil:
     def transposed_step(self, sides: Vectors) -> Float[np.ndarray, "rows modes"]:
         """(F⁺)ᵀ times the sides, with one correction."""
         rows = self._operator.solve_transposed(sides)
-        return rows + self._operator.solve_transposed(sides - self.f.T @ rows)
+        left = sides - self._operator.apply_transposed(rows)
+        return rows + self._operator.solve_transposed(left)
 
     def _krylov(self, near: _Shifted, start: Vectors) -> Vectors:
         """The vectors, and what each of their next images adds to those before."""

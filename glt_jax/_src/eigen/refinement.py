@@ -15,14 +15,15 @@ from glt_jax._src.spaces.system import Iterate
 def as_fit(pencil: Pencil, modes: Modes, weights: Float[np.ndarray, " modes"]) -> Fit:
     """What the refiner takes, with each mode in its weight."""
     scaled = np.outer(weights, 1 / pencil.scale).reshape(-1, 1) * modes.patchwork.weights
-    none, residuals = np.zeros(0), weights[:, None] * modes.residuals
+    none = np.zeros(0)
+    residuals = weights[:, None] * modes.residuals
     point = Iterate(scaled * pencil.column_balance, none, none, none, [])
     return Fit(pencil.system, point, residuals.max(axis=0), 0.0, True, modes.steps, 1)
 
 
-def refined(discretization: Discretization, fit: Fit, score: float) -> Mesh:
-    """Towards that score."""
-    each = policy.PATCH_SAFETY * score / len(fit.scores) ** 0.5
+def refined(discretization: Discretization, fit: Fit, indicator: float) -> Mesh:
+    """Towards that norm of the error indicators."""
+    each = policy.PATCH_SAFETY * indicator / len(fit.scores) ** 0.5
     ones = np.ones(len(fit.point.weights))
     return discretization.cut_cells.occupied(
         discretization.refiner(WHOLE).refined(fit, ones, each, policy.MARKED[0])

@@ -79,14 +79,14 @@ class Sparsity:
         return y
 
 
-class Block(NamedTuple):
+class FactoredBlock(NamedTuple):
     """A block's factor, and the shared rows of its Q."""
 
     dense: DenseOperator
     shared: Matrix
 
     @classmethod
-    def of(cls, dense: DenseOperator, shared: int, hidden: int = 0) -> "Block":
+    def of(cls, dense: DenseOperator, shared: int, hidden: int = 0) -> "FactoredBlock":
         """The last rows of `dense` are `shared`, and times √2 and their signs.
 
         Its first ones may be `hidden`: no rows of the matrix, but penalties on the solution.
@@ -102,7 +102,7 @@ class BlockSparseOperator:
     R x = Qᵀ y + Cᵀ λ.
     """
 
-    def __init__(self, blocks: Sequence[Block], sparsity: Sparsity) -> None:
+    def __init__(self, blocks: Sequence[FactoredBlock], sparsity: Sparsity) -> None:
         """Raises `FloatingPointError` if it is singular, or too nearly so for inexact blocks."""
         self._blocks = blocks
         self._sparsity = sparsity

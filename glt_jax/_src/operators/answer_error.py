@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.branch import Branch
-from glt_jax._src.operators.gauss_newton import Factor
+from glt_jax._src.operators.gauss_newton import GramFactor
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
@@ -100,7 +100,7 @@ class _Step:
         gradient = linear.gradient[0][:, self._columns]
         change = np.zeros(given.shape)
         try:
-            step = Factor(linear.first_gram(self._tables)).solve(gradient.reshape(1, -1))
+            step = GramFactor(linear.first_gram(self._tables)).solve(gradient.reshape(1, -1))
         except FloatingPointError:
             step = np.full(gradient.shape, np.nan)
         change[:, self._columns] = -step.reshape(gradient.shape)

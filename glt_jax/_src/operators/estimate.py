@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from glt_jax._src.operators import distributions, gauss_newton, policy
 from glt_jax._src.operators.branch import Branch
-from glt_jax._src.operators.gauss_newton import Factor
+from glt_jax._src.operators.gauss_newton import GramFactor
 from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
@@ -58,14 +58,14 @@ def of(
     linear = OperatorJacobian(system, z, given, scale)
     loss = linear.losses.mean()
     undefined = linear.undefined
-    freed, _ = _corrected(linear, Factor(linear.mean_gram()))
+    freed, _ = _corrected(linear, GramFactor(linear.mean_gram()))
 
     rich = OperatorSystem(setting, trunk.richer(), ("lattice", None), random)
     given, freed = (trunk.padded(outputs, rich.trunk) for outputs in (given, freed))
     linear = OperatorJacobian(rich, z, freed, scale)
     gram = linear.mean_gram()
     gains = _gains(trunk, linear, gram)
-    factor = Factor(gram)
+    factor = GramFactor(gram)
     best, left = _corrected(linear, factor)
 
     shares = rich.inside.share
@@ -99,7 +99,7 @@ def of(
     return ErrorEstimate(error, of_branch, of_trunk + beyond, float(loss), gains, variation, doubt)
 
 
-def _corrected(linear: OperatorJacobian, factor: Factor) -> tuple[Outputs, np.ndarray]:
+def _corrected(linear: OperatorJacobian, factor: GramFactor) -> tuple[Outputs, np.ndarray]:
     """The outputs that suit each input best, and their losses."""
     for remaining in reversed(range(_CORRECTIONS)):
         step = gauss_newton.step(linear, factor, None)
@@ -116,14 +116,14 @@ def _gains(trunk: Trunk, linear: OperatorJacobian, gram: np.ndarray) -> Float[np
 
     def gain(part: Trunk) -> float:
         own = np.tile(part.within(linear.system.trunk), len(linear.scale))
-        return (gradient[:, own] * Factor(gram[np.ix_(own, own)]).solve(gradient[:, own])).sum()
+        return (gradient[:, own] * GramFactor(gram[np.ix_(own, own)]).solve(gradient[:, own])).sum()
 
     gains = [gain(trunk.richer([axis])) for axis in range(len(trunk.degrees))]
     return (np.array(gains) - gain(trunk)).clip(0)
 
 
 def _is_loose(
-    system: OperatorSystem, factor: Factor, scale: PerField, random: np.random.Generator
+    system: OperatorSystem, factor: GramFactor, scale: PerField, random: np.random.Generator
 ) -> bool:
     """Whether part of a smooth function is held in place by the damping alone."""
     trunk = system.trunk

@@ -67,7 +67,8 @@ class Grid:
 
     def require_finite(self, what: str, values: Float[np.ndarray, "*draws nodes"]) -> None:
         """Refuses a NaN, saying where it is."""
-        if not (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        if not finite.all():
             place = probes.describe(self.axes, self.points[:, finite.argmin() % len(self.weights)])
             raise ValueError(f"{what} is NaN or infinite at {place}: define it on its whole range.")
 
@@ -118,8 +119,10 @@ class Expansion:
         kinks of an interpolated table would become huge coefficients of the faintest modes.
         """
         # In units of the first amplitude, squares stay within float32.
-        unit, weights = float(self.amplitudes[0]), self.grid.weights
-        centred, sizes = (values - like(values, self.mean)) / unit, self.amplitudes / unit
+        unit = float(self.amplitudes[0])
+        weights = self.grid.weights
+        centred = (values - like(values, self.mean)) / unit
+        sizes = self.amplitudes / unit
         parts = dot(centred * like(values, weights), self.modes.T)
         noise = dot((centred - dot(parts, self.modes)) ** 2, weights)
         z = parts * sizes / (sizes**2 + noise)
@@ -132,7 +135,8 @@ class Expansion:
         table = self._table @ np.r_[1, z]
         for axis, matrix in enumerate(matrices):
             table = series.along(matrix, table, axis)
-        values, unit = grid.read(what, function), float(self.amplitudes[0])
+        values = grid.read(what, function)
+        unit = float(self.amplitudes[0])
         missed = np.mean(((values - table.ravel()) / unit) ** 2)
         return Projection(z, missed, missed + np.sum((z * self.amplitudes / unit) ** 2))
 
@@ -158,7 +162,8 @@ class Expansion:
     @functools.cached_property
     def _finer(self) -> tuple[Grid, list[Float[np.ndarray, "points terms"]]]:
         """Evenly spaced points, as a period has them, and each axis's terms there."""
-        grid, dim = self.grid, len(self.grid.axes)
+        grid = self.grid
+        dim = len(self.grid.axes)
         count = policy.READINGS[dim - 1]
         local = series.nodes(count, periodic=True)[0]
         kinds = zip(grid.counts, grid.periodic, strict=True)

@@ -24,7 +24,7 @@ _IDLE = 3  # Iterations in which the loss has to fall by as much.
 Flat = Float[np.ndarray, "rows outputs"]
 
 
-class Factor:
+class GramFactor:
     """The Cholesky factor of a Gram matrix, with as little damping as rounding allows."""
 
     def __init__(self, gram: Float[np.ndarray, "outputs outputs"]) -> None:
@@ -64,7 +64,7 @@ class Step(NamedTuple):
 
 def step(
     linear: OperatorJacobian,
-    factor: Factor,
+    factor: GramFactor,
     vectors: Float[np.ndarray, "inputs features"] | None,
     hurried: Callable[[], bool] = lambda: False,
     emphasis: Float[np.ndarray, " inputs"] | float = 1.0,
@@ -74,7 +74,8 @@ def step(
     `emphasis` multiplies each input's residuals.
     """
     squares = np.reshape(emphasis, (-1, 1)) ** 2
-    shape, shared = linear.outputs.shape, vectors is not None
+    shape = linear.outputs.shape
+    shared = vectors is not None
 
     def spread(change: Flat) -> np.ndarray:
         return (change if vectors is None else vectors @ change).reshape(shape)
@@ -86,18 +87,27 @@ def step(
     def total(values: np.ndarray) -> Float[np.ndarray, "groups 1"]:
         return values.reshape(1 if shared else len(values), -1).sum(axis=1, keepdims=True)
 
-    residual, before = -gathered(linear.gradient), total(squares[:, 0] * linear.losses)
-    change, direction, predicted = np.zeros(residual.shape), factor.solve(residual), before
+    residual = -gathered(linear.gradient)
+    before = total(squares[:, 0] * linear.losses)
+    change = np.zeros(residual.shape)
+    direction = factor.solve(residual)
+    predicted = before
     gain = first = total(residual * direction)
-    iterations, solved, falls = 0, False, []
+    iterations = 0
+    solved = False
+    falls = []
     while not solved and iterations < policy.ITERATIONS and not (iterations and hurried()):
         product = gathered(linear.normal(spread(direction)))
         length = _ratio(gain, total(direction * product))
-        change, residual = change + length * direction, residual - length * product
+        change = change + length * direction
+        residual = residual - length * product
         falls.append(length * gain)
-        predicted, whitened = predicted - falls[-1], factor.solve(residual)
-        gain, earlier = total(residual * whitened), gain
-        direction, iterations = whitened + _ratio(gain, earlier) * direction, iterations + 1
+        predicted = predicted - falls[-1]
+        whitened = factor.solve(residual)
+        earlier = gain
+        gain = total(residual * whitened)
+        direction = whitened + _ratio(gain, earlier) * direction
+        iterations = iterations + 1
         enough = np.minimum(_NEGLIGIBLE * predicted, _BEGUN * first)
         # Nearly dependent modes and units leave a gradient that is slow to go, and harmless.
         idle = sum(falls[-_IDLE:]) <= np.maximum(_FORCING * first, enough)

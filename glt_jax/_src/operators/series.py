@@ -6,26 +6,26 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from numpy.polynomial import chebyshev, legendre
+from numpy import polynomial
+
+from glt_jax._src.spaces import chebyshev
 
 
 def values(local: Float[np.ndarray, " n"], count: int, periodic: bool) -> Float[np.ndarray, "k n"]:
-    """The first `count` terms, by doubling: g(n + k) = 2 g(n) cos(k) − g(n − k)."""
-    table = np.empty((count + 4, len(local)))
-    if periodic:  # With a row for sin 0, cosines and sines alternate.
-        table[0], table[1], table[2], table[3] = 1, 0, np.cos(np.pi * local), np.sin(np.pi * local)
-    else:
-        table[0], table[1] = 1, local
-    kinds, last = ((table[::2], table[1::2]), count // 2) if periodic else ((table,), count - 1)
-    n = 1
-    while (more := min(n, last - n)) > 0:
-        for own in kinds:
-            new = own[n + 1 : n + more + 1]
-            np.multiply(kinds[0][1 : more + 1], 2 * own[n], out=new)
-            new -= own[n - more : n][::-1]
-        n += more
-    table[int(periodic)] = 1
-    return table[int(periodic) :][:count]
+    """The first `count` terms."""
+    if not periodic:
+        return chebyshev.terms(local, count - 1)
+    table = np.empty((2 * (count // 2 + 2), len(local)))
+    cosines = table[::2]
+    sines = table[1::2]
+    cosines[0] = 1
+    cosines[1] = np.cos(np.pi * local)
+    sines[0] = 0
+    sines[1] = np.sin(np.pi * local)
+    chebyshev.extend(cosines, cosines)
+    chebyshev.extend(sines, cosines)
+    sines[0] = 1  # The constant takes the place of sin 0.
+    return table[1 : count + 1]
 
 
 def at(
@@ -45,9 +45,10 @@ def derivative(count: int, periodic: bool, order: int) -> Float[np.ndarray, "cou
     first = np.zeros((count, count))
     if periodic:
         k = np.arange(1, count // 2 + 1)
-        first[2 * k - 1, 2 * k], first[2 * k, 2 * k - 1] = np.pi * k, -np.pi * k
+        first[2 * k - 1, 2 * k] = np.pi * k
+        first[2 * k, 2 * k - 1] = -np.pi * k
     else:
-        first[: max(count - 1, 1)] = chebyshev.chebder(np.eye(count))
+        first[: max(count - 1, 1)] = polynomial.chebyshev.chebder(np.eye(count))
     return np.linalg.matrix_power(first, order)
 
 
@@ -56,7 +57,7 @@ def nodes(count: int, periodic: bool) -> tuple[Float[np.ndarray, " n"], Float[np
     """Points that determine so many terms, and weights that give a mean."""
     if periodic:
         return (2 * np.arange(count) + 1) / count - 1, np.full(count, 1 / count)
-    points, weights = legendre.leggauss(count)
+    points, weights = polynomial.legendre.leggauss(count)
     return points, weights / 2
 
 
@@ -77,8 +78,4 @@ def _traced(x: Float[Array, ""], count: int, periodic: bool) -> Float[Array, " c
     if periodic:
         k = np.arange(count)
         return jnp.cos(np.pi * ((k + 1) // 2) * x - np.pi / 2 * ((k > 0) & (k % 2 == 0)))
-    # Doubling, by T(n + k) = 2 T(n) T(k) − T(n − k). Through arccos, slopes fail at the ends.
-    terms = jnp.stack([jnp.ones_like(x), x])
-    while len(terms) < count:
-        terms = jnp.concatenate([terms, 2 * terms[-1] * terms[1:] - terms[-2::-1]])
-    return terms[:count]
+    return chebyshev.traced_terms(x, count - 1)

@@ -125,7 +125,7 @@ class OperatorSolver(Solver[OperatorRun]):
             return budget.seconds_left() < reserve
 
         linear = OperatorJacobian(batch.system, batch.z, own(batch.z), run.scale)
-        factor = gauss_newton.Factor(linear.mean_gram())
+        factor = gauss_newton.GramFactor(linear.mean_gram())
         step = gauss_newton.step(linear, factor, batch.basis(run).vectors, hurried, run.emphasis)
         weights = own.weights + batch.basis(run).weights(step.change).reshape(own.weights.shape)
         if not np.isfinite(weights).all():

@@ -72,7 +72,8 @@ class Trunk(NamedTuple):
 
     def table(self, outputs: Outputs) -> Float[Any, "*terms materials fields"]:
         """One input's outputs with an axis for the terms along each axis, in NumPy or JAX."""
-        shape, where = (*np.add(self.degrees, 1), self.materials, len(outputs)), tuple(self.modes.T)
+        shape = *np.add(self.degrees, 1), self.materials, len(outputs)
+        where = tuple(self.modes.T)
         by_mode = outputs.reshape(len(outputs), self.materials, -1).T
         if not isinstance(outputs, np.ndarray):
             return jnp.zeros(shape, outputs.dtype).at[where].set(by_mode)
@@ -99,7 +100,8 @@ class Trunk(NamedTuple):
 
     def at(self, table: Any, x: Float[Array, " dim"]) -> Float[Array, "materials fields"]:
         """A table's function at one point, in JAX."""
-        lower, upper = jnp.asarray(self.lower, x.dtype), jnp.asarray(self.upper, x.dtype)
+        lower = jnp.asarray(self.lower, x.dtype)
+        upper = jnp.asarray(self.upper, x.dtype)
         return series.at(table, 2 * (x - lower) / (upper - lower) - 1, self.periodic)
 
     def _terms(self, x: Float[np.ndarray, "n dim"], axis: int) -> Float[np.ndarray, "terms n"]:

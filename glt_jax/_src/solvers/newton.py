@@ -1,4 +1,8 @@
-"""Gauss–Newton on one mesh. A factor serves for as long as its steps keep shrinking fast."""
+"""Gauss–Newton on one mesh: w ← w − α J⁺ r(w), for the weighted residuals r.
+
+The length α is halved until |r| does not rise. A factor of J serves for as long as its steps keep
+shrinking fast, which also regains the digits that it loses.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,12 +24,13 @@ _OVERSHOOT = 1e-2  # Of a field's scale, by which it may leave its bounds.
 
 
 class Fit(NamedTuple):
-    """Where it ended.
+    """The last iterate of Gauss–Newton on a system.
 
     Attributes:
-        residuals: Of each patch.
+        residuals: The norm of each patch's weighted rows.
         pending: How far the fields may still have to move, in their scales.
-        factors: How many it took.
+        settled: Whether that is negligible.
+        steps, factors: How many it took.
     """
 
     system: System
@@ -38,7 +43,7 @@ class Fit(NamedTuple):
 
     @property
     def scores(self) -> Float[np.ndarray, " patches"]:
-        """How much each patch is thought to add to the error."""
+        """The error indicator: how much each patch is thought to add to the error."""
         return self.residuals * self.system.layout.importance
 
 
@@ -65,7 +70,11 @@ def fit(
     Raises `FloatingPointError` if it cannot begin.
     """
     bounds, field_bounds, goal, most_factors, strict = limits
-    layout, steps, pending, first = system.layout, 0, math.inf, math.inf
+    layout = system.layout
+    steps = 0
+    factors = 0
+    pending = math.inf
+    first = math.inf
     if not np.isfinite(point.rows).all():
         raise FloatingPointError("The residuals are not finite.")
 
@@ -74,51 +83,65 @@ def fit(
     def residuals(point: Iterate) -> np.ndarray:
         return by_patch(layout, linear.row_weights * point.rows)
 
+    def loss(point: Iterate) -> float:
+        return np.sum((linear.row_weights * point.rows) ** 2)
+
     def moved(change: np.ndarray, moves: np.ndarray, length: float) -> Iterate:
         unknowns = np.clip(point.unknowns + length * moves, *bounds)
         return system.at(point.weights + length * change, unknowns)
 
-    for factors in range(1, most_factors + 1):
+    def result(pending: float, settled: bool) -> tuple[Fit, Linearized]:
+        return Fit(system, point, residuals(point), pending, settled, steps, factors), linear
+
+    while factors < most_factors:
+        factors += 1
         linear = None  # type: ignore[assignment]  # Two factors may not fit in memory.
-        linear, last = linearize(point), math.inf
+        linear = linearize(point)
+        last = math.inf
         for correction in range(_MOST_CORRECTIONS):
+            steps += 1
             rows = linear.row_weights * point.rows
             change, moves = linear.step(rows, np.ones(len(point.unknowns), bool))
-            if (held := (point.unknowns == bounds) & (moves * [[-1], [1]] > 0)).any():
-                change, moves = linear.step(rows, ~held.any(axis=0))
-            trial, length, steps = moved(change, moves, 1.0), 1.0, steps + 1
+            at_bound = (point.unknowns == bounds) & (moves * [[-1], [1]] > 0)
+            if at_bound.any():
+                change, moves = linear.step(rows, ~at_bound.any(axis=0))
+            length = 1.0
+            trial = moved(change, moves, length)
             norm = Norm(system, linear.floating, trial.fields)
             size = (norm.of_values(trial.fields - point.fields) / scale).max()
             magnitude = np.abs(point.fields).mean(axis=0) / scale
             noise = max(_NOISE, _NOISE_OF_SIZE * magnitude.max())
             limit = (1 + _ROUNDING) * (rows @ rows)
+
             if np.isfinite(field_bounds).any():
                 # A coarse mesh overshoots by about the residual that it cannot cancel.
                 left = by_patch(layout, rows + linear.apply(change))
                 room = (_OVERSHOOT + 10 * math.sqrt(layout.shares @ left**2)) * scale
                 length = _length_within(system, point, trial, field_bounds, room)
                 trial = trial if length == 1 else moved(change, moves, length)
+            better = loss(trial) <= limit
             if strict and not correction and not size <= policy.NEARLY_SETTLED:
-                worse = not np.sum((linear.row_weights * trial.rows) ** 2) <= limit
-                if worse or size > policy.STRICT_CONTRACTION * first:
-                    return Fit(system, point, residuals(point), size, False, steps, factors), linear
+                if not better or size > policy.STRICT_CONTRACTION * first:
+                    return result(size, False)
                 first = size
-            while not (better := np.sum((linear.row_weights * trial.rows) ** 2) <= limit):
-                if correction or size < noise or length <= policy.SHORTEST_STEP:
-                    break
-                trial = moved(change, moves, length := length / 2)
+            while not (better or correction or size < noise or length <= policy.SHORTEST_STEP):
+                length /= 2
+                trial = moved(change, moves, length)
+                better = loss(trial) <= limit
+
             point = trial if better else point
-            ratio, last = size / last, size
+            ratio = size / last
+            last = size
             pending = size * min(2 * ratio, 1) if correction and better else size
             own_error = math.sqrt(layout.shares @ residuals(point) ** 2)
             enough = policy.SETTLED * max(min(own_error, policy.UNDERRESOLVED), goal) / 10
             if pending <= enough or (size < noise and (ratio > 0.5 or not better)):
-                return Fit(system, point, residuals(point), pending, True, steps, factors), linear
+                return result(pending, True)
             if not better and not correction:
-                return Fit(system, point, residuals(point), pending, False, steps, factors), linear
+                return result(pending, False)
             if not better or length < 1 or ratio > policy.CONTRACTION:
                 break
-    return Fit(system, point, residuals(point), pending, False, steps, most_factors), linear
+    return result(pending, False)
 
 
 def _length_within(

@@ -17,7 +17,7 @@ _MOST_POINTS = 2**12  # So that their features stay in the cache.
 Degrees = Int[np.ndarray, "patches dim"]
 
 
-class Batch(NamedTuple):
+class PatchBatch(NamedTuple):
     """Patches that are padded to the same degrees and the same number of points.
 
     Attributes:
@@ -61,12 +61,12 @@ def alike(
     degrees: Degrees,
     starts: Int[np.ndarray, " patches"],
     orders: Orders,
-) -> Batch:
+) -> PatchBatch:
     """For patches with the same degrees and the same `local` points, which follow each other."""
     features = chebyshev.Features(local[None], tuple(degrees[patches[0]].tolist()), orders)
     points = first_points[:, None] + np.arange(len(local))
     counts = np.full(len(patches), len(local))
-    return Batch(patches, points, counts, columns(degrees[patches], starts[patches]), features)
+    return PatchBatch(patches, points, counts, columns(degrees[patches], starts[patches]), features)
 
 
 def scattered(
@@ -76,7 +76,7 @@ def scattered(
     degrees: Degrees,
     starts: Int[np.ndarray, " patches"],
     orders: Orders,
-) -> Iterator[Batch]:
+) -> Iterator[PatchBatch]:
     """For any points. Patches of about the same size share a batch."""
     by_patch = np.argsort(owners, stable=True)
     counts = np.bincount(owners, minlength=len(degrees))
@@ -94,6 +94,6 @@ def scattered(
         rows = by_patch[firsts[patches, None] + np.minimum(np.arange(own.max()), own[:, None] - 1)]
         room = tuple(degrees[patches].max(axis=0).tolist())
         features = chebyshev.Features(local[rows], room, orders)
-        yield Batch(
+        yield PatchBatch(
             patches, points[rows], own, columns(degrees[patches], starts[patches]), features
         )

@@ -49,21 +49,30 @@ def numbers(degrees: Degrees, room: Degrees) -> Int[np.ndarray, "*room"]:
 
 
 def terms(x: Float[np.ndarray, "*n"], degree: int) -> Float[np.ndarray, "degree+1 *n"]:
-    """T₀ to T_degree, by doubling: T(n + k) = 2 T(n) T(k) − T(n − k)."""
+    """T₀ to T_degree."""
     table = np.empty((degree + 1, *x.shape))
     table[0] = 1
     table[1:2] = x
-    n = 1
-    while (more := min(n, degree - n)) > 0:
-        new = table[n + 1 : n + more + 1]
-        np.multiply(table[1 : more + 1], 2 * table[n], out=new)
-        new -= table[n - more : n][::-1]
-        n += more
+    extend(table, table)
     return table
 
 
+def extend(table: Float[np.ndarray, "terms *n"], cosines: Float[np.ndarray, "terms *n"]) -> None:
+    """Fills in all but the first two rows, by doubling: g(n + k) = 2 g(n) cos kθ − g(n − k).
+
+    That holds for sin kθ, and for cos kθ = Tₖ(cos θ).
+    """
+    n = 1
+    while n < len(table) - 1:
+        more = min(n, len(table) - 1 - n)
+        new = table[n + 1 : n + more + 1]
+        np.multiply(cosines[1 : more + 1], 2 * table[n], out=new)
+        new -= table[n - more : n][::-1]
+        n += more
+
+
 def traced_terms(x: Float[Array, ""], degree: int) -> Float[Array, " degree+1"]:
-    """The same in JAX. Through arccos, derivatives would fail at the ends."""
+    """T₀ to T_degree in JAX. Through arccos, derivatives would fail at the ends."""
     table = jnp.stack([jnp.ones_like(x), x])
     while len(table) <= degree:
         table = jnp.concatenate([table, 2 * table[-1] * table[1:] - table[-2::-1]])

@@ -20,7 +20,7 @@ from glt_jax._src.spaces.cut_cells import CutCells, Patch
 _CUT_POINTS_PER_ROW = 5.0
 
 
-class Trace(NamedTuple):
+class FaceTrace(NamedTuple):
     """From a patch's weights to its derivatives across a face, one order after the other.
 
     Traces with the same `key` are equal.
@@ -30,11 +30,11 @@ class Trace(NamedTuple):
     key: Hashable
 
 
-class Face(NamedTuple):
+class SharedFace(NamedTuple):
     """Its conditions: for each field in turn, so many rows of the first trace less the second."""
 
     patches: tuple[int, int]
-    traces: tuple[Trace, Trace]
+    traces: tuple[FaceTrace, FaceTrace]
     counts: list[int]
 
 
@@ -45,7 +45,7 @@ class Continuity:
         owners, field: The two patches of each row, and its field.
     """
 
-    def __init__(self, faces: Sequence[Face], fields: int) -> None:
+    def __init__(self, faces: Sequence[SharedFace], fields: int) -> None:
         self.faces = faces
         pairs = np.array([face.patches for face in faces], int).reshape(-1, 2)
         counts = np.array([face.counts for face in faces], int).reshape(-1, fields)
@@ -70,7 +70,7 @@ def between(
     wavenumber: float,
 ) -> Continuity:
     """For all neighbours of one material."""
-    faces: list[Face] = []
+    faces: list[SharedFace] = []
     for axis, own in enumerate(orders.T.tolist()):
         if max(own):
             faces += _across(cut_cells, mesh, patches, axis, axis in periodic, own, wavenumber)
@@ -85,7 +85,7 @@ def _across(
     periodic: bool,
     orders: Sequence[int],
     wavenumber: float,
-) -> Iterator[Face]:
+) -> Iterator[SharedFace]:
     """The faces across one axis. The kth derivative counts times (side / 2 wavenumber)ᵏ."""
     cells, material, lower, upper, degrees, cut = (
         np.array([getattr(patch, name) for patch in patches])
@@ -127,10 +127,10 @@ def _across(
             matrices = [visible @ matrix for matrix in matrices]
             part = inside.tobytes()
         first, second = (
-            Trace(matrix.reshape(-1, matrix.shape[2]), (key, part))
+            FaceTrace(matrix.reshape(-1, matrix.shape[2]), (key, part))
             for matrix, key in zip(matrices, keys, strict=True)
         )
-        yield Face(tuple(pair), (first, second), [matrices[0].shape[1] * k for k in orders])
+        yield SharedFace(tuple(pair), (first, second), [matrices[0].shape[1] * k for k in orders])
 
 
 def _samples(

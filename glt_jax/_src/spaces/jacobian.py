@@ -32,7 +32,7 @@ class Factors:
 
     def __init__(self) -> None:
         self._whole: dict[tuple, tuple[Layout, LinearOperator]] = {}
-        self._blocks: list[tuple[float, dict[Hashable, frontal.Block]]] = []
+        self._blocks: list[tuple[float, dict[Hashable, frontal.FactoredBlock]]] = []
         # One for the whole run: each new thread would keep a heap of its own.
         self._pool = concurrent.futures.ThreadPoolExecutor(threads.count())
 
@@ -58,14 +58,14 @@ class Factors:
     ) -> LinearOperator:
         pinned = int(layout.shares.argmax()) if len(pins) else None
 
-        def factorize(patch: int) -> frontal.Block:
+        def factorize(patch: int) -> frontal.FactoredBlock:
             matrix = entries.matrix(patch)
             if patch == pinned:
                 constant = np.eye(1, matrix.shape[1] // layout.fields)
                 matrix = np.vstack([np.kron(pins, constant), matrix])
             shared = len(layout.sparsity.dissection.shared[patch])
             hidden = len(pins) if patch == pinned else 0
-            return frontal.Block.of(dense.factorize(matrix, exact), shared, hidden)
+            return frontal.FactoredBlock.of(dense.factorize(matrix, exact), shared, hidden)
 
         known = {key: block for _, earlier in self._blocks for key, block in earlier.items()}
         keys = [

@@ -14,8 +14,8 @@ from glt_jax._src.forms.terms import Role
 from glt_jax._src.geometry import clipping
 from glt_jax._src.linalg.frontal import Sparsity
 from glt_jax._src.spaces import batches, chebyshev, patchwork, policy
-from glt_jax._src.spaces.batches import Batch
-from glt_jax._src.spaces.continuity import Continuity, Face, between
+from glt_jax._src.spaces.batches import PatchBatch
+from glt_jax._src.spaces.continuity import Continuity, SharedFace, between
 from glt_jax._src.spaces.cut_cells import CutCells, Patch
 from glt_jax._src.spaces.mesh import Mesh
 from glt_jax._src.spaces.patch_problem import PatchProblem
@@ -136,7 +136,7 @@ class Layout:
         return np.concatenate([*by_form, self.continuity.owners])
 
     @functools.cached_property
-    def batches(self) -> list[list[list[Batch]]]:
+    def batches(self) -> list[list[list[PatchBatch]]]:
         """By form, and by side."""
         found = [[self._interior_batches()]]
         for form, at in zip(self.forms[1:], self.unit_points[1:], strict=True):
@@ -160,7 +160,7 @@ class Layout:
         return groups
 
     @functools.cached_property
-    def faces(self) -> list[list[tuple[Face, int, slice]]]:
+    def faces(self) -> list[list[tuple[SharedFace, int, slice]]]:
         """By patch: each face, the patch's side of it, and its stretch of the continuity rows."""
         faces: list[list] = [[] for _ in self.patches]
         start = 0
@@ -203,7 +203,7 @@ class Layout:
         work += (passes * rows) @ columns**2 + policy.PATCH_OVERHEAD * len(rows)
         return work, 8 * (held + 1.3 * (rows + columns) @ columns)
 
-    def _interior_batches(self) -> list[Batch]:
+    def _interior_batches(self) -> list[PatchBatch]:
         """Whole patches of equal degrees have the same local points, and share their features."""
         space = self.degrees, self.first_columns, self.forms[0].orders
         firsts = np.cumsum([0, *(len(patch.points) for patch in self.patches)])

@@ -8,14 +8,14 @@ SPOTS_IN_CELL = 3.0  # The same for a small source with sharp edges.
 GRADED_REACH = 0.25  # Of its size: a cell so near a tile counts as holding it.
 MOST_CELLS_FOR_LOADS = 20_000
 
-# Points for each weight. A cut patch loses the cosine's crowding at its rim, and needs more.
+# Points for each weight. A cut patch loses the cosine's crowding at its boundary, and needs more.
 POINTS_PER_WEIGHT = 1.6
 CUT_POINTS_PER_WEIGHT = 2.4
 
 # A row is divided by its response to a gentle wave on its own patch, which takes out all units.
 # Its radians over half a patch go by the equation's order: high derivatives see finer features.
 WAVENUMBERS = (1.0, 1.0, 1.0, 1.75, 2.5)
-EQUATION_WEIGHT = 4.0  # A tie has one.
+EQUATION_WEIGHT = 4.0  # A continuity condition has one.
 CONDITION_WEIGHT = 1.0
 
 # A patch's error indicator is its residual, times this power of its share of the volume.

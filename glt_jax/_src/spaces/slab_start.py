@@ -13,11 +13,15 @@ from glt_jax._src.geometry.regions import Region
 class SlabStart:
     """A slab begins as the one before it ends: in all derivatives below the order in time."""
 
-    name, role, sides, reads = "the hand-over between slabs of time", Role.INITIAL, 1, 0
+    name = "the initial condition of a slab of time"
+    role = Role.INITIAL
+    sides = 1
+    reads = 0
 
     def __init__(self, regions: tuple[Region, ...], axis: int, orders: np.ndarray) -> None:
         self.regions = regions
-        count, dim = max(orders[:, axis].max(), 1), orders.shape[1]
+        count = max(orders[:, axis].max(), 1)
+        dim = orders.shape[1]
         self.orders = np.outer(np.arange(count), np.arange(dim) == axis)
         self.handed = np.arange(count)[:, None] < orders[:, axis]
         self.size = int(self.handed.sum())
