@@ -37,7 +37,7 @@ MARCHES = {"marches": True}
         ({"residuals": FALLING}, None),
         ({"residuals": FALLING, "failed": True}, ("Halt", "failure")),
         ({"residuals": FALLING, "spent": 1.0}, ("Halt", "budget")),
-        ({"residuals": FALLING / 100}, ("Estimate",)),
+        ({"residuals": FALLING / 100}, ("Assess",)),
         ({"residuals": FALLING / 100, "error": 1e-7}, ("Close", "tolerance")),
         ({"residuals": FALLING / 100, "error": 1e-5}, None),
         ({"residuals": FLAT}, ("Grow",)),
