@@ -171,3 +171,16 @@ def test_little_flux_is_lost_at_the_corners_of_a_good_conductor():
     flux = solution.integral(lambda u, p, c: d(u, "x")(p), x=0.1)
     # Obnosov's formula for squares that fill a quarter of the plane.
     assert flux == pytest.approx(((1 + 3 * 200) / (3 + 200)) ** 0.5, rel=1e-3)
+
+
+def test_a_chain_of_thirty_decays_follows_poissons_law():
+    def equation(u, p, c):
+        return d(u, "t")(p) + u(p) - jnp.pad(u(p)[:-1], (1, 0))
+
+    fields = tuple(f"u{k}" for k in range(30))
+    problem = glt.Problem(glt.Box(t=(0, 10)), equation, [glt.Initial(np.eye(30)[0])], fields=fields)
+    solution = glt.solve(problem)
+    t = np.linspace(0, 10, 201)
+    exact = np.cumprod(np.c_[np.exp(-t), t[:, None] / np.arange(1, 30)], axis=1)
+    assert solution.converged
+    assert (np.abs(solution(t=t) - exact) < 1e-6 * exact.max(axis=0)).all()

@@ -42,7 +42,9 @@ class PatchBatch(NamedTuple):
 
 def padded(weights: Float[np.ndarray, "fields modes"]) -> Float[np.ndarray, "fields modes+1"]:
     """With a last column of zeros, for the features that a patch lacks."""
-    return np.concatenate([weights, np.zeros((len(weights), 1))], axis=1)
+    wider = np.zeros((len(weights), weights.shape[1] + 1))
+    wider[:, :-1] = weights
+    return wider
 
 
 def columns(

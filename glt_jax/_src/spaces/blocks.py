@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from glt_jax._src.forms.form import Values
 from glt_jax._src.linalg.operator import Matrix
+from glt_jax._src.spaces.layout import Group
 from glt_jax._src.spaces.system import Rows, System, by_form
 
 
@@ -22,21 +23,21 @@ class Blocks:
         self._layout = layout = system.layout
         *by_point, of_faces = by_form(layout, row_weights)
         self._face_weights = 2**0.5 * of_faces
-        self._coefficients: list[Float[np.ndarray, "sides size fields derivatives n"]] = []
+        self._coefficients: list[Float[np.ndarray, "n size sides derivatives fields"]] = []
         each = zip(partials, by_point, system.stretch, layout.unit_points, strict=True)
         for own, weights, stretch, unit_points in each:
             count, size, sides = own.shape[:3]
             signs = np.array([1.0] if sides == 1 else [2**0.5, -(2**0.5)])[:, None]
             coefficients = own * weights.reshape(count, size, 1, 1, 1)
             coefficients *= (signs * stretch[unit_points.owners])[:, None, :, :, None]
-            self._coefficients.append(coefficients.transpose(2, 1, 4, 3, 0))
+            self._coefficients.append(coefficients)
 
     def key(self, patch: int) -> Hashable:
         """The same for patches with equal blocks, on any mesh. It costs far less than a block."""
         layout = self._layout
         parts: list[Hashable] = [layout.patches[patch].degrees]
         for group in layout.groups[patch]:
-            coefficients = self._coefficients[group.form][group.side].take(group.points, axis=3)
+            coefficients = self._of(group)
             arrays = layout.forms[group.form].orders, group.local, coefficients
             parts += [coefficients.shape, *(array.tobytes() for array in arrays)]
         for face, side, span in layout.faces[patch]:
@@ -51,7 +52,7 @@ class Blocks:
         columns = np.zeros((layout.fields, width, rows.stop - rows.start))
         start = 0
         for group in layout.groups[patch]:
-            coefficients = self._coefficients[group.form][group.side].take(group.points, axis=3)
+            coefficients = self._of(group)
             end = start + len(coefficients) * len(group.points)
             part = columns[..., start:end].reshape(layout.fields, width, len(coefficients), -1)
             group.features.combine(group.place, layout.patches[patch].degrees, coefficients, part)
@@ -65,6 +66,10 @@ class Blocks:
                 first += count
                 start += count
         return columns.reshape(-1, columns.shape[2]).T
+
+    def _of(self, group: Group) -> Float[np.ndarray, "size fields derivatives n"]:
+        own = self._coefficients[group.form][group.points, :, group.side]
+        return np.ascontiguousarray(own.transpose(1, 3, 2, 0))
 
 
 def assembled(system: System, values: Sequence[Values], row_weights: Rows) -> Any:
