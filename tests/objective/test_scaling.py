@@ -71,6 +71,13 @@ def test_scales_follow_a_change_of_units(units, plain, scales_of):
     np.testing.assert_allclose(weights, np.concatenate([*plain.weights.values()]), rtol=1e-6)
 
 
+@pytest.mark.parametrize("k", [15.9, 16.0, 16.1])
+def test_no_frequency_of_an_oscillator_resonates_with_the_probe(k, scales_of):
+    start = glt.Initial(1.0, velocity=0.0)
+    problem = glt.Problem(glt.Box(t=(0, 1)), lambda u, p, c: d(u, "t", "t")(p) + k * u(p), [start])
+    assert_about(scales_of(problem).frame.scale, 1)
+
+
 @pytest.mark.parametrize("size", [1e-8, 1e8])
 def test_the_scale_comes_from_a_source_alone(size, scales_of):
     def residual(u, p, c):

@@ -18,6 +18,7 @@ from glt_jax._src.problems import parameters, probes
 
 _INTERIOR, _ON_FACE, _ON_CURVE, _MEASURED = 610, 89, 267, 4000  # Points.
 _WAVENUMBER = 2.0  # Radians over half an axis: about what a fresh network holds.
+_DETUNING = 0.25  # From point to point. An equation may not respond at all to one wavenumber.
 
 
 class Response(NamedTuple):
@@ -167,6 +168,7 @@ class Sample:
         shape = 2, count, constraints.materials, len(constraints.problem.field_names)
         random = np.random.default_rng(0)
         wavenumbers = _WAVENUMBER * random.choice([-1, 1], (*shape, len(self.lower)))
+        wavenumbers *= 1 + random.uniform(-_DETUNING, _DETUNING, wavenumbers.shape)
         wavenumbers[..., constraints.embedded] *= np.pi / 2
         wavenumbers *= 2 / (self.upper - self.lower)
         phases = random.uniform(0, 2 * np.pi, shape) - wavenumbers @ self.lower
