@@ -1,12 +1,12 @@
 """Files of generating vectors: LDData, LatNet Builder, Magic Point Shop and Frances Kuo's."""
 
-import codecs
 import os
 import re
 from decimal import Decimal
 from pathlib import Path
 
 from glt_jax._src.common import paths
+from glt_jax._src.common.encodings import marked_encoding
 from glt_jax._src.points import checks
 from glt_jax._src.points.rank1 import Lattice, check_lattice
 
@@ -100,16 +100,11 @@ def _text(path: Path) -> str:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise ValueError("a lattice file holds at most 16 MB. Check that this is the right file.")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
+    encoding = marked_encoding(data)
+    if encoding is None and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     # Only comments may hold anything but ASCII, so a legacy code page does no harm.
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding or "utf-8", errors="replace")
 
 
 def _parse(text: str) -> tuple[list[Row], list[str]]:

@@ -14,14 +14,14 @@ from glt_jax._src.geometry.arrays import pairs_within
 from glt_jax._src.geometry.curves import arcs, crossings
 from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.geometry.shapes.outline import MAX_EDGES
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import segments
-from glt_jax._src.readers.tables.table import BadFile
+from glt_jax._src.readers.shapes.surfaces import components
 
 Points = Float[np.ndarray, "n 2"]
 Walk = list[int]
 
 MAX_PAIRS = 500_000
-_SAMPLES = np.linspace(0, 1, 16, endpoint=False)
 _ASIDE = 1e-7  # Of the shorter side of the box around the curves.
 
 
@@ -53,17 +53,15 @@ def size_of(curves: Sequence[Curve]) -> float:
 
 def area_of(loop: Sequence[Curve]) -> float:
     """Roughly. It is positive if the loop runs anticlockwise."""
-    points = np.concatenate([segments.sample(curve, _SAMPLES) for curve in loop])
+    points = segments.sample_all(loop)
     x, y = (points - points[0]).T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def beside(curves: Sequence[Curve], fractions: Sequence[float]) -> Float[np.ndarray, "2 n 2"]:
     """Points just left and just right of each curve, at these values of its parameter."""
-    points, ahead = (
-        np.concatenate([segments.sample(curve, np.add(fractions, step)) for curve in curves])
-        for step in (0, 1e-5)
-    )
+    points = segments.sample_all(curves, fractions)
+    ahead = segments.sample_all(curves, np.add(fractions, 1e-5))
     normals = (ahead - points)[:, ::-1] * (-1, 1)
     lengths = np.maximum(np.hypot(*normals.T), np.finfo(float).tiny)
     aside = _ASIDE * np.ptp(corners_of(curves), axis=0).min() * (normals / lengths[:, None])
@@ -166,11 +164,8 @@ class Graph:
 
     def components(self, kept: Bool[np.ndarray, " n"]) -> Int[np.ndarray, " n"]:
         """A number for each curve, which those that hang together by kept ones share."""
-        from scipy.sparse import coo_array, csgraph
-
         start, end = self.joints.reshape(-1, 2).T
-        links = coo_array((np.ones(kept.sum()), (start[kept], end[kept])), [len(self.joints)] * 2)
-        return csgraph.connected_components(links, directed=False)[1][start]
+        return components(len(self.joints), start[kept], end[kept])[start]
 
     def pruned(
         self, kept: Bool[np.ndarray, " n"], groups: Int[np.ndarray, " n"] | None = None
@@ -241,9 +236,9 @@ class Graph:
         """The cycle around each connected part, and then those that are left inside them."""
         found: list[Walk] = []
         while (kept := self.pruned(kept)).any():
-            components = self.components(kept)
+            parts = self.components(kept)
             walks = sorted(self.faces(kept), key=lambda walk: -area_of(self.along(walk)))
-            outermost = {components[walk[0] // 2]: walk for walk in walks}
+            outermost = {parts[walk[0] // 2]: walk for walk in walks}
             for walk in outermost.values():
                 found += self.cycles(walk)
                 kept[np.array(walk) // 2] = False

@@ -13,10 +13,10 @@ from matplotlib.path import Path
 from scipy.interpolate import make_interp_spline
 
 from glt_jax._src.geometry.curves.arcs import Curve
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import dxf_file, segments
 from glt_jax._src.readers.shapes.limits import Tally
 from glt_jax._src.readers.shapes.loops import Stroke
-from glt_jax._src.readers.tables.table import BadFile
 
 Placement = Float[np.ndarray, "4 4"]
 """An affine map of columns (x, y, z, 1)."""
@@ -164,7 +164,7 @@ def _strokes(placed: _Placed, tally: Tally) -> Iterator[Stroke]:
 
 
 def _shows(curves: list[Curve], clip: Path, tally: Tally) -> bool:
-    line = Path(np.concatenate([segments.sample(c, np.linspace(0, 1, 17)) for c in curves]))
+    line = Path(segments.sample_all(curves, np.linspace(0, 1, 17)))
     if clip.intersects_path(line, filled=False):
         tally.note("Curves that cross the clip of their block (XCLIP) are read whole.")
         return True

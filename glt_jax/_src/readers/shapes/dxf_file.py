@@ -1,6 +1,5 @@
 """Opens a DXF file, also one in the terse form that scripts write."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterable, Iterator
@@ -11,6 +10,7 @@ from ezdxf.filemanagement import dxf_stream_info
 from ezdxf.lldxf.tagger import ascii_tags_loader, binary_tags_loader
 from ezdxf.lldxf.types import DXFTag
 
+from glt_jax._src.common.encodings import marked_encoding
 from glt_jax._src.readers.shapes.limits import Tally
 
 _SUBCLASSES = {"LWPOLYLINE": "AcDbPolyline", "SPLINE": "AcDbSpline", "ELLIPSE": "AcDbEllipse"}
@@ -23,9 +23,8 @@ def load(content: bytes, tally: Tally) -> Drawing:
     """Text is UTF-8 if it can be, and otherwise in the code page that the file states."""
     if content.startswith(b"AutoCAD Binary DXF"):
         return Drawing.load(binary_tags_loader(content))
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if wide else "utf-8-sig")
+        text = content.decode(marked_encoding(content) or "utf-8")
     except UnicodeDecodeError:
         stated = dxf_stream_info(_lines(content.decode("latin-1"))).encoding
         text = content.decode(stated, "replace")

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables.names import listing
-from glt_jax._src.readers.tables.table import BadFile
 
 
 class Layers:

@@ -4,8 +4,8 @@ import collections
 
 from glt_jax._src.geometry.shapes.mesh import MAX_TRIANGLES
 from glt_jax._src.geometry.shapes.outline import MAX_EDGES
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes.layers import Layers
-from glt_jax._src.readers.tables.table import BadFile
 
 MAX_BYTES = 64 * 2**20
 MAX_ELEMENTS = 100_000

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from glt_jax._src.geometry.curves.arcs import Curve
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import arrangement, loose
 from glt_jax._src.readers.shapes.arrangement import Graph
 from glt_jax._src.readers.shapes.limits import Tally
-from glt_jax._src.readers.tables.table import BadFile
 
 # Of the drawing's size: files round their numbers, often to six digits.
 _WIDEST_GAP, _SPECK = 1e-5, 1e-7

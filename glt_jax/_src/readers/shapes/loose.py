@@ -6,10 +6,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.curves.arcs import Curve
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import arrangement, segments
 from glt_jax._src.readers.shapes.arrangement import Graph, place
 from glt_jax._src.readers.shapes.limits import Tally
-from glt_jax._src.readers.tables.table import BadFile
 
 Loop = list[Curve]
 

@@ -1,5 +1,6 @@
 """The boundary of a Gmsh mesh, with its physical names, through meshio."""
 
+import collections
 import re
 import struct
 import tempfile
@@ -10,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from glt_jax._src.common.encodings import decoded
 from glt_jax._src.geometry.curves.arcs import Curve
+from glt_jax._src.readers.files import BadFile, decoding, library
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import Tally, require_few
 from glt_jax._src.readers.shapes.loops import Stroke
 from glt_jax._src.readers.shapes.surfaces import Surface
-from glt_jax._src.readers.tables.table import BadFile, decoding, library
 
 MAX_ELEMENTS = 1_000_000  # And as many nodes.
 _MAX_TAG = 50 * MAX_ELEMENTS  # meshio makes a table of all tags.
@@ -97,7 +99,7 @@ def _checked(content: bytes) -> bytes:
     """The file as meshio takes it, if it is whole and not too large."""
     is_binary = bool(re.search(rb"\$MeshFormat\s+\S+ 1 ", content[:4096]))
     if not is_binary:
-        lines = filter(None, map(str.strip, surfaces.decoded(content).split("\n")))
+        lines = filter(None, map(str.strip, decoded(content).split("\n")))
         content = re.sub(
             r"(?s)(?<=\$Entities\n).*?(?=\n\$End)", _all_tagged, "\n".join(lines)
         ).encode()
@@ -161,11 +163,6 @@ def _blocks(mesh: Any, content: bytes, tally: Tally) -> Iterator[_Block]:
                 yield _Block(kind, block.dim, nodes, name)
 
 
-def _by_width(parts: Sequence[Nodes]) -> list[Nodes]:
-    widths = sorted({part.shape[1] for part in parts})
-    return [np.concatenate([p for p in parts if p.shape[1] == width]) for width in widths]
-
-
 def _occurrences(nodes: Nodes) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " distinct"]]:
     """The first row with each set of nodes, and how many have it."""
     keys = np.sort(nodes, axis=1)
@@ -175,26 +172,28 @@ def _occurrences(nodes: Nodes) -> tuple[Int[np.ndarray, " distinct"], Int[np.nda
 
 
 def _distinct(blocks: Sequence[_Block]) -> list[Nodes]:
-    return [each[np.sort(_occurrences(each)[0])] for each in _by_width([b.nodes for b in blocks])]
+    """The elements, each once, in one array for each number of corners."""
+    widths = sorted({block.nodes.shape[1] for block in blocks})
+    joined = (np.concatenate([b.nodes for b in blocks if b.nodes.shape[1] == w]) for w in widths)
+    return [nodes[np.sort(_occurrences(nodes)[0])] for nodes in joined]
 
 
 def _boundary(blocks: Sequence[_Block], points: Points) -> list[Nodes]:
     """The sides that belong to one element alone. Those of a solid face outward."""
-    sides, centres = [], []
+    by_width = collections.defaultdict(list)
     for kind in dict.fromkeys(block.kind for block in blocks):
         (nodes,) = _distinct([block for block in blocks if block.kind == kind])
-        sides += [nodes[:, side] for side in _SIDES[kind]]
-        centres += [points[nodes].mean(axis=1)] * len(_SIDES[kind])
+        centres = points[nodes].mean(axis=1)
+        for side in _SIDES[kind]:
+            by_width[len(side)].append((nodes[:, side], centres))
     found = []
-    for nodes in _by_width(sides):
-        first, counts = _occurrences(nodes)
+    for width in sorted(by_width):
+        sides, centres = map(np.concatenate, zip(*by_width[width], strict=True))
+        first, counts = _occurrences(sides)
         lone = np.sort(first[counts == 1])
-        outer = nodes[lone]
-        if nodes.shape[1] > 2:
-            own = [
-                c for c, side in zip(centres, sides, strict=True) if side.shape[1] == nodes.shape[1]
-            ]
-            inward = np.linalg.det(points[outer[:, :3]] - np.concatenate(own)[lone, None]) < 0
+        outer = sides[lone]
+        if width > 2:
+            inward = np.linalg.det(points[outer[:, :3]] - centres[lone, None]) < 0
             outer[inward] = outer[inward, ::-1]
         found.append(outer)
     return found

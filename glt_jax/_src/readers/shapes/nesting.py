@@ -55,24 +55,24 @@ class Nesting:
             for cover in {self._loops[outer].fill for outer in self.around[own[0]]}:
                 if not cover or not cover.opaque or cover.element <= fill.element:
                     continue
-                rims = set(members[cover])
+                cover_loops = set(members[cover])
                 # Within a hole of the cover, or around one, it still shows.
-                is_under = all(len(rims.intersection(self.around[i])) % 2 for i in own)
-                if is_under and not any(set(own).intersection(self.around[i]) for i in rims):
+                is_under = all(len(cover_loops.intersection(self.around[i])) % 2 for i in own)
+                if is_under and not any(set(own).intersection(self.around[i]) for i in cover_loops):
                     hidden.update(own)
         return hidden
 
     def blank(self) -> set[int]:
         """The loops of the white elements that lie where there is nothing to erase."""
         blank: set[int] = set()
-        verdicts: dict[tuple, bool] = {}
+        is_blank: dict[tuple, bool] = {}
         for number in np.argsort(-np.abs(self._areas)).tolist():
             fill = self._loops[number].fill
             if fill and fill.erases:
                 around = [outer for outer in self.around[number] if outer not in blank]
                 # The element's other loops are its own holes and islands.
                 key = (fill, *(outer for outer in around if self._loops[outer].fill != fill))
-                if verdicts.setdefault(key, len(around) % 2 == 0):
+                if is_blank.setdefault(key, len(around) % 2 == 0):
                     blank.add(number)
         return blank
 

@@ -9,17 +9,18 @@ import re
 
 import numpy as np
 
+from glt_jax._src.common.encodings import decoded
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import require_few
 from glt_jax._src.readers.shapes.surfaces import Surface
-from glt_jax._src.readers.tables.table import BadFile
 
 _STATEMENT = re.compile(r"(?m)^[ \t]*(v|f|o|g|surf)(?:[ \t]+([^#\n]*))?(?:#.*)?$")
 
 
 def read_obj(content: bytes) -> Surface:
     """Objects are bodies, and groups are faces. In a file with only one kind, it is both."""
-    text = surfaces.decoded(content).replace("\\\n", "  ")
+    text = decoded(content).replace("\\\n", "  ")
     require_few(text.count("\nf "))
     vertices, indices, counts = array.array("d"), array.array("q"), array.array("q")
     bodies: list[str | None] = []

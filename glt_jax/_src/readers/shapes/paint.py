@@ -9,16 +9,15 @@ import numpy as np
 from glt_jax._src.geometry.sets import place_label
 from glt_jax._src.geometry.shapes.outline import CrossingError, Outline
 from glt_jax._src.geometry.shapes.shape import Shape
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import arrangement, segments
 from glt_jax._src.readers.shapes.limits import MAX_OVERLAPPING, Tally
 from glt_jax._src.readers.shapes.loops import WHITE, Stroke
 from glt_jax._src.readers.shapes.nesting import Nesting
-from glt_jax._src.readers.tables.table import BadFile
 
 _GAP = 1e-9  # Of the loops' size.
 _NO_AREA = 1e-6  # Of a loop's area.
 _PROBES = (0.13, 0.47, 0.87)
-_SAMPLES = np.linspace(0, 1, 16, endpoint=False)
 
 
 def shape_of(loops: Sequence[Stroke], scale: float, tally: Tally) -> Shape:
@@ -135,6 +134,5 @@ def _filled(element: Sequence[Stroke], scale: float) -> Outline:
 
 
 def _holds(shape: Shape, loops: Sequence[Stroke], scale: float) -> bool:
-    points = [segments.sample(curve, _SAMPLES) for loop in loops for curve in loop.curves]
-    x, y = scale * np.concatenate(points).T
+    x, y = scale * segments.sample_all(curve for loop in loops for curve in loop.curves).T
     return bool(shape.contains(x=x, y=y).all())

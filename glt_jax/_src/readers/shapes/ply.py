@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glt_jax._src.common.encodings import decoded
 from glt_jax._src.geometry.shapes.mesh import MAX_TRIANGLES
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import require_few
 from glt_jax._src.readers.shapes.surfaces import Surface
-from glt_jax._src.readers.tables.table import BadFile
 
 _MAX_ROWS = 3 * MAX_TRIANGLES
 _END = re.compile(rb"[\r\n][ \t]*end_header[ \t]*(?:\r\n|\n|\r)")
@@ -46,7 +47,7 @@ class _Column(NamedTuple):
 
 def read_ply(content: bytes) -> Surface:
     if b"ascii" in content[:200].replace(b"\0", b""):
-        content = surfaces.decoded(content).lstrip().encode()
+        content = decoded(content).lstrip().encode()
     end = _END.search(content)
     if not end or not content.startswith(b"ply"):
         raise BadFile("it does not start with a whole PLY header. Export it again.")

@@ -5,16 +5,14 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from glt_jax._src.common import paths
 from glt_jax._src.common.constants import finite_number
 from glt_jax._src.geometry.shapes.shape import Shape
+from glt_jax._src.readers.files import BadFile, reading
 from glt_jax._src.readers.shapes import loops, msh, obj, paint, ply, solids, step, stl, threemf
 from glt_jax._src.readers.shapes.layers import Layers
 from glt_jax._src.readers.shapes.limits import MAX_BYTES, Tally
 from glt_jax._src.readers.shapes.loops import Stroke
 from glt_jax._src.readers.shapes.surfaces import Surface
-from glt_jax._src.readers.tables.read import advice
-from glt_jax._src.readers.tables.table import BadFile
 
 _SUFFIXES = (".dxf", ".svg", ".step", ".stp", ".stl", ".obj", ".ply", ".3mf", ".msh")
 
@@ -59,19 +57,14 @@ def read_shape(
         raise ValueError(f"scale must be positive, as in scale=1e-3, but is {scale}.")
     if gap is not None and (gap := finite_number("gap", gap)) < 0:
         raise ValueError(f"gap is a width in the file's units, as in gap=0.01, but is {gap}.")
-    file, shown, tally = paths.local(path), os.fspath(path), Tally(Layers(layers))
-    try:
-        shape = _read(file, scale, gap, tally)
-    except ValueError as error:
-        raise ValueError(f"{shown}: {error} {tally.remarks()}".strip()) from None
-    except FileNotFoundError:
-        raise ValueError(f"{shown}: there is no such file. {advice(file)}") from None
-    except OSError as error:
-        raise ValueError(
-            f"{shown}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from None
+    tally = Tally(Layers(layers))
+    with reading(path) as file:
+        try:
+            shape = _read(file, scale, gap, tally)
+        except ValueError as error:
+            raise ValueError(f"{os.fspath(path)}: {error} {tally.remarks()}".strip()) from None
     if remarks := tally.remarks():
-        warnings.warn(f"{shown}: {remarks}", stacklevel=2)
+        warnings.warn(f"{os.fspath(path)}: {remarks}", stacklevel=2)
     return shape
 
 
@@ -92,10 +85,9 @@ def _read(file: Path, scale: float, gap: float | None, tally: Tally) -> Shape:
         shape = paint.outline_of(closed, scale)
     else:
         shape = paint.shape_of(closed, scale, tally)
-    for leaf in shape._leaves() if tally.unit else ():
-        leaf.primitive._source = (
-            f", from a file in {'inches' if tally.unit == 'in' else tally.unit}"
-        )
+    unit = "inches" if tally.unit == "in" else tally.unit
+    for leaf in shape._leaves() if unit else ():
+        leaf.primitive._source = f", from a file in {unit}"
     return shape
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from glt_jax._src.geometry.curves.arcs import Curve
 
+_EVENLY = np.linspace(0, 1, 16, endpoint=False)
+
 
 def bezier(*points: ArrayLike) -> Curve:
     """The polynomial curve with these control points: a line if there are two."""
@@ -73,6 +75,11 @@ def sample(curve: Curve, fractions: ArrayLike) -> Float[np.ndarray, "n 2"]:
     """The points at these values of the parameter."""
     basis = _bernstein(len(curve.weights) - 1, np.array(fractions)) * curve.weights
     return basis @ curve.points / basis.sum(axis=1, keepdims=True)
+
+
+def sample_all(curves: Iterable[Curve], fractions: ArrayLike = _EVENLY) -> Float[np.ndarray, "n 2"]:
+    """Those of each curve in turn."""
+    return np.concatenate([sample(curve, fractions) for curve in curves])
 
 
 def _bernstein(degree: int, t: Float[np.ndarray, " n"]) -> Float[np.ndarray, "n degree+1"]:

@@ -7,9 +7,9 @@ from glt_jax._src.geometry.arrays import pairs_within
 from glt_jax._src.geometry.cells.charts import kronecker
 from glt_jax._src.geometry.clipping import overlapping
 from glt_jax._src.geometry.shapes.mesh import TriangleMesh
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.surfaces import Corners
-from glt_jax._src.readers.tables.table import BadFile
 
 MAX_SHELLS = 10_000
 _LINES = 2048  # Of each kind, along each axis.

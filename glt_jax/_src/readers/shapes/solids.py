@@ -10,11 +10,11 @@ from jaxtyping import Float, Int
 
 from glt_jax._src.geometry.shapes.mesh import TriangleMesh
 from glt_jax._src.geometry.shapes.shape import Shape
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import MAX_OVERLAPPING, Tally, require_few
 from glt_jax._src.readers.shapes.shells import Shells
 from glt_jax._src.readers.shapes.surfaces import Corners, Surface
-from glt_jax._src.readers.tables.table import BadFile
 
 _SHARP = np.radians(30.5)  # So that rounding does not decide a prism of twelve sides.
 _MAX_NUMBERED = 1000

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glt_jax._src.common.encodings import decoded
 from glt_jax._src.geometry.shapes.mesh import MAX_TRIANGLES
-from glt_jax._src.readers.shapes import surfaces
+from glt_jax._src.readers.files import BadFile, decoding, library
 from glt_jax._src.readers.shapes.limits import Tally, require_few
 from glt_jax._src.readers.shapes.surfaces import Surface, Triangles
-from glt_jax._src.readers.tables.table import BadFile, decoding, library
 
 MAX_BYTES = 32 * 2**20
 MAX_FACES = 5000
@@ -97,7 +97,7 @@ class _Shapes:
 def _checked(content: bytes) -> str:
     if len(content) > MAX_BYTES:
         raise BadFile(f"it is larger than {MAX_BYTES >> 20} MB. Save the part alone.")
-    text = surfaces.decoded(content).strip()
+    text = decoded(content).strip()
     if "ISO-10303-21" not in text[:4096] or "END-ISO-10303-21" not in text[-4096:]:
         raise BadFile("it is cut short, or is not a STEP file. Export it again.")
     _require_few_faces(text.count("ADVANCED_FACE") + text.count("FACE_SURFACE"))

@@ -1,13 +1,13 @@
 """The triangles of an STL file, text or binary."""
 
-import codecs
 import re
 
 import numpy as np
 
+from glt_jax._src.common.encodings import decoded, marked_encoding
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes.limits import require_few
-from glt_jax._src.readers.shapes.surfaces import Surface, Triangles, decoded
-from glt_jax._src.readers.tables.table import BadFile
+from glt_jax._src.readers.shapes.surfaces import Surface, Triangles
 
 _HEADER = 84
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
@@ -24,9 +24,8 @@ _WORD = re.compile(r"[^\s\x1a]")
 
 def read_stl(content: bytes) -> Surface:
     """The solids of a text file may be whole bodies, cavities, or the faces of one body."""
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # A binary header may start with "solid" too, but the count after it has a zero byte.
-    if b"\0" in content[:_HEADER] and not is_wide:
+    if b"\0" in content[:_HEADER] and marked_encoding(content[:2]) is None:
         return Surface(_binary(content))
     triangles, names = _text(decoded(content))
     return Surface(triangles, names, names, nested_are_cavities=True)

@@ -1,14 +1,13 @@
 """What every solid's file is read into: a surface of triangles, made watertight."""
 
-import codecs
 import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes.limits import require_few
-from glt_jax._src.readers.tables.table import BadFile
 
 Triangles = Float[np.ndarray, "n 3 3"]
 Corners = Int[np.ndarray, "n 3"]
@@ -36,16 +35,6 @@ class Surface:
     kinds: Int[np.ndarray, " n"] | None = None
     nested_are_cavities: bool = False
     is_chosen: bool = False
-
-
-def decoded(content: bytes) -> str:
-    """Text in the encodings that editors save, with plain line ends."""
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16", "replace") if is_wide else content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def of_polygons(

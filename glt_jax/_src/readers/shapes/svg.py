@@ -10,11 +10,11 @@ from xml.etree.ElementTree import Element, ParseError
 import defusedxml.ElementTree
 import numpy as np
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import arrangement, segments, svg_style
 from glt_jax._src.readers.shapes import svg_geometry as geometry
 from glt_jax._src.readers.shapes.limits import Tally
 from glt_jax._src.readers.shapes.loops import WHITE, Fill, Stroke
-from glt_jax._src.readers.tables.table import BadFile
 
 _LABEL = "{http://www.inkscape.org/namespaces/inkscape}label"
 _LINK = "{http://www.w3.org/1999/xlink}href"

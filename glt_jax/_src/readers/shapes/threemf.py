@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from glt_jax._src.readers.files import BadFile, decoding, library
 from glt_jax._src.readers.shapes import surfaces
 from glt_jax._src.readers.shapes.limits import Tally, require_few
 from glt_jax._src.readers.shapes.surfaces import Surface, Triangles
-from glt_jax._src.readers.tables.table import BadFile, decoding, library
 
 MAX_UNPACKED = 128 * 2**20
 _UNITS = ("µm", "mm", "cm", "in", "ft", "m")  # In the library's order.

@@ -3,87 +3,86 @@
 import io
 import struct
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Num
 
-from glt_jax._src.readers.tables.table import BadFile, decoding
+from glt_jax._src.readers.files import BadFile, decoding
 
 MATLAB_NUMBERS = ("double", "single", "int", "uint")
 _MATLAB_HEADER_BYTES = 128
 _ARRAY_HEADER_BYTES = 1 << 16  # Ample for the name and the shape, even if compressed.
 
 
-class Archive(NamedTuple):
-    """A file of named arrays.
+class StoredArray(NamedTuple):
+    """An array in a file, before it is loaded.
 
     Attributes:
-        shapes: The shape of every array.
-        not_numbers: What an array holds instead of numbers, if so.
-        load: Reads one array of numbers.
+        load: Reads its numbers.
+        not_numbers: What it holds instead of numbers, if so.
         matlab: Whether indices start at one, and vectors lie in a row or a column by chance.
-        dimensions: The names of an array's dimensions, where the file has them.
-        notes: What the user must be told if an array is read.
-        units: Those that the file states.
+        dimensions: Their names, where the file has them.
+        note: What the user must be told if it is read.
+        unit: The one that the file states.
     """
 
-    shapes: dict[str, tuple[int, ...]]
-    not_numbers: dict[str, str]
-    load: Callable[[str], Num[np.ndarray, "..."]]
-    matlab: bool
-    dimensions: Mapping[str, tuple[str, ...]] = {}
-    notes: Mapping[str, str] = {}
-    units: Mapping[str, str] = {}
+    shape: tuple[int, ...]
+    load: Callable[[], Num[np.ndarray, "..."]]
+    not_numbers: str = ""
+    matlab: bool = False
+    dimensions: tuple[str, ...] | None = None
+    note: str = ""
+    unit: str = ""
+
+
+Archive = dict[str, StoredArray]
 
 
 def open_npz(path: Path) -> Archive:
-    shapes, not_numbers = {}, {}
+    def load(member: str) -> Num[np.ndarray, "..."]:
+        with decoding("NPZ"), zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    arrays = {}
     with decoding("NPZ"), zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             if not member.endswith(".npy"):
                 continue
-            name = member.removesuffix(".npy")
             with archive.open(member) as stream:
                 if np.lib.format.read_magic(stream) == (1, 0):
-                    shapes[name], _, dtype = np.lib.format.read_array_header_1_0(stream)
+                    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
                 else:
-                    shapes[name], _, dtype = np.lib.format.read_array_header_2_0(stream)
+                    shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+            holds = "" if dtype.kind in "iufc" else f"values of type {dtype.name}"
             if dtype.hasobject:
-                not_numbers[name] = "pickled Python objects, which are never loaded"
-            elif dtype.kind not in "iufc":
-                not_numbers[name] = f"values of type {dtype.name}"
-
-    def load(name: str) -> Num[np.ndarray, "..."]:
-        with decoding("NPZ"), zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-
-    return Archive(shapes, not_numbers, load, matlab=False)
+                holds = "pickled Python objects, which are never loaded"
+            arrays[member.removesuffix(".npy")] = StoredArray(shape, partial(load, member), holds)
+    return arrays
 
 
 def open_mat(path: Path) -> Archive:
     import scipy.io
 
-    with decoding("MAT"):
-        listed = list(_list_mat(path))
-
     def load(name: str) -> Num[np.ndarray, "..."]:
         with decoding("MAT"), path.open("rb") as stream:
             return np.asarray(scipy.io.loadmat(stream, variable_names=[name])[name])
 
-    not_numbers = {
-        name: f"a MATLAB {kind} array"
-        for name, _, kind in listed
-        if not kind.startswith(MATLAB_NUMBERS)
-    }
-    if not_numbers and len(not_numbers) == len(listed) and listed[0][2] == "struct":
+    with decoding("MAT"):
+        listed = list(_list_mat(path))
+    arrays = {}
+    for name, shape, kind in listed:
+        holds = "" if kind.startswith(MATLAB_NUMBERS) else f"a MATLAB {kind} array"
+        arrays[name] = StoredArray(shape, partial(load, name), holds, matlab=True)
+    if listed and listed[0][2] == "struct" and all(each.not_numbers for each in arrays.values()):
         raise BadFile(
             f"{listed[0][0]!r} is a struct. Save its fields as arrays: "
             f"save('data.mat', '-struct', '{listed[0][0]}', '-v7')."
         )
-    return Archive({name: shape for name, shape, _ in listed}, not_numbers, load, matlab=True)
+    return arrays
 
 
 def _list_mat(path: Path) -> Iterator[tuple[str, tuple[int, ...], str]]:

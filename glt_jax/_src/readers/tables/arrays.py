@@ -1,5 +1,6 @@
 """Picks the axes and fields out of a file of named arrays."""
 
+import collections
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -7,11 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Float64, Num
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import names
 from glt_jax._src.readers.tables.archives import Archive
 from glt_jax._src.readers.tables.grids import plan_layout
 from glt_jax._src.readers.tables.request import Request
-from glt_jax._src.readers.tables.table import BadFile, Column, Table, check_size
+from glt_jax._src.readers.tables.table import Column, Table, check_size
 from glt_jax._src.readers.tables.time_units import seconds_in
 
 # The names in the files of maziarraissi/PINNs.
@@ -21,11 +23,11 @@ _SOLUTION_NAMES = ("uu", "usol", "UU", "Usol")
 
 def read_arrays(archive: Archive, request: Request) -> Table:
     axes, fields = request.axes, request.fields
-    labels = list(archive.shapes)
-    units = [archive.units.get(label, "") for label in labels]
+    labels = list(archive)
+    units = [array.unit for array in archive.values()]
     shown = names.with_unit_of_t(labels, units, [*axes, *fields])
     found = names.match(shown, [*axes, *fields], "the file")
-    load = functools.cache(archive.load)
+    load = functools.cache(lambda label: archive[label].load())
 
     def adopt(name: str, aliases: Sequence[str]) -> None:
         if name in labels:
@@ -68,13 +70,35 @@ def read_arrays(archive: Archive, request: Request) -> Table:
         return layout.flatten(label, _real(values, label))
 
     points, values = {a: column(a) for a in axes}, {f: column(f) for f in present}
-    notes = dict.fromkeys(archive.notes[s] for s in source.values() if s in archive.notes)
+    notes = dict.fromkeys(archive[label].note for label in source.values() if archive[label].note)
     if request.time in axes:
         label = source[request.time]
-        unit = archive.units.get(label, "")
+        unit = archive[label].unit
         if " since " in unit or seconds_in(unit) not in (None, 1):
             notes[f"{label!r} was read as it is stored, in {unit}."] = None
     return Table(points, values, layout.locate, source, {}, labels, list(notes))
+
+
+def by_short_names(archive: Archive, wanted: Sequence[str]) -> Archive:
+    """The same arrays, with "results/u" as `u`, unless there is another or the path is `wanted`."""
+    sharing = collections.defaultdict(list)
+    labels = {}
+    for path in archive:
+        if asked := [name for name in wanted if name.removeprefix("/") == path]:
+            labels[path] = asked[0]
+        else:
+            sharing[path.rpartition("/")[2]].append(path)
+    for last, paths in sharing.items():
+        if len(paths) == 1 and last not in labels.values():
+            labels[paths[0]] = last
+        elif last in wanted and last not in labels.values():
+            raise BadFile(
+                f"the file is ambiguous: {names.listing(paths)} each match {last!r}. Choose one "
+                "with `columns`."
+            )
+        else:
+            labels |= {path: path for path in paths}
+    return {labels[path]: array for path, array in archive.items()}
 
 
 def _only(labels: list[str], name: str) -> str | None:
@@ -90,10 +114,10 @@ def _complex_array(
     archive: Archive, spare: list[str], load: Callable[[str], Num[np.ndarray, "..."]], name: str
 ) -> str | None:
     """The one complex array. MAT files only show that an array is complex once it is loaded."""
-    spare = [label for label in spare if label not in archive.not_numbers]
+    spare = [label for label in spare if not archive[label].not_numbers]
     named = [label for label in spare if label in _SOLUTION_NAMES]
-    spare = named or [label for label in spare if math.prod(archive.shapes[label]) > 1]
-    count = sum(math.prod(archive.shapes[label]) for label in spare)
+    spare = named or [label for label in spare if math.prod(archive[label].shape) > 1]
+    count = sum(math.prod(archive[label].shape) for label in spare)
     check_size(count, f"there are {count:,} values in {names.listing(spare)}")
     return _only([label for label in spare if np.iscomplexobj(load(label))], name)
 
@@ -103,9 +127,9 @@ def _real_then_imaginary(fields: Sequence[str]) -> list[str]:
 
 
 def _check_array(archive: Archive, label: str) -> None:
-    if kind := archive.not_numbers.get(label):
+    if kind := archive[label].not_numbers:
         raise BadFile(f"{label!r} holds {kind}. Save it as a plain array of numbers.")
-    count = math.prod(archive.shapes[label])
+    count = math.prod(archive[label].shape)
     if count == 0:
         raise BadFile(f"the array {label!r} is empty. Save the file again with its data.")
     check_size(count, f"the array {label!r} has {count:,} values")

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from jaxtyping import Float64
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import doubts, names
 from glt_jax._src.readers.tables.cells import (
     Cell,
@@ -22,7 +23,7 @@ from glt_jax._src.readers.tables.cells import (
 from glt_jax._src.readers.tables.clocks import Clock, is_time
 from glt_jax._src.readers.tables.header import Header, Row, labels_of
 from glt_jax._src.readers.tables.request import Request
-from glt_jax._src.readers.tables.table import BadFile, Table
+from glt_jax._src.readers.tables.table import Table
 
 # A unit starts with no digit, unless it is "1/s" or the like.
 _UNIT = re.compile(r"\s*(?:1/\D|(?![-+−(]?[.,]?\d|[=#]))")

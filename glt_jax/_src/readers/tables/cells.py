@@ -4,8 +4,8 @@ import math
 import re
 from typing import TypeAlias
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables.names import shorten
-from glt_jax._src.readers.tables.table import BadFile
 
 # Text, or a number that a spreadsheet has stored as one.
 Cell: TypeAlias = str | float
@@ -18,18 +18,11 @@ COMMENT = re.compile(
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "-nan", "<na>", "#n/a", "#nv", "null", "none"}
 _MISSING |= {"missing", "-", "--", "—"}
 
-SUMMARY_WORDS: tuple[str, ...] = (
-    "mean",
-    "average",
-    "avg",
-    "median",
-    "std",
-    "stdev",
-    "stddev",
-    "sd",
+SUMMARY_WORDS = (
+    *("mean", "average", "avg", "median", "std", "stdev", "stddev", "sd", "deviation", "variance"),
+    *("total", "subtotal", "sum", "min", "minimum", "max", "maximum", "count"),
+    *("mittelwert", "summe", "moyenne", "promedio"),
 )
-SUMMARY_WORDS += ("deviation", "variance", "total", "subtotal", "sum", "min", "minimum")
-SUMMARY_WORDS += ("max", "maximum", "count", "mittelwert", "summe", "moyenne", "promedio")
 _SUMMARY = re.compile(
     rf"(?:(?:grand|standard|overall) )?(?:{'|'.join(SUMMARY_WORDS)})(?:\W+(?:dev|value))?\W*"
 )
@@ -79,12 +72,8 @@ def is_comment(cells: list[Cell]) -> bool:
     first = cells[0] if cells else ""
     if not isinstance(first, str) or not COMMENT.match(first):
         return False
-    return not _overflows(cells)
-
-
-def _overflows(cells: list[Cell]) -> bool:
-    """Whether a row starts with the hashes that stand for a number too wide for its cell."""
-    return bool(re.fullmatch("###+", str(cells[0]))) and any(map(is_number, cells[1:]))
+    # Hashes also stand for a number too wide for its cell.
+    return not (re.fullmatch("###+", first) and any(map(is_number, cells[1:])))
 
 
 class Numbers:

@@ -6,9 +6,10 @@ import re
 
 import numpy as np
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables.cells import Cell
 from glt_jax._src.readers.tables.names import shorten
-from glt_jax._src.readers.tables.table import BadFile, Column
+from glt_jax._src.readers.tables.table import Column
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:(?:T| +)(\d.*))?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})(?:,? +(\d.*))?")

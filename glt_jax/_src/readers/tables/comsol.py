@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import names, text, wide
 from glt_jax._src.readers.tables.request import Request, Sensor
-from glt_jax._src.readers.tables.table import BadFile, Table
+from glt_jax._src.readers.tables.table import Table
 from glt_jax._src.readers.tables.time_units import seconds_in
 
 _SETTING = re.compile(

@@ -6,9 +6,9 @@ import zipfile
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from glt_jax._src.common.encodings import encoding_of
+from glt_jax._src.readers.files import BadFile, decoding
 from glt_jax._src.readers.tables.hdf5 import is_netcdf
-from glt_jax._src.readers.tables.lines import encoding_of
-from glt_jax._src.readers.tables.table import BadFile, decoding
 from glt_jax._src.readers.tables.tecplot import is_tecplot
 
 _AS_SHEET = "Save it as .xlsx or CSV."

@@ -1,5 +1,6 @@
 """Lists the arrays in HDF5 files, and so in MAT v7.3, without leaving the file."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -8,12 +9,16 @@ from typing import Any
 import numpy as np
 from jaxtyping import Num
 
+from glt_jax._src.readers.files import BadFile, decoding, library
 from glt_jax._src.readers.tables import table
-from glt_jax._src.readers.tables.archives import MATLAB_NUMBERS, Archive
-from glt_jax._src.readers.tables.table import BadFile, decoding, library
+from glt_jax._src.readers.tables.archives import MATLAB_NUMBERS, Archive, StoredArray
 
 _NETCDF_MARKS = ("_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates")
 _ELSEWHERE = "data from other files, which are never followed"
+_PACKED = (
+    "has a scale_factor or add_offset, which was not applied, as only NetCDF defines them. Save "
+    "the unpacked values."
+)
 _COMPLEX = ("real", "imag")
 
 
@@ -35,37 +40,8 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
     """Every dataset by its path. Each member of a table of records is an array of its own."""
     kind = "MAT v7.3" if matlab else "HDF5"
     h5py = library("h5py", kind)
-    shapes: dict[str, tuple[int, ...]] = {}
-    sources: dict[str, tuple[str, str | None]] = {}
-    not_numbers, dimensions, notes, units = {}, {}, {}, {}
-    with decoding(kind), h5py.File(path, "r") as file:
-        for name, node in _members(h5py, file, matlab):
-            if isinstance(node, str):
-                shapes[name], not_numbers[name] = (), node
-                continue
-            is_records = node.dtype.names not in (None, _COMPLEX)
-            for member in node.dtype.names if is_records else [None]:
-                label = f"{name}/{member}" if member else name
-                dtype = node.dtype[member] if member else node.dtype
-                sources[label] = name, member
-                # MATLAB stores columns first, so HDF5 sees its dimensions in reverse.
-                shapes[label] = node.shape[:: -1 if matlab else 1] if node.size else (0,)
-                if "MATLAB_empty" in node.attrs:
-                    shapes[label] = (0,)
-                if dtype.kind not in "iufc" and dtype.names != _COMPLEX:
-                    not_numbers[label] = f"values of type {dtype.name}"
-                if node.size and (scales := _scales(node)):
-                    dimensions[label] = scales
-                if isinstance(unit := node.attrs.get("units"), str | bytes):
-                    units[label] = unit if isinstance(unit, str) else unit.decode("latin-1")
-                if {"scale_factor", "add_offset"} & set(node.attrs):
-                    notes[label] = (
-                        f"{label!r} has a scale_factor or add_offset, which was not applied, as "
-                        "only NetCDF defines them. Save the unpacked values."
-                    )
 
-    def load(label: str) -> Num[np.ndarray, "..."]:
-        name, member = sources[label]
+    def load(label: str, name: str, member: str | None) -> Num[np.ndarray, "..."]:
         with decoding(kind), h5py.File(path, "r") as file:
             node = file[name]
             check_chunks(label, node.chunks or (), node.dtype.itemsize)
@@ -77,7 +53,33 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
                 values = np.where(np.isin(values, fills), np.float64("nan"), values)
         return values.T if matlab else values
 
-    return Archive(shapes, not_numbers, load, matlab, dimensions, notes, units)
+    arrays = {}
+    with decoding(kind), h5py.File(path, "r") as file:
+        for name, node in _members(h5py, file, matlab):
+            if isinstance(node, str):
+                arrays[name] = StoredArray((), lambda: np.zeros(0), not_numbers=node)
+                continue
+            # MATLAB stores columns first, so HDF5 sees its dimensions in reverse.
+            is_empty = not node.size or "MATLAB_empty" in node.attrs
+            shape = (0,) if is_empty else node.shape[:: -1 if matlab else 1]
+            scales = _scales(node) if node.size else None
+            unit = node.attrs.get("units")
+            unit = unit.decode("latin-1") if isinstance(unit, bytes) else unit
+            is_packed = bool({"scale_factor", "add_offset"} & set(node.attrs))
+            for member in [None] if node.dtype.names in (None, _COMPLEX) else node.dtype.names:
+                label = f"{name}/{member}" if member else name
+                dtype = node.dtype[member] if member else node.dtype
+                is_numeric = dtype.kind in "iufc" or dtype.names == _COMPLEX
+                arrays[label] = StoredArray(
+                    shape,
+                    functools.partial(load, label, name, member),
+                    not_numbers="" if is_numeric else f"values of type {dtype.name}",
+                    matlab=matlab,
+                    dimensions=scales or None,
+                    note=f"{label!r} {_PACKED}" if is_packed else "",
+                    unit=unit if isinstance(unit, str) else "",
+                )
+    return arrays
 
 
 def check_chunks(label: str, chunk: Sequence[int], itemsize: int) -> None:

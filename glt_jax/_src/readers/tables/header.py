@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, NoReturn, TypeAlias
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import names
 from glt_jax._src.readers.tables.cells import COMMENT, Cell, is_comment, is_missing, is_number
 from glt_jax._src.readers.tables.clocks import is_time
-from glt_jax._src.readers.tables.table import BadFile
 
 # How far down the header may be.
 HEAD_ROWS = 1000

@@ -1,6 +1,5 @@
 """Decodes a text file into blocks of lines, whatever its encoding and line ends."""
 
-import codecs
 import re
 from collections.abc import Generator
 from pathlib import Path
@@ -8,22 +7,15 @@ from typing import TextIO
 
 import numpy as np
 
+from glt_jax._src.common.encodings import encoding_of
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import table
 from glt_jax._src.readers.tables.header import HEAD_ROWS
-from glt_jax._src.readers.tables.table import BadFile
 
 MAX_BYTES = 8 << 30
 _MAX_LINE = 1 << 20
 _BLOCK = 1 << 18
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -67,23 +59,6 @@ def _more_lines(stream: TextIO, count: int) -> str:
                 f"a line is longer than {_MAX_LINE:,} characters. Write one point to a line."
             )
     return "".join(lines)
-
-
-def encoding_of(start: bytes) -> str:
-    """The encoding of text that starts with these bytes."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero half of every digit.
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 16:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so a wrong guess cannot change a number.
-        return "cp1252"
-    return "utf-8"
 
 
 def _check_size(path: Path, points_per_row: int) -> None:

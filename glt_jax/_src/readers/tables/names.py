@@ -5,7 +5,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
-from glt_jax._src.readers.tables.table import BadFile, NoColumn
+from glt_jax._src.readers.files import BadFile
+from glt_jax._src.readers.tables.table import NoColumn
 from glt_jax._src.readers.tables.time_units import seconds_in
 
 # "x [m]", "x (m)", "x / m", "x, m", "x in m" and "u @ Re=100". Not "u_x", which is not `u`.

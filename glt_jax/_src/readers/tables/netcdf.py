@@ -1,5 +1,6 @@
 """Lists the variables in NetCDF files. The library masks fill values and unpacks the rest."""
 
+import functools
 import math
 import warnings
 from collections.abc import Iterator
@@ -9,9 +10,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Num
 
-from glt_jax._src.readers.tables.archives import Archive
+from glt_jax._src.readers.files import decoding, library
+from glt_jax._src.readers.tables.archives import Archive, StoredArray
 from glt_jax._src.readers.tables.hdf5 import check_chunks
-from glt_jax._src.readers.tables.table import decoding, library
 from glt_jax._src.readers.tables.time_units import seconds_in
 
 
@@ -19,36 +20,37 @@ def open_netcdf(path: Path) -> Archive:
     """Every variable by its path, with the names of its dimensions."""
     netcdf = library("netCDF4", "NetCDF")
     address = str(path.resolve())  # The library would fetch what looks like a URL.
-    shapes, not_numbers, dimensions, notes = {}, {}, {}, {}
-    units: dict[str, str] = {}
-    factors: dict[str, float] = {}
-    with decoding("NetCDF"), netcdf.Dataset(address) as file:
-        if file.data_model.startswith("NETCDF3"):
-            _check_complete(path, file)
-        for label, variable in _variables(file):
-            shapes[label] = variable.shape
-            dimensions[label] = tuple(_path(d.group(), d.name) for d in variable.get_dims())
-            if not isinstance(variable.datatype, np.dtype) or variable.dtype.kind not in "iuf":
-                not_numbers[label] = "text or records"
-            unit = str(getattr(variable, "units", ""))
-            units[label] = unit
-            seconds = seconds_in(unit)
-            if " since " in unit:
-                notes[label] = f"{label!r} was read as it is stored, in {unit}."
-            elif seconds and seconds != 1 and _is_duration(variable):
-                notes[label] = f"{label!r} holds durations in {unit}, which were read as seconds."
-                factors[label] = seconds
-                units[label] = "s"
 
-    def load(label: str) -> Num[np.ndarray, "..."]:
+    def load(label: str, factor: float) -> Num[np.ndarray, "..."]:
         with decoding("NetCDF"), netcdf.Dataset(address) as file:
             variable = file[label]
             if isinstance(chunk := variable.chunking(), list):
                 check_chunks(label, chunk, variable.dtype.itemsize)
-            values = np.ma.asarray(variable[...], np.float64).filled(np.nan)
-        return values * factors[label] if label in factors else values
+            return factor * np.ma.asarray(variable[...], np.float64).filled(np.nan)
 
-    return Archive(shapes, not_numbers, load, False, dimensions, notes, units)
+    arrays = {}
+    with decoding("NetCDF"), netcdf.Dataset(address) as file:
+        if file.data_model.startswith("NETCDF3"):
+            _check_complete(path, file)
+        for label, variable in _variables(file):
+            is_numeric = isinstance(variable.datatype, np.dtype) and variable.dtype.kind in "iuf"
+            unit = str(getattr(variable, "units", ""))
+            seconds = seconds_in(unit)
+            factor, note = 1.0, ""
+            if " since " in unit:
+                note = f"{label!r} was read as it is stored, in {unit}."
+            elif seconds and seconds != 1 and _is_duration(variable):
+                note = f"{label!r} holds durations in {unit}, which were read as seconds."
+                factor, unit = seconds, "s"
+            arrays[label] = StoredArray(
+                variable.shape,
+                functools.partial(load, label, factor),
+                not_numbers="" if is_numeric else "text or records",
+                dimensions=tuple(_path(d.group(), d.name) for d in variable.get_dims()),
+                note=note,
+                unit=unit,
+            )
+    return arrays
 
 
 def _is_duration(variable: Any) -> bool:

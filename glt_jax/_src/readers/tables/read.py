@@ -8,13 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from glt_jax._src.common import paths
+from glt_jax._src.readers.files import BadFile, reading
 from glt_jax._src.readers.tables import comsol, names, wide
 from glt_jax._src.readers.tables.archives import open_mat, open_npz
-from glt_jax._src.readers.tables.arrays import read_arrays
+from glt_jax._src.readers.tables.arrays import by_short_names, read_arrays
 from glt_jax._src.readers.tables.doubts import doubts
 from glt_jax._src.readers.tables.formats import detect
-from glt_jax._src.readers.tables.groups import by_short_names
 from glt_jax._src.readers.tables.hdf5 import open_hdf5
 from glt_jax._src.readers.tables.netcdf import open_netcdf
 from glt_jax._src.readers.tables.request import (
@@ -24,7 +23,7 @@ from glt_jax._src.readers.tables.request import (
     checked_sensors,
     spellings,
 )
-from glt_jax._src.readers.tables.table import BadFile, NoColumn, Table
+from glt_jax._src.readers.tables.table import NoColumn, Table
 from glt_jax._src.readers.tables.tecplot import open_tecplot
 from glt_jax._src.readers.tables.text import read_text
 from glt_jax._src.readers.tables.workbook import read_workbook
@@ -67,21 +66,14 @@ def read_table(
     if fields and not wanted and not placed:
         raise ValueError(f"`columns` leaves no column for {names.listing(fields)}: name one there.")
     named = dict.fromkeys(columns.values(), "columns") | dict.fromkeys(sensors or (), "sensors")
-    file = paths.local(path)
-    try:
-        table = _read_named(file, request, placed, named)
-        _check_numbers(table)
-    except NoColumn as error:
-        raise NoColumn(f"{os.fspath(path)}: {error}", error.missing, error.available) from None
-    except BadFile as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
-    except FileNotFoundError:
-        raise ValueError(f"{os.fspath(path)}: there is no such file. {advice(file)}") from None
-    except OSError as error:
-        raise ValueError(
-            f"{os.fspath(path)}: cannot be read ({error.strerror}). Check the path and its "
-            "permissions, and close any program that has it open."
-        ) from None
+    with reading(path) as file:
+        try:
+            table = _read_named(file, request, placed, named)
+            _check_numbers(table)
+        except NoColumn as error:
+            raise NoColumn(f"{os.fspath(path)}: {error}", error.missing, error.available) from None
+        except BadFile as error:
+            raise ValueError(f"{os.fspath(path)}: {error}") from None
     for doubt in doubts(table):
         # The level is that of the line which called `read_observations`.
         warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=4)
@@ -161,13 +153,3 @@ def _check_numbers(table: Table) -> None:
             f"every value of {names.listing(list(table.values))} is missing, from "
             f"{table.locate(0)} on. Fill in the measurements."
         )
-
-
-def advice(file: Path) -> str:
-    try:
-        close = difflib.get_close_matches(file.name, os.listdir(file.parent), n=1, cutoff=0.8)
-    except OSError:
-        return f"Check the path: the folder {file.absolute().parent} is not there either."
-    if close and close[0] != file.name:
-        return f"Did you mean {close[0]!r}?"
-    return f"Check the name against the files in {file.absolute().parent}."

@@ -1,12 +1,12 @@
 """What every format is read into, and the limits that all of them share."""
 
-import contextlib
-import importlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float64
+
+from glt_jax._src.readers.files import BadFile
 
 MAX_ROWS = 20_000_000
 
@@ -35,10 +35,6 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
 
-class BadFile(ValueError):
-    """A place in a file, what is wrong there and the fix. `read_table` adds the file's name."""
-
-
 class NoColumn(BadFile):
     """The file lacks the names in `missing`, and has those in `available`."""
 
@@ -53,27 +49,3 @@ def check_size(count: int, what: str) -> None:
     """Refuses `count` rows or points if they are too many; `what` says how many of what."""
     if count > MAX_ROWS:
         raise BadFile(f"{what}, and the limit is {MAX_ROWS:,}. Thin the data out.")
-
-
-def library(name: str, kind: str, extra: str = "hdf5") -> Any:
-    """A module of the extra that this `kind` of file needs."""
-    try:
-        return importlib.import_module(name)
-    except ImportError as error:
-        raise BadFile(
-            f"{kind} files need the extra `{extra}` ({error}). In your clone of glt_jax, run: "
-            f'pip install ".[{extra}]"'
-        ) from None
-
-
-@contextlib.contextmanager
-def decoding(kind: str) -> Iterator[None]:
-    """Reports a library's failure to decode a file, which comes as almost any exception."""
-    try:
-        yield
-    except (BadFile, MemoryError, ImportError):
-        raise
-    except Exception as error:
-        raise BadFile(
-            f"this {kind} file is cut short or damaged ({error}). Save or copy it again."
-        ) from error

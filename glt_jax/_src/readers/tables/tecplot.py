@@ -2,6 +2,7 @@
 
 import array
 import contextlib
+import functools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,10 +11,11 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float64
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import names
-from glt_jax._src.readers.tables.archives import Archive
+from glt_jax._src.readers.tables.archives import Archive, StoredArray
 from glt_jax._src.readers.tables.lines import blocks
-from glt_jax._src.readers.tables.table import BadFile, check_size
+from glt_jax._src.readers.tables.table import check_size
 
 _NUMBERS = re.compile(r"(?i)\s*(?:[-+.\d]|nan\b)[^=]*$")
 _QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^'\n]*')"""
@@ -191,8 +193,10 @@ def open_tecplot(path: Path, time: str) -> Archive:
                 )
         return columns[label]
 
-    shapes = {label: column.shape for label, column in columns.items()}
-    return Archive(shapes, {}, load, matlab=False, notes=notes)
+    return {
+        label: StoredArray(column.shape, functools.partial(load, label), note=notes.get(label, ""))
+        for label, column in columns.items()
+    }
 
 
 def _zones(path: Path) -> tuple[list[str], list[_Zone]]:

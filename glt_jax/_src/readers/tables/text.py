@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.tables import dialects
 from glt_jax._src.readers.tables.body import Body
 from glt_jax._src.readers.tables.cells import COMMENT, is_number
@@ -20,7 +21,7 @@ from glt_jax._src.readers.tables.header import (
 )
 from glt_jax._src.readers.tables.lines import blocks
 from glt_jax._src.readers.tables.request import Request
-from glt_jax._src.readers.tables.table import BadFile, Table
+from glt_jax._src.readers.tables.table import Table
 
 # In order of preference: commas and spaces also turn up inside cells.
 _DELIMITERS = ("\t", ";", ",", "|", " ")

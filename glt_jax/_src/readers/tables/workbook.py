@@ -1,6 +1,7 @@
 """Reads the one sheet of an xlsx workbook that has the table."""
 
 import contextlib
+import functools
 import itertools
 import re
 import warnings
@@ -9,12 +10,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from glt_jax._src.readers.files import BadFile, decoding
 from glt_jax._src.readers.tables import names
 from glt_jax._src.readers.tables.body import Body
 from glt_jax._src.readers.tables.cells import Cell
 from glt_jax._src.readers.tables.header import HEAD_ROWS, Row, explain_no_header, find_header
 from glt_jax._src.readers.tables.request import Request
-from glt_jax._src.readers.tables.table import BadFile, Table, decoding
+from glt_jax._src.readers.tables.table import Table
 
 MAX_UNPACKED_BYTES = 1 << 30
 _MAX_SHEET_ROWS = 1 << 20  # The format's own limit.
@@ -26,45 +28,35 @@ def read_workbook(path: Path, request: Request) -> Table:
 
         # Its warnings are about styles and extensions, which hold no data.
         warnings.filterwarnings("ignore", module="openpyxl")
-        _check_size(path)
-        _refuse_strict(path)
-        books: dict[bool, Any] = {}
+        settings = _checked_settings(path)
 
+        @functools.cache
         def book(results: bool) -> Any:
-            if results not in books:
-                # From a stream, as openpyxl judges a path by its extension.
-                stream = stack.enter_context(path.open("rb"))
-                books[results] = openpyxl.load_workbook(
-                    stream, read_only=True, data_only=results, keep_links=False
-                )
-            return books[results]
+            # From a stream, as openpyxl judges a path by its extension.
+            stream = stack.enter_context(path.open("rb"))
+            return openpyxl.load_workbook(
+                stream, read_only=True, data_only=results, keep_links=False
+            )
 
         titles = [sheet.title for sheet in book(True).worksheets if sheet.sheet_state == "visible"]
-        unset = (None, 0) if _never_calculated(path) else (None,)
+        # Whether it asks to be calculated on opening: openpyxl says so of every workbook.
+        unset = (None, 0) if re.search(rb"fullCalcOnLoad=.(1|true)", settings) else (None,)
         return _read_sheets({title: _rows(book, title, unset) for title in titles}, request)
 
 
-def _check_size(path: Path) -> None:
+def _checked_settings(path: Path) -> bytes:
+    """The workbook's own XML, if it is of a size and a kind that can be read."""
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
-    if size > MAX_UNPACKED_BYTES:
-        raise BadFile(
-            f"the workbook unpacks to {size / 2**30:.1f} GiB, and the limit is "
-            f"{MAX_UNPACKED_BYTES >> 30} GiB. Save the sheet with the data as CSV."
-        )
-
-
-def _refuse_strict(path: Path) -> None:
-    """openpyxl finds no sheets in this variant of the format."""
-    with zipfile.ZipFile(path) as archive:
-        if b"purl.oclc.org/ooxml/spreadsheetml" in archive.read("xl/workbook.xml"):
-            raise BadFile("this is Strict Open XML, which is not read. Save it as a plain xlsx.")
-
-
-def _never_calculated(path: Path) -> bool:
-    """Whether the workbook asks to be calculated on opening. openpyxl says so of every one."""
-    with zipfile.ZipFile(path) as archive:
-        return bool(re.search(rb"fullCalcOnLoad=.(1|true)", archive.read("xl/workbook.xml")))
+        if size > MAX_UNPACKED_BYTES:
+            raise BadFile(
+                f"the workbook unpacks to {size / 2**30:.1f} GiB, and the limit is "
+                f"{MAX_UNPACKED_BYTES >> 30} GiB. Save the sheet with the data as CSV."
+            )
+        settings = archive.read("xl/workbook.xml")
+    if b"purl.oclc.org/ooxml/spreadsheetml" in settings:  # openpyxl finds no sheets in it.
+        raise BadFile("this is Strict Open XML, which is not read. Save it as a plain xlsx.")
+    return settings
 
 
 def _read_sheets(sheets: dict[str, Iterator[Row]], request: Request) -> Table:
