@@ -51,9 +51,9 @@ class EntrySearch:
         self._kernel = merit.kernel(self._rows, n, alpha)
         self._candidates = units.lower_units(n)
         # Modulo 1 and 2 there is one unit, so those rows add the same to every score.
-        self._groups = [
-            (m, *_correlation(self._kernel[:: n // m])) for m in units.divisors(n) if m > 2
-        ]
+        moduli = self._rows[2:] + 1
+        divisors = moduli[n % moduli == 0].tolist()
+        self._groups = [(m, *_correlation(self._kernel[:: n // m])) for m in divisors]
 
     def build(self, gammas: Float[np.ndarray, " dim"]) -> list[int]:
         """The greedy generating vector for these weights."""
@@ -104,9 +104,8 @@ def _correlation(
     window = tuple(map(slice, group.shape))
 
     def correlate(values: Float[np.ndarray, "*group"]) -> Float[np.ndarray, "*group"]:
-        return np.fft.irfftn(spectrum * np.fft.rfftn(values, shape, axes).conj(), shape, axes)[
-            window
-        ]
+        product = spectrum * np.fft.rfftn(values, shape, axes).conj()
+        return np.fft.irfftn(product, shape, axes)[window]
 
     return group, correlate
 

@@ -18,14 +18,6 @@ def factorize(n: int) -> dict[int, int]:
     return factors
 
 
-def divisors(n: int) -> list[int]:
-    """The divisors of `n`, in increasing order."""
-    found = [1]
-    for p, exponent in factorize(n).items():
-        found = [d * p**k for d in found for k in range(exponent + 1)]
-    return sorted(found)
-
-
 def lower_units(n: int) -> Int[np.ndarray, " count"]:
     """The integers from 1 to `n / 2` that are coprime to `n`; 1 alone for `n = 1`."""
     coprime = np.ones(max(n // 2, 1) + 1, bool)

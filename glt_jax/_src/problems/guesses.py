@@ -16,7 +16,7 @@ from glt_jax._src.problems.problem import Problem, geometry
 Points = Float[np.ndarray, "n dim"]
 Guess = Callable[[Points], Float[np.ndarray, "n fields"]]
 
-_STAND_INS = 16384  # Points of an earlier domain, whose values serve beyond it.
+_SAMPLES = 16384  # Points of an earlier domain, whose values serve beyond it.
 
 
 def of_function(problem: Problem, function: Any) -> Guess:
@@ -61,7 +61,7 @@ def of_solution(problem: Problem, earlier: Problem, values: Guess) -> Guess:
     axes = [problem.domain.axes.index(axis) for axis in earlier.domain.axes]
     fields = [earlier.field_names.index(name) for name in problem.field_names]
     old = geometry(earlier)
-    inside = probes.points(old.interior(), _STAND_INS).x
+    inside = probes.points(old.interior(), _SAMPLES).x
     extent = old.upper - old.lower
     tree = KDTree(inside / extent)
 

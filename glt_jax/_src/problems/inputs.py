@@ -50,7 +50,7 @@ def bind(problem: Problem, evaluate: Evaluate, extra: Mapping[str, Any] | None =
         functions = {name: as_function(name, c) for name in inputs}
         return Coefficients({name: getattr(c, name) for name in others} | functions)
 
-    def law(residual: Callable[..., Any]) -> Callable[..., Any]:
+    def bound_residual(residual: Callable[..., Any]) -> Callable[..., Any]:
         return lambda u, p, c: _real(residual(u, p, seen(c)))
 
     def value(given: Any) -> Any:
@@ -60,7 +60,7 @@ def bind(problem: Problem, evaluate: Evaluate, extra: Mapping[str, Any] | None =
 
     def bound(condition: AnyCondition) -> AnyCondition:
         if isinstance(condition, At):
-            return At(law(condition.residual), **condition.coordinates)
+            return At(bound_residual(condition.residual), **condition.coordinates)
         if isinstance(condition, Condition):
             full = with_normal(condition.residual)
             return dataclasses.replace(
@@ -71,7 +71,7 @@ def bind(problem: Problem, evaluate: Evaluate, extra: Mapping[str, Any] | None =
 
     return dataclasses.replace(
         problem,
-        residual=law(problem.residual),
+        residual=bound_residual(problem.residual),
         conditions=[bound(condition) for condition in problem.conditions],
         coefficients=others | dict(extra or {}),
     )

@@ -132,8 +132,8 @@ class RandomFunction:
 
     def __repr__(self) -> str:
         box = self._box
-        parts = [f"{a}={ends}" for a, *ends in zip(box.axes, box.lower, box.upper, strict=True)]
-        ranges = ", ".join(parts).replace("[", "(").replace("]", ")")
+        ends = zip(box.axes, box.lower, box.upper, strict=True)
+        ranges = ", ".join(f"{axis}=({lower}, {upper})" for axis, lower, upper in ends)
         if any(self._periodic):
             names = tuple(a for a, wraps in zip(box.axes, self._periodic, strict=True) if wraps)
             ranges = f"periodic={all(self._periodic) or names}, {ranges}"

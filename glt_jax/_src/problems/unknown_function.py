@@ -90,7 +90,7 @@ def features(function: UnknownFunction, x: Float[Array, "*n inputs"]) -> Float[A
         local = (x[..., axis] - (lower + upper) / 2) * (2 / (upper - lower))
         within = jnp.where(jnp.abs(local) > 1, jnp.sign(local), local)
         values = _polynomials(int(degrees.max()), within)
-        values += _slopes(values) * (local - within)[..., None]
+        values += _derivatives(values) * (local - within)[..., None]
         terms.append(values[..., degrees[:, axis]])
     return functools.reduce(jnp.multiply, terms)
 
@@ -152,9 +152,9 @@ def _polynomials(degree: int, local: Float[Array, "*n"]) -> Float[Array, "*n deg
 def _polynomials_jvp(degree: int, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     # The formula's own derivative is 0/0 at the ends, and a recurrence compiles slowly.
     values = _polynomials(degree, *primals)
-    return values, _slopes(values) * tangents[0][..., None]
+    return values, _derivatives(values) * tangents[0][..., None]
 
 
-def _slopes(values: Float[Array, "*n degree+1"]) -> Float[Array, "*n degree+1"]:
+def _derivatives(values: Float[Array, "*n degree+1"]) -> Float[Array, "*n degree+1"]:
     matrix = jnp.asarray(chebyshev.chebder(np.eye(values.shape[-1])), values.dtype)
     return jnp.matmul(values[..., :-1], matrix, precision="highest")

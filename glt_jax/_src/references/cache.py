@@ -3,11 +3,12 @@
 import contextlib
 import hashlib
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+
+from glt_jax._src.common.whole import replacing
 
 # Raise this whenever a change to the numerics alters a result.
 _REVISION = 1
@@ -23,8 +24,8 @@ def cached(name: str, settings: object, compute: Callable[[], np.ndarray]) -> np
     with contextlib.suppress(Exception), path.open("rb") as file:
         return np.load(file, allow_pickle=False)["array"]
     array = compute()
-    with contextlib.suppress(OSError):
-        _store(path, array)
+    with contextlib.suppress(ValueError), replacing(path) as stream:
+        np.savez(stream, array=array)
     return array
 
 
@@ -37,12 +38,3 @@ def root() -> Path:
 def _path(name: str, settings: object) -> Path:
     digest = hashlib.sha256(repr((_REVISION, settings)).encode()).hexdigest()[:12]
     return root() / "references" / f"{name}-{digest}.npz"
-
-
-def _store(path: Path, array: np.ndarray) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # A rename is atomic, so another process sees the whole file or none of it.
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        np.savez(draft, array=array)
-        draft.replace(path)

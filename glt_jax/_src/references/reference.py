@@ -35,7 +35,7 @@ class Reference:
     @property
     def values(self) -> Columns:
         """The true value at every point, by field."""
-        parts = [self.rows(span)[1] for span in self._spans(_CHUNK)]
+        parts = [self.rows(span)[1] for span in self._spans()]
         return {field: np.concatenate([part[field] for part in parts]) for field in parts[0]}
 
     def score(self, predict: Callable[[Columns], Float[ArrayLike, "n fields"]]) -> float:
@@ -49,12 +49,12 @@ class Reference:
             raise ValueError(f"Expected {self.size} rows, one per point, but got {len(table)}.")
         return self._error(lambda span, _: table[span])
 
-    def _spans(self, size: int) -> Iterator[slice]:
-        return (slice(start, start + size) for start in range(0, self.size, size))
+    def _spans(self) -> Iterator[slice]:
+        return (slice(start, start + _CHUNK) for start in range(0, self.size, _CHUNK))
 
     def _error(self, predict: Callable[[slice, Columns], ArrayLike]) -> float:
         squared_error = squared_norm = 0.0
-        for span in self._spans(_CHUNK):
+        for span in self._spans():
             points, values = self.rows(span)
             truth = np.stack(list(values.values()), axis=-1)
             predicted = np.asarray(predict(span, points), np.float64)

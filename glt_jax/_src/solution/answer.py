@@ -17,8 +17,6 @@ from glt_jax._src.operators.arrays import like
 from glt_jax._src.operators.trunk import Outputs, Trunk
 from glt_jax._src.solution import export, queries
 
-_MAX_ORDER = 8
-
 
 class Answer:
     """Called like a solution. It gives NumPy arrays, unless an input or a coordinate is traced."""
@@ -33,24 +31,15 @@ class Answer:
 
     def d(self, *axes: str) -> Callable[..., Float[Any, "..."]]:
         """A partial derivative, called as the answer is: `answer.d("x")(x=0.5)`."""
-        queries.require_axes(self._problem, axes)
-        if len(axes) > _MAX_ORDER:
-            raise ValueError(f"Derivatives go up to order {_MAX_ORDER}, not {len(axes)}.")
-        index = tuple(sorted(map(self._problem.domain.axes.index, axes)))
+        index = queries.derivative_index(self._problem, axes)
         return lambda **coordinates: self._evaluate(index, coordinates)
 
     @functools.cached_property
     def function(self) -> Callable[[Point], Array]:
         """The answer as `u` is in a residual: a pure JAX function of one point."""
-        axes = self._problem.domain.axes
 
         def u(p: Point) -> Array:
-            if set(getattr(p, "_fields", ())) != set(axes) or any(map(jnp.ndim, p)):
-                raise ValueError(
-                    f"The function takes one point, with a single number for each of {axes}: make "
-                    "it with problem.domain.point([...]), and use jax.vmap for many."
-                )
-            fields = self._at(jnp.stack([jnp.asarray(getattr(p, axis), float) for axis in axes]))
+            fields = self._at(queries.coordinates_of(self._problem.domain.axes, p))
             return fields[0] if isinstance(self._problem.fields, str) else fields
 
         return u

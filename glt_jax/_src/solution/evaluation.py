@@ -20,13 +20,13 @@ from glt_jax._src.forms.remote_form import RemoteForm, form_of
 from glt_jax._src.network.models.ansatz import Ansatz, Piece, pad
 from glt_jax._src.problems import parameters
 from glt_jax._src.problems.conditions import Periodic
+from glt_jax._src.solution.queries import Points, coordinates_of
 from glt_jax._src.spaces.patchwork import Patchwork
 from glt_jax._src.spaces.reads import Reads
 
 # Points are padded to one of two counts, so that little is compiled.
 _FEW, _MANY = 64, 8192
 
-Points = Float[np.ndarray, "n dim"]
 Pieces = Sequence[Any]
 """Networks that follow each other in time, or one patchwork."""
 
@@ -72,12 +72,7 @@ class Evaluator:
         fields_at = pieces[0].function() if patches else self._of_networks(pieces)
 
         def u(p: Point) -> Array:
-            if set(getattr(p, "_fields", ())) != set(axes) or any(map(jnp.ndim, p)):
-                raise ValueError(
-                    f"The function takes one point, with a single number for each of {axes}: make "
-                    "it with problem.domain.point([...]), and use jax.vmap for many."
-                )
-            x = self.wrap(jnp.stack([jnp.asarray(getattr(p, axis), float) for axis in axes]))
+            x = self.wrap(coordinates_of(axes, p))
             own = (
                 ansatz.geometry.material(jax.lax.stop_gradient(x)) if material is None else material
             )

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from glt_jax._src.common.constants import real_array
+from glt_jax._src.geometry.arrays import batched
 from glt_jax._src.problems import parameters, unknown_function
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.problems.random_function import in_order
@@ -19,7 +20,6 @@ from glt_jax._src.problems.unknown_function import UnknownFunction
 from glt_jax._src.run.outcome import Outcome
 
 MARGIN = 0.02  # Of a range. What was visited is known only from samples.
-_CHUNK = 4096
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -50,21 +50,16 @@ class Learned:
 
     def quietly(self, x: Float[np.ndarray, "*n inputs"]) -> Float[np.ndarray, "*n"]:
         """At inputs in their order, with no warning."""
-        flat, parts = x.reshape(-1, x.shape[-1]), [np.zeros(0)]
-        with jax.enable_x64(True), jax.core.eval_context():
-            for first in range(0, len(flat), _CHUNK):
-                own = flat[first : first + _CHUNK]
-                padded = np.resize(own, (_CHUNK, x.shape[-1]))
-                parts.append(np.asarray(self._compiled(padded))[: len(own)])
-        return np.concatenate(parts).reshape(x.shape[:-1])[()]
+        with jax.core.eval_context():
+            return self._batched(x.reshape(-1, x.shape[-1])).reshape(x.shape[:-1])[()]
 
     def __repr__(self) -> str:
         inputs = ", ".join(unknown_function.ranges(self.function))
         return f"<{'standard error of ' * (self.covariance is not None)}{self.name}({inputs})>"
 
     @functools.cached_property
-    def _compiled(self) -> Any:
-        return jax.jit(self._at)
+    def _batched(self) -> Any:
+        return batched(self._at)
 
     def _at(self, x: Float[Array, "*n inputs"]) -> Float[Array, "*n"]:
         terms = unknown_function.features(self.function, x)

@@ -2,17 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from glt_jax._src.common.constants import real_array
 from glt_jax._src.common.names import unknown_name
+from glt_jax._src.common.point import Point
+from glt_jax._src.forms.jets import Index
 from glt_jax._src.problems import probes
 from glt_jax._src.problems.problem import Problem, geometry
-from glt_jax._src.solution.evaluation import Points
 
 _MAX_POINTS = 200_000_000
+_MAX_ORDER = 8
+
+Points = Float[np.ndarray, "n dim"]
 
 
 def require_axes(problem: Problem, names: Any) -> None:
@@ -20,6 +27,24 @@ def require_axes(problem: Problem, names: Any) -> None:
     for name in names:
         if name not in problem.domain.axes:
             raise unknown_name("axis", name, problem.domain.axes)
+
+
+def derivative_index(problem: Problem, axes: Sequence[str]) -> Index:
+    """That of the derivative along the axes with these names."""
+    require_axes(problem, axes)
+    if len(axes) > _MAX_ORDER:
+        raise ValueError(f"Derivatives go up to order {_MAX_ORDER}, not {len(axes)}.")
+    return tuple(sorted(map(problem.domain.axes.index, axes)))
+
+
+def coordinates_of(axes: tuple[str, ...], p: Point) -> Float[Array, " dim"]:
+    """Those of the one point that a solution's JAX function is given."""
+    if set(getattr(p, "_fields", ())) != set(axes) or any(map(jnp.ndim, p)):
+        raise ValueError(
+            f"The function takes one point, with a single number for each of {axes}: make "
+            "it with problem.domain.point([...]), and use jax.vmap for many."
+        )
+    return jnp.stack([jnp.asarray(getattr(p, axis), float) for axis in axes])
 
 
 def points(problem: Problem, coordinates: dict[str, Any]) -> tuple[tuple[int, ...], Points]:

@@ -29,7 +29,6 @@ from glt_jax._src.store import records, results
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_ORDER = 8
 _FINEST_INTEGRAL = 1e-11
 _COARSEST_INTEGRAL = 1e-5
 
@@ -80,11 +79,7 @@ class Solution(Seeded):
 
     def d(self, *axes: str) -> Callable[..., Float[np.ndarray, "..."]]:
         """A partial derivative, called as the solution is: `solution.d("x", "x")(x=0.5, t=1)`."""
-        known = self._run.problem.domain.axes
-        queries.require_axes(self._run.problem, axes)
-        if len(axes) > _MAX_ORDER:
-            raise ValueError(f"Derivatives go up to order {_MAX_ORDER}, not {len(axes)}.")
-        index = tuple(sorted(map(known.index, axes)))
+        index = queries.derivative_index(self._run.problem, axes)
         return lambda **coordinates: self._evaluate(self._derivative(index), coordinates)
 
     @functools.cached_property

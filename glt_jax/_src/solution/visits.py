@@ -51,12 +51,12 @@ def of(problem: Problem, fields: Callable[..., Array], unknowns: Mapping[str, An
 
         return call
 
-    for law, places in _laws(problem):
+    for formula, places in _formulas(problem):
 
-        def evaluate(at: Collocation, law: Callable[..., Any] = law) -> Any:
+        def evaluate(at: Collocation, formula: Callable[..., Any] = formula) -> Any:
             own = vars(coefficient_values(problem, unknowns, at.material))
             c = Coefficients(own | {name: spy(name, own[name]) for name in seen})
-            return law(u, problem.domain.point(at.x), c, problem.domain.point(at.normals))
+            return formula(u, problem.domain.point(at.x), c, problem.domain.point(at.normals))
 
         with jax.enable_x64(True):
             compiled = jax.jit(jax.vmap(evaluate), compiler_options=compiling.quick())
@@ -78,7 +78,7 @@ def complaints(problem: Problem, visited: Visited) -> Iterator[tuple[str, bool]]
                 yield note, excess > 10 * MARGIN
 
 
-def _laws(problem: Problem) -> Iterator[tuple[Callable[..., Any], Collocation]]:
+def _formulas(problem: Problem) -> Iterator[tuple[Callable[..., Any], Collocation]]:
     """All that may call a coefficient, as functions of `(u, p, c, n)`, and where."""
     layout = geometry(problem)
     # The solution is at its extremes on the boundary as often as within.
@@ -86,9 +86,11 @@ def _laws(problem: Problem) -> Iterator[tuple[Callable[..., Any], Collocation]]:
     yield with_normal(problem.residual), probes.points_of(whole)
     for condition in problem.conditions:
         values = [getattr(condition, part, None) for part in ("value", "velocity")]
-        laws: list = [lambda u, p, c, n, f=f: f(p, c) for f in values if takes_coefficients(f)]
-        laws += [with_normal(condition.residual)] if hasattr(condition, "residual") else []
-        yield from ((law, probes.points_of(regions(problem, condition))) for law in laws)
+        formulas: list = [lambda u, p, c, n, f=f: f(p, c) for f in values if takes_coefficients(f)]
+        formulas += [with_normal(condition.residual)] if hasattr(condition, "residual") else []
+        yield from (
+            (formula, probes.points_of(regions(problem, condition))) for formula in formulas
+        )
     for column in columns_of(problem.observations, problem.field_names):
         if column.quantity:
             points = sets_of(problem.observations)[column.set].points

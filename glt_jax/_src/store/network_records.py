@@ -43,8 +43,10 @@ def _to_tree(like: Any, stored: Any) -> Any:
 _TREE = FunctionCodec(_from_tree, PLAIN.decode)
 
 PARAMS = record(Params, network=("network", _TREE), unknowns="unknowns")
-GAUSS_NEWTON = record(gauss_newton.State, damping="damping", velocity="velocity")
-ADAM_LBFGS = record(adam_lbfgs.State, taken="taken", adam=("adam", _TREE), lbfgs=("lbfgs", _TREE))
+GAUSS_NEWTON = record(gauss_newton.GaussNewtonState, damping="damping", velocity="velocity")
+ADAM_LBFGS = record(
+    adam_lbfgs.AdamLbfgsState, taken="taken", adam=("adam", _TREE), lbfgs=("lbfgs", _TREE)
+)
 COMPETITIVE = record(
     competitive.State,
     taken="taken",
@@ -53,7 +55,7 @@ COMPETITIVE = record(
     solution="solution",
 )
 CPINN = record(
-    cpinn.State,
+    cpinn.CpinnState,
     player=("player", _TREE),
     discriminator=("discriminator", _TREE),
     descent=("descent", COMPETITIVE),

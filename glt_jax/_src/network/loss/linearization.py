@@ -200,9 +200,11 @@ def _local_error(
     volumes: Float[Array, " n"],
 ) -> Float[Array, ""]:
     """How far the weights would have to move to cancel each residual by itself."""
-    slopes, tiny = residuals.split(jacobian.squared_row_norms()), jnp.finfo(rows.dtype).tiny
+    row_norms, tiny = residuals.split(jacobian.squared_row_norms()), jnp.finfo(rows.dtype).tiny
     distances = {
-        name: jnp.mean(part**2 / (slopes[name] + jnp.median(slopes[name], axis=0) / 4 + tiny), 1)
+        name: jnp.mean(
+            part**2 / (row_norms[name] + jnp.median(row_norms[name], axis=0) / 4 + tiny), 1
+        )
         for name, part in residuals.split(rows).items()
         if residuals.terms[name].physical
     }

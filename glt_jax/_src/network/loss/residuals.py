@@ -72,14 +72,14 @@ class Residuals:
         spans = self.spans().items()
         return {name: rows[span].reshape(self.terms[name].size, -1).T for name, span in spans}
 
-    def row_scaling(self, slopes: Float[Array, " rows"]) -> Float[Array, " rows"]:
+    def row_scaling(self, row_norms: Float[Array, " rows"]) -> Float[Array, " rows"]:
         """Factors that hold back residuals far steeper than their term's, by squared gradients.
 
         Inside a thin layer a slight misplacement gives a huge residual. At full weight, that
         keeps the layer from ever forming.
         """
-        tiny = jnp.finfo(slopes.dtype).tiny
-        relative = [part / (part.mean(axis=0) + tiny) for part in self.split(slopes).values()]
+        tiny = jnp.finfo(row_norms.dtype).tiny
+        relative = [part / (part.mean(axis=0) + tiny) for part in self.split(row_norms).values()]
         return jnp.concatenate([jax.lax.rsqrt(0.5 + 0.5 * part).T.ravel() for part in relative])
 
     def jacobian(self, params: Params, thinning: int = 1) -> Jacobian:
@@ -142,14 +142,19 @@ class Residuals:
         def algebra(name: str, jet: Jet, unknowns: Array, at: Points) -> Array:
             return self._at(name, params._replace(unknowns=unknowns), jet, at)
 
-        def pull_back(x: Float[Array, " dim"], slope: Jet) -> Weights:
-            return jax.vjp(lambda w: self._jet(w, x, self._indices), params.network)[1](slope)[0]
+        def pull_back(x: Float[Array, " dim"], cotangent: Jet) -> Weights:
+            return jax.vjp(lambda w: self._jet(w, x, self._indices), params.network)[1](cotangent)[
+                0
+            ]
 
         # Forward mode, because reverse mode lets a NaN through from a branch that is not taken.
         rows = []
         for name, jet in self._jets(params.network).items():
-            points, slopes = self.points[name], jax.jacfwd(functools.partial(algebra, name), (0, 1))
-            by_component = jax.vmap(slopes, (0, None, 0), 1)(jet, params.unknowns, points)
+            points, partials = (
+                self.points[name],
+                jax.jacfwd(functools.partial(algebra, name), (0, 1)),
+            )
+            by_component = jax.vmap(partials, (0, None, 0), 1)(jet, params.unknowns, points)
             flat = jax.tree.map(_by_residual, by_component)
             rows.append((jnp.tile(points.x, (self.terms[name].size, 1)), *flat))
         joined = jax.tree.map(lambda *parts: jnp.concatenate(parts), *rows)

@@ -16,10 +16,7 @@ from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.jets import Index, Jet
 from glt_jax._src.forms.scales import Frame
 from glt_jax._src.network.models.base import Model, Weights
-from glt_jax._src.problems.conditions import (
-    Initial,
-    faces,
-)
+from glt_jax._src.problems.conditions import Initial, faces
 
 _LEVELS = "levels"
 

@@ -7,13 +7,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from glt_jax._src.network.optimizers import adam, lbfgs
 from glt_jax._src.network.optimizers.base import LeastSquares, Optimizer, Tree
-from glt_jax._src.network.optimizers.transformation import DEFAULT_STEPS
+from glt_jax._src.network.optimizers.transformation import DEFAULT_STEPS, adam, lbfgs
 from glt_jax._src.run.options import OptimizerOptions
 
 
-class State(NamedTuple):
+class AdamLbfgsState(NamedTuple):
     """The steps taken, and the state of each of the two."""
 
     taken: Int[Array, ""]
@@ -23,15 +22,15 @@ class State(NamedTuple):
 
 def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     """The two in turn, changing over halfway through `steps`."""
-    first = adam.build(dataclasses.replace(options, decay=False), steps)
-    second, changeover = lbfgs.build(options, steps), (steps or DEFAULT_STEPS) // 2
+    first = adam(dataclasses.replace(options, decay=False), steps)
+    second, changeover = lbfgs(options, steps), (steps or DEFAULT_STEPS) // 2
 
-    def init(params: Tree) -> State:
-        return State(jnp.zeros((), jnp.int32), first.init(params), second.init(params))
+    def init(params: Tree) -> AdamLbfgsState:
+        return AdamLbfgsState(jnp.zeros((), jnp.int32), first.init(params), second.init(params))
 
     def step(
-        params: Tree, state: State, task: LeastSquares
-    ) -> tuple[Tree, State, Float[Array, " rows"]]:
+        params: Tree, state: AdamLbfgsState, task: LeastSquares
+    ) -> tuple[Tree, AdamLbfgsState, Float[Array, " rows"]]:
         def run(optimizer: Optimizer, wanted: Array, carry: tuple) -> tuple:
             # A loop of one turn or none: under `vmap`, a `cond` would always run both optimizers.
             return jax.lax.fori_loop(
@@ -42,7 +41,7 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         rows = jnp.zeros_like(jax.eval_shape(task.residuals, params))
         params, adam_state, rows = run(first, early, (params, state.adam, rows))
         params, lbfgs_state, rows = run(second, ~early, (params, state.lbfgs, rows))
-        return params, State(state.taken + 1, adam_state, lbfgs_state), rows
+        return params, AdamLbfgsState(state.taken + 1, adam_state, lbfgs_state), rows
 
     return Optimizer(
         init,

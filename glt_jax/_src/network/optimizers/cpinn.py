@@ -18,7 +18,7 @@ _STEPS_PER_AVERAGED = 20  # Early on the mean is shorter, or it would lag.
 _MOST_FACTORIZED = 10**7  # Entries of the matrix of mixed derivatives.
 
 
-class State(NamedTuple):
+class CpinnState(NamedTuple):
     """Both players, the descent's own state, and tallies of its linear solves."""
 
     player: Tree
@@ -44,13 +44,13 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         max_iterations=options.solver_iterations,
     )
 
-    def init(params: Tree, discriminator: Tree) -> State:
+    def init(params: Tree, discriminator: Tree) -> CpinnState:
         at_rest = descent.init(params, discriminator)
-        return State(params, discriminator, at_rest, jnp.zeros(()), jnp.zeros((), jnp.int32))
+        return CpinnState(params, discriminator, at_rest, jnp.zeros(()), jnp.zeros((), jnp.int32))
 
     def step(
-        params: Tree, state: State, task: LeastSquares
-    ) -> tuple[Tree, State, Float[Array, " rows"]]:
+        params: Tree, state: CpinnState, task: LeastSquares
+    ) -> tuple[Tree, CpinnState, Float[Array, " rows"]]:
         outputs, gradients = task.discriminator, task.discriminator_gradients
         assert outputs is not None and gradients is not None
 
@@ -67,9 +67,13 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         moved = task.within_bounds(moved)
         span = jnp.clip(carried.taken // _STEPS_PER_AVERAGED, 1, options.averaged_steps)
         mean = optax.incremental_update(moved, params, 1 / span.astype(info.payoff.dtype))
-        return mean, State(moved, discriminator, carried, *tallies), task.residuals(state.player)
+        return (
+            mean,
+            CpinnState(moved, discriminator, carried, *tallies),
+            task.residuals(state.player),
+        )
 
-    def tallies(state: State) -> dict[str, int]:
+    def tallies(state: CpinnState) -> dict[str, int]:
         return {
             "solver_iterations": int(state.iterations),
             "unconverged_solves": int(state.unconverged),

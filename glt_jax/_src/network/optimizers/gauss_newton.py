@@ -30,7 +30,7 @@ Vector = Float[Array, " params"]
 Rows = Float[Array, " rows"]
 
 
-class State(NamedTuple):
+class GaussNewtonState(NamedTuple):
     """What is carried from step to step."""
 
     damping: Float[Array, ""]
@@ -42,13 +42,15 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     return Optimizer(init, step, stride=1, second_order=True)
 
 
-def init(params: Tree) -> State:
+def init(params: Tree) -> GaussNewtonState:
     """At rest, and well damped."""
     flat, _ = ravel_pytree(params)
-    return State(jnp.asarray(_FIRST_DAMPING, flat.dtype), jnp.zeros_like(flat))
+    return GaussNewtonState(jnp.asarray(_FIRST_DAMPING, flat.dtype), jnp.zeros_like(flat))
 
 
-def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, Rows]:
+def step(
+    params: Tree, state: GaussNewtonState, task: LeastSquares
+) -> tuple[Tree, GaussNewtonState, Rows]:
     """One step, accepted or not by the loss on the points that it was computed on."""
     start, unravel = ravel_pytree(params)
 
@@ -57,9 +59,9 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
 
     raw, jacobian = task.residuals(params), task.jacobian(params)
     # An equation can be undefined at a few points, as sqrt(u) is where u dips below zero.
-    slopes = jacobian.squared_row_norms()
-    defined = jnp.isfinite(raw + slopes)
-    factors = jnp.where(defined, task.row_scaling(jnp.where(defined, slopes, 0)), 0)
+    row_norms = jacobian.squared_row_norms()
+    defined = jnp.isfinite(raw + row_norms)
+    factors = jnp.where(defined, task.row_scaling(jnp.where(defined, row_norms, 0)), 0)
 
     def weigh(rows: Rows) -> Rows:
         return jnp.where(defined, factors * rows, 0)
@@ -77,7 +79,7 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
         moved = weigh(task.residuals(unravel(within_bounds(start + move))))
         return jnp.where(jnp.isnan(moved), residuals, moved)
 
-    def attempt(carry: tuple[State, Int[Array, ""], Bool[Array, ""]]) -> tuple:
+    def attempt(carry: tuple[GaussNewtonState, Int[Array, ""], Bool[Array, ""]]) -> tuple:
         (damping, velocity), attempts, _ = carry
         solve = factorize(damping)
         coasting = _MOMENTUM * velocity
@@ -86,7 +88,7 @@ def step(params: Tree, state: State, task: LeastSquares) -> tuple[Tree, State, R
         accepted = reached < loss
         damping *= jnp.where(accepted, _RELAX, _STIFFEN)
         damping = jnp.clip(damping, floor, _MAX_DAMPING)
-        return State(damping, jnp.where(accepted, move, 0)), attempts + 1, accepted
+        return GaussNewtonState(damping, jnp.where(accepted, move, 0)), attempts + 1, accepted
 
     state, _, _ = jax.lax.while_loop(
         lambda carry: ~carry[2] & (carry[1] < _ATTEMPTS),

@@ -1,4 +1,4 @@
-"""Any Optax gradient transformation as an optimizer."""
+"""Optax's gradient transformations as optimizers: Adam, L-BFGS, or a user's own."""
 
 from typing import Any
 
@@ -8,8 +8,24 @@ import optax
 from jaxtyping import Array, Float
 
 from glt_jax._src.network.optimizers.base import LeastSquares, Optimizer, Tree
+from glt_jax._src.run.options import OptimizerOptions
 
 DEFAULT_STEPS = 20_000
+_DEFAULT_RATE = 1e-3
+_HISTORY = 50
+
+
+def adam(options: OptimizerOptions, steps: int | None) -> Optimizer:
+    """Adam, by default with one cosine decay to zero over `steps`, as in the paper."""
+    rate = options.learning_rate or _DEFAULT_RATE
+    schedule = optax.cosine_decay_schedule(rate, steps or DEFAULT_STEPS)
+    return build(optax.adam(schedule if options.decay else rate))._replace(scheduled=options.decay)
+
+
+def lbfgs(options: OptimizerOptions, steps: int | None) -> Optimizer:
+    """L-BFGS with a line search, which has neither a rate nor a schedule."""
+    optimizer = build(optax.lbfgs(memory_size=_HISTORY), line_search=True)
+    return optimizer._replace(copies=2 * _HISTORY + 3)
 
 
 def build(transformation: optax.GradientTransformation, line_search: bool = False) -> Optimizer:

@@ -24,8 +24,9 @@ _WORD = re.compile(r"[^\s\x1a]")
 
 def read_stl(content: bytes) -> Surface:
     """The solids of a text file may be whole bodies, cavities, or the faces of one body."""
+    is_wide = marked_encoding(content[:2]) == "utf-16"
     # A binary header may start with "solid" too, but the count after it has a zero byte.
-    if b"\0" in content[:_HEADER] and marked_encoding(content[:2]) is None:
+    if b"\0" in content[:_HEADER] and not is_wide:
         return Surface(_binary(content))
     triangles, names = _text(decoded(content))
     return Surface(triangles, names, names, nested_are_cavities=True)
