@@ -8,7 +8,7 @@ import numpy as np
 from glt_jax._src.geometry.curves.arcs import Curve
 from glt_jax._src.readers.files import BadFile
 from glt_jax._src.readers.shapes import arrangement, loose
-from glt_jax._src.readers.shapes.arrangement import Graph
+from glt_jax._src.readers.shapes.arrangement import Graph, size_of
 from glt_jax._src.readers.shapes.limits import Tally
 
 # Of the drawing's size: files round their numbers, often to six digits.
@@ -67,17 +67,14 @@ def _without_specks(strokes: Sequence[Stroke], gap: float | None) -> tuple[list[
     size = np.ptp(points, axis=0).max()
     if size == 0:
         raise BadFile("all that it draws is a single point. Draw a closed outline.")
-    kept = [s._replace(curves=[c for c in s.curves if _extent(c) > _SPECK * size]) for s in strokes]
-    shortest = min((_extent(curve) for stroke in kept for curve in stroke.curves), default=0)
+    speck = _SPECK * size
+    kept = [s._replace(curves=[c for c in s.curves if size_of([c]) > speck]) for s in strokes]
+    shortest = min((size_of([curve]) for stroke in kept for curve in stroke.curves), default=0)
     if not shortest:
         raise BadFile("its curves are specks, far apart. Remove whatever is not the outline.")
     widest = shortest / 4 if gap is None else min(shortest / 4, gap)
-    rounding = np.clip(widest, 2 * _SPECK * size, _WIDEST_GAP * size)
+    rounding = np.clip(widest, 2 * speck, _WIDEST_GAP * size)
     return [stroke for stroke in kept if stroke.curves], rounding
-
-
-def _extent(curve: Curve) -> float:
-    return np.ptp(curve.points, axis=0).max()
 
 
 def _distinct(strokes: Sequence[Stroke], gap: float) -> tuple[list[Stroke], list[Curve]]:

@@ -20,6 +20,8 @@ from glt_jax._src.readers.tables.time_units import seconds_in
 _TIME_NAMES = ("tt",)
 _SOLUTION_NAMES = ("uu", "usol", "UU", "Usol")
 
+_IMAGINARY_NAMES = ("im", "imag", "imaginary")
+
 
 def read_arrays(archive: Archive, request: Request) -> Table:
     axes, fields = request.axes, request.fields
@@ -63,10 +65,9 @@ def read_arrays(archive: Archive, request: Request) -> Table:
         label = source[name]
         values = load(label)
         if label == pair:
-            is_imaginary = name == _real_then_imaginary(fields)[1]
-            values = np.where(
-                np.isnan(values), np.nan, values.imag if is_imaginary else values.real
-            )
+            _, imaginary = sorted(fields, key=lambda field: field.lower() in _IMAGINARY_NAMES)
+            part = values.imag if name == imaginary else values.real
+            values = np.where(np.isnan(values), np.nan, part)
         return layout.flatten(label, _real(values, label))
 
     points, values = {a: column(a) for a in axes}, {f: column(f) for f in present}
@@ -120,10 +121,6 @@ def _complex_array(
     count = sum(math.prod(archive[label].shape) for label in spare)
     check_size(count, f"there are {count:,} values in {names.listing(spare)}")
     return _only([label for label in spare if np.iscomplexobj(load(label))], name)
-
-
-def _real_then_imaginary(fields: Sequence[str]) -> list[str]:
-    return sorted(fields, key=lambda field: field.lower() in ("im", "imag", "imaginary"))
 
 
 def _check_array(archive: Archive, label: str) -> None:
