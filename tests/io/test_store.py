@@ -62,3 +62,17 @@ def test_a_tree_written_where_no_file_can_be_locked_is_read_anywhere(tmp_path):
     subprocess.run([sys.executable, "-c", WRITER, tmp_path / "tree"], env=environment, check=True)
     expected = {"weights": np.arange(5.0), "steps": np.arange(3)}
     np.testing.assert_equal(checkpoints.read(tmp_path / "tree"), expected)
+
+
+ON_PATCHES = """
+import sys
+import glt_jax as glt
+problem = glt.Problem(glt.Box(x=(0, 1)), lambda u, p, c: u(p) - p.x)
+glt.solve(problem, workdir=sys.argv[1])
+assert glt.load(sys.argv[1], problem).method == "patches"
+assert not {"flax", "optax", "glt_jax._src.network.training"} & sys.modules.keys()
+"""
+
+
+def test_patches_save_and_load_without_importing_the_network(tmp_path):
+    subprocess.run([sys.executable, "-c", ON_PATCHES, tmp_path / "run"], check=True)
