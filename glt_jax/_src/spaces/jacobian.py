@@ -20,6 +20,7 @@ from glt_jax._src.spaces.system import Iterate, Rows, System, Weights, by_form
 
 _KRYLOV_STEPS = 5
 _PATCHES_AT_ONCE = 32
+_WORTH_THREADS = 160  # Weights of the mean patch. Smaller blocks are mostly Python's work.
 _FREE = 1e-11  # A direction that moves the residuals by less is in the null space.
 _MOST_KEPT = 1e9  # Bytes of factors that are kept in case they come up again.
 
@@ -74,10 +75,12 @@ class Factors:
         ]
         new = list({key: patch for patch, key in enumerate(keys) if key not in known}.values())
         at_once = layout.cost[1] * min(_PATCHES_AT_ONCE / len(keys), 1) / 2
+        large = layout.fields * layout.shape[1] > _WORTH_THREADS * len(keys)
+        each = self._pool.map if large else map
         for first in range(0, len(new), _PATCHES_AT_ONCE):
             caps.check(allocated=at_once)
             patches = new[first : first + _PATCHES_AT_ONCE]
-            for patch, block in zip(patches, self._pool.map(factorize, patches), strict=True):
+            for patch, block in zip(patches, each(factorize, patches), strict=True):
                 known[keys[patch]] = block
         operator = frontal.BlockSparseOperator([known[key] for key in keys], layout.sparsity)
         self._blocks.append((layout.cost[1], {key: known[key] for key in keys}))
