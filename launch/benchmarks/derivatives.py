@@ -16,7 +16,7 @@ import numpy as np
 
 from glt_jax import equations
 from glt_jax._src.network.models.ansatz import Ansatz
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run import settings
 
 _POINTS = {"nls": 987, "kdv": 987, "allen_cahn": 1597}
@@ -45,7 +45,7 @@ def main() -> None:
     print("| equation | one pass, ms | nested grad, ms | ratio |\n|---|---|---|---|")
     for name, n in _POINTS.items():
         given = {"optimizer": "adam", "sampler": {"n": n}, "model": _MODEL, "precision": "float32"}
-        setup = Setup(equations.problem(name), settings.parse(given))
+        setup = NetworkSetup(equations.problem(name), settings.parse(given))
         state, (ours,) = setup.first_state(0), setup.stages
         slow = NestedGrad(setup.problem, setup.settings.model)
         nested = dataclasses.replace(ours, sampling=dataclasses.replace(ours.sampling, ansatz=slow))

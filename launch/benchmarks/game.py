@@ -17,7 +17,7 @@ from jax.flatten_util import ravel_pytree
 
 from glt_jax._src.app import config, experiment
 from glt_jax._src.network.training import stage
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 
 _STEPS = flags.DEFINE_integer("steps", 12, "Timed steps, after one that is not.")
 
@@ -69,7 +69,7 @@ def main(_: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
     torch.set_default_dtype(torch.float64)
     problem, _, settings, *_ = experiment.unpack(config.load("paper/cpinn_burgers", {}))
-    setup = Setup(problem, settings)
+    setup = NetworkSetup(problem, settings)
     state, (ours,) = setup.first_state(0), setup.stages
     key = stage.stream(state.key, stage._TRAINING, 0)
     sites = ours._draw(ours.sampling, key, state, None)[0].points

@@ -20,7 +20,7 @@ import threadpoolctl
 
 import glt_jax as glt
 from glt_jax import d
-from glt_jax._src.adapt import adaptive_loop, fitting
+from glt_jax._src.adapt import fitting, sweeps
 from glt_jax._src.adapt.discretization import Discretization
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.run.settings import parse
@@ -54,7 +54,7 @@ def patch_problem(sampler: str) -> PatchProblem:
 def on_a_grid(cells: int, sampler: str = "lattice", seed: int = 0):
     """One solve on a fixed mesh of degree ten. Returns its patchwork and its interior points."""
     discretization = Discretization(patch_problem(sampler), seed)
-    run = adaptive_loop.begin(discretization, seed)
+    run = sweeps.first(discretization, seed)
     grid = mesh.uniform([cells] * 2, np.array([10, 10]), np.zeros((0, 2)))
     system = discretization.system(grid, run.window, None)
     fit = fitting.fit(discretization, run, system, np.zeros(system.layout.shape))[1]
@@ -92,8 +92,8 @@ def samplers() -> None:
 def shares() -> None:
     """Of the main thread. The patches' own blocks are built and factorized together."""
     parts = {
-        "checks and scales": [("checks.py", "check"), ("setting.py", "__init__")],
-        "points and ties": [("workshop.py", "layout"), ("workshop.py", "first_mesh")],
+        "checks and scales": [("checks.py", "check"), ("patch_problem.py", "__init__")],
+        "points and continuity": [("discretization.py", "layout")],
         "residuals": [("system.py", "at")],
         "blocks and factor": [("jacobian.py", "of")],
         "of which fronts": [("frontal.py", "_factorize")],

@@ -20,7 +20,7 @@ from absl import app, flags
 from glt_jax._src.app import config, experiment
 from glt_jax._src.common import compiling
 from glt_jax._src.linalg import gram
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 
 _CONFIG = flags.DEFINE_string("config", "burgers", "A shipped config with no observations.")
 _LEVEL = flags.DEFINE_integer("level", 1, "The place in the growth schedule, from 1.")
@@ -51,7 +51,7 @@ def main(_: list[str]) -> None:
     jax.config.update("jax_enable_x64", True)
     threadpoolctl.threadpool_limits(1, "blas")
     problem, _, settings, *_ = experiment.unpack(config.load(_CONFIG.value, {}))
-    setup, level = Setup(problem, settings), _LEVEL.value
+    setup, level = NetworkSetup(problem, settings), _LEVEL.value
     state, stage, rounds = setup.first_state(0), setup.stages[level], []
     for size in [0] * 6 + [level] * 5:
         state = setup.grown(state, level) if len(rounds) == 6 else state

@@ -59,7 +59,7 @@ def assert_holds(new, old):
     if isinstance(old, dict):
         for key in old.keys() & new.keys():
             assert_holds(new[key], old[key])
-        assert old.keys() - new.keys() <= {"expansions"}
+        assert old.keys() - new.keys() <= {"expansions", "timed_from"}
     elif isinstance(old, list):
         for own, other in zip(new, old, strict=True):
             assert_holds(own, other)

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.operators import outcome
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.solver import OperatorSolver
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import Settings
@@ -77,9 +77,9 @@ def test_a_fixed_input_is_checked_inside_jit_in_float32(operator):
 
 
 def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
-    setting = Setting(PROBLEM, Settings())
-    solver = OperatorSolver(setting)
+    operator_problem = OperatorProblem(PROBLEM, Settings())
+    solver = OperatorSolver(operator_problem)
     run = dataclasses.replace(solver.init(0), step=1, round=1, settled=True)
     (late,) = advance(solver, [run], Budget.of(Settings(seconds=10.0), time.monotonic() - 100))
     assert (late.stopped_by, late.estimate) == ("seconds", None)
-    assert "`seconds` ran out" in outcome.of(setting, late).status.notes[0].text
+    assert "`seconds` ran out" in outcome.of(operator_problem, late).status.notes[0].text

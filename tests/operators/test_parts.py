@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.operators import branch, distributions, gauss_newton, series, trunk
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem
 from glt_jax._src.run.settings import Settings
 
@@ -24,11 +24,11 @@ def test_terms_and_their_slopes_are_the_textbook_ones(half):
         False: (np.cos(k * angle), k * np.sin(k * angle) / np.sin(angle)),
         True: (np.cos(phase), -rate * np.sin(phase)),
     }
-    for periodic, (values, slopes) in known.items():
+    for periodic, (values, partials) in known.items():
         found = series.values(x, len(k), periodic)
         np.testing.assert_allclose(found, values, atol=1e-11)
         np.testing.assert_allclose(
-            series.derivative(len(k), periodic, 1).T @ found, slopes, atol=1e-8
+            series.derivative(len(k), periodic, 1).T @ found, partials, atol=1e-8
         )
 
 
@@ -84,10 +84,15 @@ def test_the_step_is_that_of_the_dense_jacobian():
         [glt.Dirichlet("x", 0.5, side="lower")],
         {"f": glt.RandomFunction(2.0, x=(0, 1))},
     )
-    setting, random = Setting(problem, Settings()), np.random.default_rng(0)
-    system = OperatorSystem(setting, trunk.of(setting.constraints, [4]), ("lattice", None), random)
-    z = distributions.draw(setting.distributions, 20, "lattice", random)
-    emphasis, zero = random.uniform(0.5, 2, 20), branch.constant(setting.modes, np.zeros((1, 5)))
+    operator_problem, random = OperatorProblem(problem, Settings()), np.random.default_rng(0)
+    system = OperatorSystem(
+        operator_problem, trunk.of(operator_problem.constraints, [4]), ("lattice", None), random
+    )
+    z = distributions.draw(operator_problem.distributions, 20, "lattice", random)
+    emphasis, zero = (
+        random.uniform(0.5, 2, 20),
+        branch.constant(operator_problem.modes, np.zeros((1, 5))),
+    )
     basis, linear = (
         branch.basis(zero, z, emphasis),
         OperatorJacobian(system, z, zero(z), np.ones(1)),

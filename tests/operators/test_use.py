@@ -68,11 +68,11 @@ def test_jax_transforms_go_through_the_input_and_the_point_in_either_precision(o
         return operator(f=lambda x: jnp.cos(rate * x))(x=x)
 
     rates = np.array([1.0, 2.0, 5.0])
-    slopes = jax.jit(jax.vmap(jax.grad(value, (0, 1)), (0, None)))
+    partials = jax.jit(jax.vmap(jax.grad(value, (0, 1)), (0, None)))
     true = np.cos(rates / 2) / 2 / rates - np.sin(rates / 2) / rates**2, np.cos(rates / 2)
-    assert_allclose(slopes(rates, 0.5), true, atol=1e-6)
+    assert_allclose(partials(rates, 0.5), true, atol=1e-6)
     with jax.enable_x64(False):
-        assert_allclose(slopes(rates.astype("float32"), 0.5), true, atol=2e-5)
+        assert_allclose(partials(rates.astype("float32"), 0.5), true, atol=2e-5)
 
 
 def test_only_unlike_inputs_are_warned_of(operator):

@@ -14,7 +14,7 @@ from glt_jax import d
 from glt_jax._src.api import running
 from glt_jax._src.common import compiling
 from glt_jax._src.network.training import actions, outcome, transitions
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.network.training.solver import NetworkSolver
 from glt_jax._src.run import settings
 from glt_jax._src.run.budget import Budget
@@ -93,7 +93,7 @@ def test_growth_from_a_tiny_start_is_followed_window_by_window(tmp_path):
 def test_an_interrupt_returns_the_better_attempt_at_any_instant():
     exact = 1 / (1 + (1e6 - 1) * np.exp(-20 * X))
     with compiling.precision("float64"):
-        setup = Setup(logistic_growth(), settings.parse({"model": SMALL}))
+        setup = NetworkSetup(logistic_growth(), settings.parse({"model": SMALL}))
         shared = running.shared_by(setup.problem, setup.settings, setup.plugins, [0])
         solver, budget = NetworkSolver(setup), Budget.of(setup.settings, time.monotonic())
         runs = [run for (run,) in iterate(solver, [solver.init(0)], budget)]

@@ -9,7 +9,7 @@ import pytest
 
 import glt_jax as glt
 from glt_jax._src.common import compiling
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run.settings import parse
 
 BURGERS = glt.equations.problem("burgers")
@@ -39,7 +39,7 @@ def lowered(function, *arguments):
 )
 def test_steps_lower_for_cuda_and_tpu(problem, optimizer):
     with compiling.precision("float32"):
-        setup = Setup(problem, parse(SMALL | {"optimizer": optimizer}))
+        setup = NetworkSetup(problem, parse(SMALL | {"optimizer": optimizer}))
         state, stage = setup.first_state(0), setup.stages[0]
         seeds = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), (state, np.int32(1)))
         text = lowered(jax.vmap(stage.advance, (0, 0, None)), *seeds, setup.data)

@@ -8,7 +8,7 @@ import numpy as np
 
 import glt_jax as glt
 from glt_jax._src.network.training import outcome, transitions
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.network.training.solver import NetworkSolver
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.settings import parse
@@ -22,7 +22,7 @@ SMALL = {"model": {"width": 4, "depth": 1}, "sampler": {"n": 21}}
 
 
 def test_a_seed_that_turns_nan_keeps_its_last_good_state_and_spoils_no_other():
-    setup = Setup(PROBLEM, parse(SETTINGS | SMALL), 2)
+    setup = NetworkSetup(PROBLEM, parse(SETTINGS | SMALL), 2)
     assert setup.capacity(0) == 2
     fresh = [transitions.begin(setup, number) for number in (0, 1)]
 

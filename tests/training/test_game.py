@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.app import config, experiment
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*unchecked")
 
@@ -37,7 +37,7 @@ def test_the_game_solves_a_problem_and_a_vmapped_seed_equals_the_same_seed_alone
 
 def paper_setup(name, **overrides):
     problem, _, settings, *_ = experiment.unpack(config.load(name, overrides))
-    return Setup(problem, settings)
+    return NetworkSetup(problem, settings)
 
 
 @pytest.mark.parametrize(("name", "outputs"), [("paper/cpinn_nls", 8), ("paper/cpinn_burgers", 2)])

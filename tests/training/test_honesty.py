@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.forms import compatibility
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run.settings import Settings
 
 SMALL = {"width": 7, "depth": 2}
@@ -77,7 +77,7 @@ def test_the_estimate_is_over_the_physical_volume():
 
 
 def floor_of(*parts):
-    setup = Setup(glt.Problem(*parts), Settings())
+    setup = NetworkSetup(glt.Problem(*parts), Settings())
     state = setup.first_state(0)
     return compatibility.defect(setup.ansatz, state.scales, state.unknowns)[0]
 

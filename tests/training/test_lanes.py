@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run import settings
 
 SHEARED = glt.Problem(
@@ -30,6 +30,6 @@ def test_a_batched_call_is_seen():
 @pytest.mark.parametrize("optimizer", ["gauss_newton", "cpinn"])
 def test_a_step_of_several_seeds_factorizes_one_at_a_time(optimizer):
     chosen = settings.parse({"optimizer": optimizer, "model": {"width": 4, "depth": 1}})
-    setup = Setup(SHEARED, chosen)
+    setup = NetworkSetup(SHEARED, chosen)
     states = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), setup.first_state(0))
     assert batch_ranks(jax.vmap(lambda state: setup.stages[0].step(state, None)), states) == {0}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import glt_jax as glt
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run import memory
 from glt_jax._src.run.settings import Settings, parse
 
@@ -59,7 +59,7 @@ def test_a_mistake_is_named_with_its_fix(given, message):
 
 
 def ladder(seeds=1, **given):
-    return Setup(glt.equations.problem("burgers"), parse(given), seeds).sizes
+    return NetworkSetup(glt.equations.problem("burgers"), parse(given), seeds).sizes
 
 
 def test_each_rung_is_wider_or_denser_and_costs_more():

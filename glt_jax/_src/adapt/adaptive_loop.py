@@ -13,7 +13,7 @@ marked, with the least θ of `policy.MARKED` whose mesh the budget allows.
 
 Refine. A marked patch gets higher degrees where its coefficients fall fast, and is split elsewhere.
 
-In a run, η is `scores[-1]` and C is `amplification`. A steady problem is one slab.
+In a run, η is `indicators[-1]` and C is `amplification`. A steady problem is one slab.
 """
 
 import math
@@ -54,7 +54,7 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
     cap = costs.exhausted(budget, run) if run.step else ""
     if cap:
         return replace(run, stopped_by=cap)
-    if not run.scores:
+    if not run.indicators:
         mesh = discretization.for_loads(run.mesh, run.window)
         if mesh is None:
             return replace(run, step=run.step + 1, stopped_by=Stop.MEMORY)
@@ -70,7 +70,7 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
     run = _with_solution(patch_problem, run, fit, budget.now)
 
     reason = Stop.STALL if goals.stalled(patch_problem, run, fit) else ""
-    too_coarse = run.scores[-1] * run.amplification > goals.target(run)
+    too_coarse = run.indicators[-1] * run.amplification > goals.target(run)
     if too_coarse and not reason and not conflicts.is_suspected(patch_problem, run, fit):
         finer, reason = _refine(discretization, run, fit, budget)
         if not reason:
@@ -115,8 +115,8 @@ def _with_solution(patch_problem: PatchProblem, run: PatchRun, fit: Fit, now: fl
         current=fit.system.patchwork(fit.point.weights),
         unknowns=fit.point.unknowns,
         history=np.vstack([run.history, [run.step, now, loss, *fit.point.unknowns]]),
-        scores=(*run.scores, float(np.linalg.norm(fit.scores))),
-        defects=(*run.defects[: len(run.scores)], estimate.defect(patch_problem, fit)),
+        indicators=(*run.indicators, float(np.linalg.norm(fit.indicators))),
+        defects=(*run.defects[: len(run.indicators)], estimate.defect(patch_problem, fit)),
         unsettled=0 if fit.settled else run.unsettled + 1,
     )
 
@@ -155,8 +155,8 @@ def _estimate(
         missed.rows,
     )
     conflict = conflicts.persistent(patch_problem, fit, enriched)
-    run = replace(run, conflicts=(*run.conflicts, conflict)[-policy.CONFLICT_ROUNDS :])
-    hidden = goals.hidden(patch_problem, run, policy.CONFLICT_ROUNDS)
+    run = replace(run, conflicts=(*run.conflicts, conflict)[-policy.CONFLICT_ESTIMATES :])
+    hidden = goals.hidden(patch_problem, run, policy.CONFLICT_ESTIMATES)
     slab = slab._replace(unmet=max(conflict, hidden))
     solved = (*run.marched, slab)
 
@@ -166,7 +166,7 @@ def _estimate(
     overlooked = audit.overlooked(fit, enriched, missed)
     if overlooked.any():
         fit = fit._replace(residuals=np.maximum(fit.residuals, overlooked))
-        run = replace(run, scores=(*run.scores[:-1], float(np.linalg.norm(fit.scores))))
+        run = replace(run, indicators=(*run.indicators[:-1], float(np.linalg.norm(fit.indicators))))
         if reason == Stop.STALL and not goals.stalled(patch_problem, run, fit):
             reason = ""
         if earlier and error * run.share > policy.AMPLIFIED * earlier.error:
@@ -179,7 +179,7 @@ def _estimate(
 
     is_last = run.window[1] >= 1
     ended = _with_attempt(patch_problem, run, solved, enriched, linear) if is_last else run
-    if slab.loose > thresholds.TRUSTED or not math.isfinite(error):
+    if slab.null_share > thresholds.TRUSTED or not math.isfinite(error):
         return replace(ended, stopped_by=Stop.STALL)
     if not reason and conflicts.is_established(patch_problem, run):
         reason = Stop.STALL
@@ -197,7 +197,7 @@ def _estimate(
 
 def _recalibrated(run: PatchRun, error: float, met: bool) -> PatchRun:
     """With C = e / η. If the target was met, C moves only half way there, in its logarithm."""
-    measured = min(max(error / (run.scores[-1] or 1), 1e-6), 1e9)
+    measured = min(max(error / (run.indicators[-1] or 1), 1e-6), 1e9)
     return replace(run, amplification=math.sqrt(measured * run.amplification) if met else measured)
 
 
@@ -225,7 +225,9 @@ def _next_slab(
     """With a relaxed target if the march is behind, or could only afford a larger error."""
     late = bool(costs.forbids(budget, run, fit.system.layout))
     progress = discretization.patch_problem.cutter.progress(run.window[1])
-    run = goals.relaxed(run, afforded * policy.AMBITION[late], costs.lag(budget, run, progress))
+    run = goals.relaxed(
+        run, afforded * policy.RELAXATION_AFTER_MISS[late], costs.lag(budget, run, progress)
+    )
     return slabs.following(discretization, run, fit, late)
 
 

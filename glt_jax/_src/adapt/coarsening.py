@@ -42,7 +42,7 @@ def next_slab(
 def _needs(refiner: Refiner, fit: Fit, scale: np.ndarray, wanted: float) -> dict[int, np.ndarray]:
     """The degrees that each cell at the slab's end needs."""
     layout = fit.system.layout
-    spare = wanted / fit.scores.clip(1e-300) / policy.SPARE
+    spare = wanted / fit.indicators.clip(1e-300) / policy.SPARE
     needs: dict[int, np.ndarray] = {}
     for patch in np.flatnonzero(layout.mesh.upper[layout.cell, refiner.time] == 1).tolist():
         spectra = refiner.spectra(fit, patch, scale)

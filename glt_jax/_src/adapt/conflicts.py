@@ -44,7 +44,7 @@ def is_established(patch_problem: PatchProblem, run: PatchRun) -> bool:
     if max(recent, default=0) <= least(patch_problem):
         return False
     lasts = min(recent) > least(patch_problem) and recent[-1] > recent[0] / policy.CONFLICT_FALL
-    if len(recent) == policy.CONFLICT_ROUNDS and lasts:
+    if len(recent) == policy.CONFLICT_ESTIMATES and lasts:
         return True
     # On cut patches, continuity can take nearly all of it from one mesh to the next.
     return recent[-1] <= least(patch_problem) and patch_problem.imbalance > least(patch_problem)

@@ -61,7 +61,11 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
         # A mild problem lacked only a first guess, and is spared the stages and their meshes.
         inviscid = discretization.system(run.mesh, WHOLE, None)
         run, direct, _ = fitting.fit(discretization, run, inviscid, fit.point.weights, strict=True)
-        if direct and direct.settled and np.linalg.norm(direct.scores) <= policy.STAGE_SCORE:
+        if (
+            direct
+            and direct.settled
+            and np.linalg.norm(direct.indicators) <= policy.STAGE_INDICATOR
+        ):
             fit = direct
             path = path._replace(viscosity=1.0)
             run = _with_solution(run, fit)
@@ -71,9 +75,9 @@ def advance(discretization: Discretization, run: PatchRun, budget: Budget) -> Pa
         return replace(run, path=path._replace(reached=1.0, ended=True))
     fall = path.fall ** (1.5 if fit.factors <= policy.EASY_FACTORS else 1)
     path = path._replace(reached=path.viscosity, fall=min(fall, policy.VISCOSITY_RISE))
-    excess = float(np.linalg.norm(fit.scores)) / policy.STAGE_SCORE
+    excess = float(np.linalg.norm(fit.indicators)) / policy.STAGE_INDICATOR
     if excess > 1:
-        wanted = policy.STAGE_SCORE / math.sqrt(len(fit.scores))
+        wanted = policy.STAGE_INDICATOR / math.sqrt(len(fit.indicators))
         finer = discretization.refiner(WHOLE).refined(fit, run.scale, wanted, policy.STAGE_MARKED)
         finer = discretization.cut_cells.occupied(finer)
         if not costs.forbids(budget, run, discretization.layout(finer, True)):
@@ -106,7 +110,7 @@ def _retreated(discretization: Discretization, run: PatchRun, path: Path) -> Pat
 
 def _afresh(discretization: Discretization, run: PatchRun) -> PatchRun:
     patch_problem = discretization.patch_problem
-    run = replace(run, mesh=discretization.mesh_for_guess, current=None, scores=(), unsettled=0)
+    run = replace(run, mesh=discretization.mesh_for_guess, current=None, indicators=(), unsettled=0)
     return replace(
         run, unknowns=patch_problem.unknowns, scale=goals.rounded(patch_problem.frame.scale)
     )

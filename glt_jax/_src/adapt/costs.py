@@ -7,7 +7,7 @@ from glt_jax._src.adapt import policy
 from glt_jax._src.adapt.run_state import PatchRun
 from glt_jax._src.common import caps
 from glt_jax._src.run.budget import Budget, RunStatus, Spent, memory_limit
-from glt_jax._src.run.policy import GRACE
+from glt_jax._src.run.policy import OVERRUN
 from glt_jax._src.run.stops import Stop
 from glt_jax._src.run.windows import WHOLE
 from glt_jax._src.spaces import chebyshev
@@ -48,7 +48,7 @@ def exhausted(budget: Budget, run: PatchRun) -> str:
     marching = run.window != WHOLE
     if (run.best is None and cap != Stop.STEPS) or _allowed(run, cap) > 1:
         # A part of the domain would be left unsolved, or only roughly solved.
-        late = used > policy.OVERTIME if budget.end is None else budget.now > budget.end + GRACE
+        late = used > policy.OVERTIME if budget.end is None else budget.now > budget.end + OVERRUN
         return cap if late and marching else ""
     return cap if used >= 1 and (run.best or marching) else ""
 
@@ -75,7 +75,7 @@ def require_time_for(budget: Budget, run: PatchRun, layout: Layout) -> None:
 def lag(budget: Budget, run: PatchRun, progress: float) -> float:
     """The share of its budget that a sweep has spent beyond what its `progress` is worth."""
     used, cap = budget.spent(run)
-    share = (used - run.pass_began) / max(_allowed(run, cap) - run.pass_began, 1e-9)
+    share = (used - run.sweep_began) / max(_allowed(run, cap) - run.sweep_began, 1e-9)
     return min(share, 1) - policy.EARLY_SHARE - (1 - 1.5 * policy.EARLY_SHARE) * progress
 
 
@@ -83,4 +83,4 @@ def _allowed(run: PatchRun, cap: str) -> float:
     """The share of a cap that may be spent: more of the default work, to reach the end of time."""
     rough = run.best is None or run.best.goal >= policy.ROUGH_GOAL > run.goal
     unfinished = cap == Stop.BUDGET and run.window != WHOLE and rough
-    return policy.FIRST_PASS if unfinished else 1.0
+    return policy.FIRST_SWEEP if unfinished else 1.0

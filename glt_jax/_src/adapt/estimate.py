@@ -37,9 +37,9 @@ class SolvedSlab(NamedTuple):
     Attributes:
         volume: Its share of the box around the domain.
         own, error: What it adds to the error, and that with what it inherits.
-        loose: The share of a smooth change of the solution that no row notices.
+        null_share: The share of a smooth change of the solution that no row notices.
         defect: See the function of that name.
-        floating: The fields whose level is in the null space.
+        null_constants: The fields whose level is in the null space.
         poles: Which have one that the error leaves out.
         residual: Over the volume, with every row in the units of its own patch.
         worst, peak: The term with the largest residual, and where that is.
@@ -54,9 +54,9 @@ class SolvedSlab(NamedTuple):
     variation: PerField
     own: PerField
     error: PerField
-    loose: float
+    null_share: float
     defect: float
-    floating: Bool[np.ndarray, " fields"]
+    null_constants: Bool[np.ndarray, " fields"]
     poles: Bool[np.ndarray, " fields"]
     residual: float
     worst: str
@@ -83,9 +83,9 @@ def assess(
     functions, one set of fields after the other, for the next slab.
     """
     system = fit.system
-    floating = linear.floating
+    null_constants = linear.null_constants
     mean, varies = spread(system, fit.point.fields)
-    size = Norm(system, floating, fit.point.fields)
+    size = Norm(system, null_constants, fit.point.fields)
     residual = float(np.sqrt(system.layout.shares @ fit.residuals**2))
     unseen = np.hypot(policy.LOCAL_SHARE * residual, fit.pending) * scale
     scatters = _scatters(fit, linear)
@@ -93,20 +93,20 @@ def assess(
     unseen = np.hypot(unseen, policy.SCATTER_SHARE * scatter)
     # The change is the error before it. What is left depends on the patches that gained least.
     ratios = (fit.residuals / residuals.clip(1e-300)).clip(max=1)
-    left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.scores, fit.residuals))
+    left = max(np.average(ratios, weights=w**2 + 1e-300) for w in (fit.indicators, fit.residuals))
     change = np.clip(policy.LEAST_GAIN * left, policy.MOST_GAIN, 1) * (fit.point.weights - before)
     if missed.any():
         overlooked = linear.solve(missed)
         unseen = np.hypot(unseen, size(overlooked))
         change += overlooked
     own = error = np.hypot(size(change), unseen)
-    poles = Norm(system, floating)(change) > 2 * own
+    poles = Norm(system, null_constants)(change) > 2 * own
     # Either may happen to vanish at the slab's end, or to cancel what came before.
     carried = [change + _ROUNDING * fit.point.weights, policy.CARRIED_SCATTER * scatters[0]]
     if inherited is None:
-        loose = _unnoticed(linear, size, scale, (own / np.maximum(varies, scale)).max())
+        null_share = _unnoticed(linear, size, scale, (own / np.maximum(varies, scale)).max())
     else:
-        loose = 0.0
+        null_share = 0.0
         handed_down = np.moveaxis(linear.solve(linear.through_past(inherited)), 2, 0)
         for own_change, sample in zip(carried, handed_down, strict=False):
             own_change += sample
@@ -120,9 +120,9 @@ def assess(
         varies,
         own,
         error,
-        loose,
+        null_share,
         defect(patch_problem, fit),
-        floating,
+        null_constants,
         poles,
         residual,
         *_peak(fit, linear),
@@ -147,8 +147,8 @@ def overall(patch_problem: PatchProblem, slabs: Sequence[SolvedSlab]) -> float:
     # Finer patches could hide a contradiction in ever less of the domain, but not from its mean.
     unsatisfied = float(_mean(slabs, [slab.defect for slab in slabs]))
     unsatisfied *= unsatisfied > thresholds.UNSATISFIED
-    loose = max(slab.loose for slab in slabs)
-    return max(relative(patch_problem, slabs, error), unsatisfied, unmet(slabs), loose)
+    null_share = max(slab.null_share for slab in slabs)
+    return max(relative(patch_problem, slabs, error), unsatisfied, unmet(slabs), null_share)
 
 
 def amplified(slabs: Sequence[SolvedSlab]) -> Bool[np.ndarray, " fields"]:

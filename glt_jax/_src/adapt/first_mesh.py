@@ -53,11 +53,11 @@ def for_guess(
     """The mesh, split until it holds the user's guess or the initial values."""
     if not patch_problem.guess and patch_problem.time is None:
         return mesh
-    splitter = refiner._replace(widens=False)
-    for _ in range(policy.MOST_GUESS_ROUNDS):
+    splitter = refiner._replace(raises_degrees=False)
+    for _ in range(policy.MOST_GUESS_REFINEMENTS):
         fit = _projected_guess(patch_problem, system_of(mesh))
-        wanted = policy.GUESS_MISFIT / np.sqrt(len(fit.scores))
-        if fit.scores.max() <= wanted:
+        wanted = policy.GUESS_MISFIT / np.sqrt(len(fit.indicators))
+        if fit.indicators.max() <= wanted:
             break
         finer = splitter.refined(fit, patch_problem.frame.scale, wanted, policy.STAGE_MARKED)
         finer = cut_cells.occupied(finer)

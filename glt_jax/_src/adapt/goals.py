@@ -24,12 +24,12 @@ def target(run: PatchRun) -> float:
     since = len(run.marched) - run.onset
     head_start = (1 + since) ** -policy.HEAD_START / math.sqrt(1 + run.onsets)
     part = max(math.sqrt(run.share), head_start)
-    return run.goal * (1 if run.window == WHOLE else policy.SLAB_SAFETY * part * run.slack)
+    return run.goal * (1 if run.window == WHOLE else policy.SLAB_SAFETY * part * run.relaxation)
 
 
 def per_patch(run: PatchRun, fit: Fit) -> float:
     """The error indicator that each of n patches may have: a little under τ / (C √n)."""
-    return policy.PATCH_SAFETY * target(run) / run.amplification / math.sqrt(len(fit.scores))
+    return policy.PATCH_SAFETY * target(run) / run.amplification / math.sqrt(len(fit.indicators))
 
 
 def variation_to_come(patch_problem: PatchProblem, run: PatchRun) -> PerField:
@@ -37,7 +37,7 @@ def variation_to_come(patch_problem: PatchProblem, run: PatchRun) -> PerField:
     return estimate.variation(run.best.slabs) if run.best else patch_problem.frame.scale / 2
 
 
-def slack(patch_problem: PatchProblem, run: PatchRun) -> float:
+def relaxation(patch_problem: PatchProblem, run: PatchRun) -> float:
     """The next slab is spared the growth that an earlier sweep saw before its time."""
     if run.best is None:
         return 1.0
@@ -48,7 +48,7 @@ def slack(patch_problem: PatchProblem, run: PatchRun) -> float:
     ]
     grown = estimate.relative(patch_problem, slabs, np.min(ahead, axis=0)) / run.best.goal
     loosest = (patch_problem.tolerance or run.best.goal) / run.goal
-    return float(np.clip(grown / policy.SLACK_SAFETY, 1, max(loosest, 1)))
+    return float(np.clip(grown / policy.RELAXATION_SAFETY, 1, max(loosest, 1)))
 
 
 def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
@@ -63,9 +63,9 @@ def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
 
 def relaxed(run: PatchRun, afforded: float, lag: float) -> PatchRun:
     """With a relaxed target: the error that could be afforded, or τ HASTE^lag if that is larger."""
-    plain = target(run) / run.slack
-    aim = min(max(afforded, plain * policy.HASTE**lag), policy.LOOSEST)
-    return replace(run, slack=aim / plain if afforded else max(aim / plain, run.slack))
+    plain = target(run) / run.relaxation
+    aim = min(max(afforded, plain * policy.RELAXATION_BY_LAG**lag), policy.LOOSEST)
+    return replace(run, relaxation=aim / plain if afforded else max(aim / plain, run.relaxation))
 
 
 def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
@@ -73,28 +73,28 @@ def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
     rounding = np.spacing(np.abs(fit.point.fields).mean(axis=0)) / run.scale
     if fit.residuals.max() < policy.AT_ROUNDING * rounding.max():
         return True
-    recent = policy.STALL_ROUNDS
-    if run.scores[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
+    recent = policy.STALL_ITERATIONS
+    if run.indicators[-1] < policy.FINEST_GOAL / 10 or run.unsettled >= policy.MOST_UNSETTLED:
         return True
     if hidden(patch_problem, run, recent) > thresholds.UNSATISFIED:
         return True
-    unresolved = min(run.scores[-recent:]) > policy.UNRESOLVED
-    patient = unresolved and len(run.scores) <= 2 * recent
-    return not patient and has_levelled_off(run.scores)
+    unresolved = min(run.indicators[-recent:]) > policy.UNRESOLVED
+    patient = unresolved and len(run.indicators) <= 2 * recent
+    return not patient and has_levelled_off(run.indicators)
 
 
 def has_levelled_off(indicators: Sequence[float]) -> bool:
     """Whether the last few iterations have hardly lowered the error indicator."""
-    early = indicators[: -policy.STALL_ROUNDS]
-    late = indicators[-policy.STALL_ROUNDS :]
+    early = indicators[: -policy.STALL_ITERATIONS]
+    late = indicators[-policy.STALL_ITERATIONS :]
     return bool(early) and min(early) < policy.STALL_FALL * min(late)
 
 
 def hidden(patch_problem: PatchProblem, run: PatchRun, recent: int) -> float:
     """The mean residual, if the last iterations have only moved it to thin cells."""
-    if len(run.scores) < recent or run.defects[-1] <= run.defects[-recent] / policy.STALL_FALL:
+    if len(run.indicators) < recent or run.defects[-1] <= run.defects[-recent] / policy.STALL_FALL:
         return 0.0
-    indicator = run.scores[-1] * (run.scale / patch_problem.frame.scale).max()
+    indicator = run.indicators[-1] * (run.scale / patch_problem.frame.scale).max()
     return run.defects[-1] * (run.defects[-1] > policy.HIDDEN * indicator)
 
 

@@ -2,8 +2,8 @@
 
 A radiating body balances its load at +559 K, and just as well at −559 K. The body's own dynamics
 tell them apart. With u constant, F(u) = ∫ −sign(a) R + ∮ |a| B / b is the net loss, where a and b
-are the slopes of the equation R by Δu and of the conditions B by ∂u/∂n. Following u′ = −F(u) ends
-on a stable balance.
+are the derivatives of the equation R by Δu and of the conditions B by ∂u/∂n. Following u′ = −F(u)
+ends on a stable balance.
 """
 
 import functools

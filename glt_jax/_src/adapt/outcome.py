@@ -69,7 +69,7 @@ def _levelled(best: Attempt) -> Patchwork:
     """The solution, with a mean of zero in the fields whose level nothing fixes."""
     whole = patchwork.joined([slab.patchwork for slab in best.slabs])
     mean = np.average([slab.mean for slab in best.slabs], 0, [slab.volume for slab in best.slabs])
-    return whole.shifted(-mean * best.slabs[-1].floating)
+    return whole.shifted(-mean * best.slabs[-1].null_constants)
 
 
 def _status(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> Status:
@@ -84,7 +84,7 @@ def _status(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> Stat
         found = identification.status(
             problem, error, best.unknowns, units, best.covariance, best.guessed, best.change
         )
-    found = found.with_notes(*notes.of_levels(problem, best.slabs[-1].floating))
+    found = found.with_notes(*notes.of_levels(problem, best.slabs[-1].null_constants))
     for name in np.array(problem.field_names)[best.slabs[-1].poles].tolist():
         text = (
             f"{name!r} grows without bound towards some point. There its error is counted relative "
@@ -106,7 +106,7 @@ def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str
     assert run.best is not None
     formulation = patch_problem.formulation
     slabs = run.best.slabs
-    if max(slab.loose for slab in slabs) > thresholds.TRUSTED:
+    if max(slab.null_share for slab in slabs) > thresholds.TRUSTED:
         missing = formulation.coverage.missing
         return notes.of_underdetermined(missing)
     if estimate.amplified(slabs).any():
@@ -117,7 +117,7 @@ def _why_not(patch_problem: PatchProblem, run: PatchRun, stopped_by: str) -> str
         seen = f"The residual is largest in {slab.worst}, near {place}"
     if run.best.unsettled:
         stopped_by = Stop.FAILURE
-    elif stopped_by in CAPS and not status.is_improving(np.array(run.scores), _RECENT):
+    elif stopped_by in CAPS and not status.is_improving(np.array(run.indicators), _RECENT):
         stopped_by = Stop.STALL
     return f"{seen}. {cause(stopped_by)}"
 

@@ -35,10 +35,10 @@ FIRST_FALL, LEAST_FALL = 2.5, 1.05  # From stage to stage. A fold allows none.
 EASY_FACTORS = 3  # After a stage that took no more, the next may be further off.
 MOST_FOLDS = 12  # A solution that passes so many is running away.
 STAGE_GOAL = 0.1  # A stage is only the start of the next.
-STAGE_SCORE, STAGE_MARKED = 3e-3, 0.2  # A coarser mesh has solutions of its own.
+STAGE_INDICATOR, STAGE_MARKED = 3e-3, 0.2  # A coarser mesh has solutions of its own.
 
 # A user's guess, or the initial values.
-GUESS_MISFIT, MOST_GUESS_ROUNDS = 1e-2, 6  # The first mesh is refined until it can hold it.
+GUESS_MISFIT, MOST_GUESS_REFINEMENTS = 1e-2, 6  # The first mesh is refined until it can hold it.
 
 # Refinement.
 # Patches above a share of the worst indicator are refined. Least squares spreads less than the
@@ -47,10 +47,10 @@ MARKED = (0.03, 0.2, 0.6)
 RELEVANT_TAIL = 0.1  # Of the largest: other axes need nothing.
 SMOOTH_DECAY = 0.6  # The logarithm of the fall for each degree, above which width beats size.
 SMOOTH_DECAY_AT_VERTEX = 1.0  # Where a singularity is likely, it takes more evidence.
-MOST_WIDENING = 4
+MOST_DEGREES_ADDED = 4
 GRADED_LEVELS = 2  # At a time.
 STANDS_OUT = 4.0  # Times the median residual. A patch below that is just too coarse, as all are.
-STALL_ROUNDS, STALL_FALL = (
+STALL_ITERATIONS, STALL_FALL = (
     5,
     1.5,
 )  # Over so many iterations, an indicator that has a future falls by more.
@@ -61,7 +61,7 @@ UNRESOLVED = (
 PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one iteration is enough.
 HIDDEN = 100.0  # A defect this many times the indicator has only been hidden in smaller patches.
 PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
-CONFLICT_ROUNDS = 3  # Checks over which it must have stayed,
+CONFLICT_ESTIMATES = 3  # Checks over which it must have stayed,
 CONFLICT_FALL = 5.0  # and fallen by less than this, as continuity takes its part of it.
 CONFLICT = 1e-5  # Above this, such a residual is a contradiction whatever the tolerance,
 LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
@@ -73,10 +73,10 @@ LONGEST_SLAB, SHORTEST_SLAB = 2**-2, 2**-44
 LAYERED = 0.3  # If more of its cells are cut in time, a slab is halved: one layer is far cheaper.
 SLAB_SAFETY = 0.5  # Of its part of the tolerance, as later slabs may amplify its error.
 HEAD_START = 0.75  # The power by which that part falls from slab to slab: the squares have a sum.
-SLACK_SAFETY = (
+RELAXATION_SAFETY = (
     3.0  # Of the growth that an earlier sweep saw up to a slab, which later ones are spared.
 )
-NEXT_PASS = 1.5  # What a finer sweep over time costs, at least, over the one before.
+NEXT_SWEEP = 1.5  # What a finer sweep over time costs, at least, over the one before.
 MOST_E_FOLDS = 8.0  # Of growth within one slab.
 AMPLIFIED = 10.0  # An error this many times the sum of its sources has grown.
 DIP = 0.1  # Of its variation. A field that was so small before that is followed in relative terms.
@@ -105,10 +105,16 @@ ROUNDING = 1e-14  # Of a field's size.
 
 # The budget, in operations: counting them keeps results off the clock.
 WORK = 6e12
-FIRST_PASS, OVERTIME = 4.0, 5.0  # Times that: the plan to reach the end of time, and the most.
+FIRST_SWEEP, OVERTIME = 4.0, 5.0  # Times that: the plan to reach the end of time, and the most.
 SLABS_AHEAD = 8  # A mesh must be affordable for so many, and more once many have been needed.
 EARLY_SHARE = 0.15  # What the start of a march may take. Half as much is kept for its end.
-AMBITION = (0.3, 2.0)  # The next slab aims for this times what one afforded: on time, and late.
-HASTE, LOOSEST = 1e5, 0.1  # A goal loosens by the first to the power of the lag, up to the second.
+RELAXATION_AFTER_MISS = (
+    0.3,
+    2.0,
+)  # The next slab aims for this times what one afforded: on time, and late.
+RELAXATION_BY_LAG, LOOSEST = (
+    1e5,
+    0.1,
+)  # A goal loosens by the first to the power of the lag, up to the second.
 RECOVERY = 1.5  # By this, from slab to slab, a goal that was given up is taken up again.
 MEMORY = 2.9e9  # Bytes for one factor, unless the machine has fewer.

@@ -32,7 +32,7 @@ class Refiner(NamedTuple):
     straight: Bool[np.ndarray, " dim"]
     orders: Int[np.ndarray, " dim"]
     time: int | None
-    widens: bool = True
+    raises_degrees: bool = True
 
     @property
     def edges(self) -> Vertices:
@@ -59,17 +59,19 @@ class Refiner(NamedTuple):
     def refined(self, fit: Fit, scale: np.ndarray, wanted: float, marked: float) -> Mesh:
         """Refines the patches above `marked` times the worst indicator, towards one of `wanted`."""
         layout = fit.system.layout
-        scores = fit.scores
+        indicators = fit.indicators
         cells = [[cell] for cell in layout.mesh.cells()]
-        worst = scores.max()
+        worst = indicators.max()
         usual = policy.STANDS_OUT * np.median(fit.residuals)
         limit = max(min(wanted, worst / 3), marked * worst)
-        for patch in sorted(np.flatnonzero(scores > limit).tolist(), key=scores.__getitem__):
+        for patch in sorted(
+            np.flatnonzero(indicators > limit).tolist(), key=indicators.__getitem__
+        ):
             # Of a cell's materials, the worst decides.
             cell = Cell(*(part[layout.cell[patch]] for part in layout.mesh))
             spectra = self.spectra(fit, patch, scale)
             residual = fit.residuals[patch]
-            excess = max(scores[patch] / wanted, 3)
+            excess = max(indicators[patch] / wanted, 3)
             cells[layout.cell[patch]] = self._refine(
                 cell, spectra, residual, excess, residual > usual
             )
@@ -106,10 +108,10 @@ class Refiner(NamedTuple):
             chosen = np.ones_like(chosen)
             decays = 0 * decays
         gain = np.log((excess * ends / ends.max(initial=1e-300)).clip(3))
-        higher = cell.degrees + np.ceil(gain / decays.clip(0.1)).clip(1, policy.MOST_WIDENING)
+        higher = cell.degrees + np.ceil(gain / decays.clip(0.1)).clip(1, policy.MOST_DEGREES_ADDED)
         analytic = decays > np.where(at_vertex, policy.SMOOTH_DECAY_AT_VERTEX, policy.SMOOTH_DECAY)
         analytic |= cell.degrees < self.first  # Too few degrees to tell.
-        smooth = analytic & (cell.degrees < self.highest - 1) & self.widens
+        smooth = analytic & (cell.degrees < self.highest - 1) & self.raises_degrees
         raised = chosen & smooth
         rough = chosen & ~smooth
         degrees = np.where(raised, higher.clip(max=self.highest), cell.degrees).astype(int)

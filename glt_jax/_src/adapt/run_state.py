@@ -64,12 +64,12 @@ class PatchRun:
         mesh: For the next iteration, in fractions of the box around the slab.
         window: The slab in hand.
         goal: The error that this sweep over the domain aims for.
-        slack: The factor by which the target of the slab in hand is relaxed.
+        relaxation: The factor by which the target of the slab in hand is relaxed.
         scale: What each field's residuals are relative to.
         history: A row for each iteration: the step, the seconds, the loss, and the unknowns.
         current: The last solution on the slab in hand.
         path: The continuation, once one has begun.
-        scores, defects: The error indicator and the mean residual of each iteration on this slab.
+        indicators, defects: The error indicator and mean residual of each iteration on this slab.
         unsettled: For how many iterations in a row Gauss–Newton has failed.
         amplification: The last error estimate over the indicator.
         marched, inherited: The slabs before this one, and the last one's error as a function.
@@ -77,7 +77,7 @@ class PatchRun:
         floor: Once errors have regrown, they count relative to a field's size, down to this.
         onset, onsets: The slabs before the last sudden change of the data, and the count of those.
         conflicts: The mean residual that each of the last estimates could not lower.
-        pass_began: The share of the budget that was spent before this sweep.
+        sweep_began: The share of the budget that was spent before this sweep.
         work: Operations spent so far.
     """
 
@@ -90,18 +90,17 @@ class PatchRun:
     history: Float[np.ndarray, "iterations columns"]
     current: Patchwork | None = None
     path: Path | None = None
-    scores: tuple[float, ...] = ()
+    indicators: tuple[float, ...] = ()
     defects: tuple[float, ...] = ()
     unsettled: int = 0
-    slack: float = 1.0
+    relaxation: float = 1.0
     amplification: float = policy.FIRST_AMPLIFICATION
     marched: tuple[SolvedSlab, ...] = ()
     inherited: Patchwork | None = None
     best: Attempt | None = None
-    pass_began: float = 0.0
+    sweep_began: float = 0.0
     step: int = 0
     work: float = 0.0
-    timed_from: float = 0.0  # Stored, but not read: the budget times each turn.
     stopped_by: str = ""
     floor: Float[np.ndarray, " fields"] | None = None
     onset: int = 0

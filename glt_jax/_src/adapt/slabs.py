@@ -16,7 +16,7 @@ from glt_jax._src.spaces.mesh import Mesh
 def shortened(discretization: Discretization, run: PatchRun, parts: int, mesh: Mesh) -> PatchRun:
     """The run on the first of so many parts of its slab."""
     window = discretization.patch_problem.cutter.window(run.window[0], run.share / parts)
-    return replace(run, mesh=mesh, window=window, scores=())
+    return replace(run, mesh=mesh, window=window, indicators=())
 
 
 def for_growth(discretization: Discretization, run: PatchRun, fit: Fit) -> PatchRun | None:
@@ -51,9 +51,9 @@ def following(discretization: Discretization, run: PatchRun, fit: Fit, late: boo
         length = max(length, *(np.ptp(slab.window) for slab in run.marched[-2:]))
         mesh = mesh._replace(degrees=np.maximum(mesh.degrees, refiner.first))
         run = replace(run, onset=len(run.marched), onsets=run.onsets + 1)
-    slack = max(goals.slack(patch_problem, run), run.slack / policy.RECOVERY)
+    relaxation = max(goals.relaxation(patch_problem, run), run.relaxation / policy.RECOVERY)
     window = patch_problem.cutter.window(end, length)
-    run = replace(run, mesh=mesh, window=window, slack=slack, current=None, scores=())
+    run = replace(run, mesh=mesh, window=window, relaxation=relaxation, current=None, indicators=())
     variation = np.maximum(
         estimate.variation(run.marched), goals.variation_to_come(patch_problem, run)
     )

@@ -38,7 +38,7 @@ class PatchSolver(Solver[PatchRun]):
     def resume(self, run: PatchRun, budget: Budget) -> PatchRun:
         run = super().resume(run, budget)
         # Shares of the seconds are shares of a turn, and a new turn begins.
-        return replace(run, pass_began=0.0) if budget.seconds else run
+        return replace(run, sweep_began=0.0) if budget.seconds else run
 
     def release(self) -> None:
         self._discretization.cache_clear()

@@ -60,10 +60,10 @@ def following(
     wanted = tolerance or policy.FIRST_GOAL
     rough = run.goal > wanted
     used, cap = budget.spent(run)
-    cost = used - run.pass_began
-    left = (policy.FIRST_PASS if rough and cap == Stop.BUDGET else 1) - used
+    cost = used - run.sweep_began
+    left = (policy.FIRST_SWEEP if rough and cap == Stop.BUDGET else 1) - used
     if marching:
-        reason = cap if policy.NEXT_PASS * cost > left else ""
+        reason = cap if policy.NEXT_SWEEP * cost > left else ""
 
     # Errors that grew back from a small field call for relative control before a finer goal.
     floor = run.floor
@@ -99,7 +99,7 @@ def following(
         first(discretization, run.number),
         goal=goal,
         floor=floor,
-        pass_began=used,
+        sweep_began=used,
         conflicts=run.conflicts,
         history=run.history,
         best=run.best,

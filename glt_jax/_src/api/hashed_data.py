@@ -14,7 +14,7 @@ from glt_jax._src.forms.data_terms import stated_noise
 from glt_jax._src.forms.terms import OBSERVATIONS
 from glt_jax._src.inverse.run_state import FitRun
 from glt_jax._src.network.training.run_state import RunState
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.problems import parameters
 from glt_jax._src.solution.evaluation import Evaluator
 from glt_jax._src.spaces import patchwork
@@ -36,7 +36,7 @@ _NOT_YET_COMPARED = _Misfit(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), 0.0
 _OTHER_DATA = _NOT_YET_COMPARED._replace(stored=np.inf)
 
 
-def may_be_the_same(setup: Setup, target: RunFolder) -> bool:
+def may_be_the_same(setup: NetworkSetup, target: RunFolder) -> bool:
     """False if the folder's checkpoint shows that its data were others. Warns if it cannot tell."""
     if setup.data is None:
         return False
@@ -58,7 +58,7 @@ def may_be_the_same(setup: Setup, target: RunFolder) -> bool:
     return bool(change <= precision * np.linalg.norm(data * misfit.weights))
 
 
-def _misfit(setup: Setup, record: Record) -> _Misfit | None:
+def _misfit(setup: NetworkSetup, record: Record) -> _Misfit | None:
     if "patches" in record:
         fit = records.ON_PATCHES.decode(record["patches"])
         if isinstance(fit, FitRun) and (fit.best or fit.accepted):
@@ -71,7 +71,7 @@ def _misfit(setup: Setup, record: Record) -> _Misfit | None:
     return _on_network(setup, network_records.to_run(network, setup))
 
 
-def _on_patches(setup: Setup, fit: FitRun) -> _Misfit | None:
+def _on_patches(setup: NetworkSetup, fit: FitRun) -> _Misfit | None:
     trial = fit.best or fit.accepted
     assert trial is not None and setup.data is not None
     slabs = trial.forward.best.slabs if trial.forward.best else trial.forward.marched
@@ -89,7 +89,7 @@ def _on_patches(setup: Setup, fit: FitRun) -> _Misfit | None:
     return _Misfit(data[rows], residuals[rows], weights, stored)
 
 
-def _on_network(setup: Setup, run: RunState) -> _Misfit | None:
+def _on_network(setup: NetworkSetup, run: RunState) -> _Misfit | None:
     assert setup.data is not None
     batch = min(stage.size.checking.data_n for stage in setup.stages)
     if run.last is None or len(setup.data.x) > batch:
@@ -100,7 +100,9 @@ def _on_network(setup: Setup, run: RunState) -> _Misfit | None:
     return _Misfit(data, residuals, weights, float(run.last.linear.losses[OBSERVATIONS]) ** 0.5)
 
 
-def _residuals(setup: Setup, piece: object, unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _residuals(
+    setup: NetworkSetup, piece: object, unknowns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     assert setup.data is not None
     evaluator = Evaluator(setup.ansatz, setup.settings.precision)
     named = parameters.stored(setup.problem, unknowns)
@@ -108,7 +110,7 @@ def _residuals(setup: Setup, piece: object, unknowns: np.ndarray) -> tuple[np.nd
     return residuals, data.values
 
 
-def _up_to(setup: Setup, horizon: float) -> Bool[np.ndarray, " n"]:
+def _up_to(setup: NetworkSetup, horizon: float) -> Bool[np.ndarray, " n"]:
     """The rows within this fraction of the time axis."""
     assert setup.data is not None
     if horizon == 1:

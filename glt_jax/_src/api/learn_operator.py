@@ -11,7 +11,7 @@ from glt_jax._src.api import running
 from glt_jax._src.common import compiling
 from glt_jax._src.common.calls import require_signature
 from glt_jax._src.operators import checks
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import DEFAULT_TOLERANCE, parse, seed_numbers, take_plugins
 from glt_jax._src.solution.operator import Operator
@@ -83,5 +83,5 @@ def learn_operator(
     checks.check(problem)
     # The products are NumPy's, so an accelerator would only add transfers.
     with compiling.precision("float64"), jax.default_device("cpu"):
-        job = OperatorJob(Setting(problem, settings), numbers)
+        job = OperatorJob(OperatorProblem(problem, settings), numbers)
         return running.run(job, target, began, progress, callback)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from glt_jax import equations
 from glt_jax._src.network.models.ansatz import Ansatz
-from glt_jax._src.operators.setting import constraints_of
+from glt_jax._src.operators.operator_problem import constraints_of
 from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import parse

@@ -14,7 +14,7 @@ from glt_jax._src.forms.checks.checks import check
 from glt_jax._src.network.loss.residuals import Params, Residuals
 from glt_jax._src.network.training import outcome, transitions
 from glt_jax._src.network.training.run_state import RunState
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.problems import complex_fields
 from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.settings import parse, take_plugins
@@ -46,7 +46,7 @@ class Objective:
         self._plugins, sections = take_plugins(model, "adam", sampler)
         self._problem, self._settings = complex_fields.as_real(problem), parse(sections)
         check(self._problem)
-        self._prepared: dict[str, tuple[Setup, RunState]] = {}
+        self._prepared: dict[str, tuple[NetworkSetup, RunState]] = {}
         self._prepare()
 
     def init(self, key: PRNGKeyArray) -> Params:
@@ -90,12 +90,12 @@ class Objective:
             0.0,
         )
 
-    def _prepare(self) -> tuple[Setup, RunState]:
+    def _prepare(self) -> tuple[NetworkSetup, RunState]:
         """For the precision in force. Scales are read off the problem at once, even under `jit`."""
         precision = jnp.result_type(float).name
         if precision not in self._prepared:
             settings = dataclasses.replace(self._settings, precision=precision)
             with jax.core.eval_context():
-                setup = Setup(self._problem, settings, plugins=self._plugins)
+                setup = NetworkSetup(self._problem, settings, plugins=self._plugins)
                 self._prepared[precision] = setup, transitions.begin(setup, 0)
         return self._prepared[precision]

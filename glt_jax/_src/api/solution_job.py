@@ -92,12 +92,14 @@ class SolutionJob(Job):
 
     @functools.cached_property
     def _network(self) -> "NetworkSolver":
-        from glt_jax._src.network.training.setup import Setup
+        from glt_jax._src.network.training.setup import NetworkSetup
         from glt_jax._src.network.training.solver import NetworkSolver
 
         seeds = math.ceil(len(self.seeds) / jax.process_count())
         return NetworkSolver(
-            Setup(self.problem, self.settings, seeds, self._plugins, self._formulation.levels)
+            NetworkSetup(
+                self.problem, self.settings, seeds, self._plugins, self._formulation.levels
+            )
         )
 
     @functools.cached_property

@@ -39,4 +39,4 @@ def of(pencil: Pencil, modes: Modes, before: Modes, left: adjoint.Left) -> Spect
     variations = np.linalg.norm(new - pencil.levels(new), axis=1).clip(0.01)
     sizes = np.maximum(np.abs(modes.values), distances / 100)
     worst = (errors / variations).max(axis=0)
-    return Spectrum(modes, worst, moves, algebraic, sizes, clusters, pencil.floating)
+    return Spectrum(modes, worst, moves, algebraic, sizes, clusters, pencil.null_constants)

@@ -23,7 +23,7 @@ def normalized(patch_problem: PatchProblem, spectrum: Spectrum) -> list[Patchwor
     total = len(spectrum.errors)
     x, material, shares = _quadrature(patch_problem, whole)
     values = whole.jets(x, material, np.zeros((1, patch_problem.dim), int))[0]
-    levels = shares @ values * np.tile(spectrum.floating, total)
+    levels = shares @ values * np.tile(spectrum.null_constants, total)
     values = (values - levels).reshape(len(values), total, -1)
     gram = np.einsum("n,naf,nbf->ab", shares, values, values, optimize=True) / values.shape[2]
     same = spectrum.clusters[:, None] == spectrum.clusters

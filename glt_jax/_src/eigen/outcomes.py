@@ -65,7 +65,7 @@ def _unchecked(patch_problem: PatchProblem, modes: Modes) -> Spectrum:
         algebraic=np.zeros(count),
         sizes=np.ones(count),
         clusters=np.arange(count),
-        floating=np.zeros(len(patch_problem.frame.scale), bool),
+        null_constants=np.zeros(len(patch_problem.frame.scale), bool),
     )
 
 
@@ -89,7 +89,7 @@ def _status(patch_problem: PatchProblem, run: EigenRun, spectrum: Spectrum, mode
         why = _ALGEBRAIC if algebraic and not cut_short else _cause(run)
         detail = f"{notes.of_error(error)}, and that of its eigenvalue {value_error:.1g}"
         found.append(notes.not_converged(why, detail, subject=f"Mode {mode + 1}"))
-    found += notes.of_levels(problem, spectrum.floating)
+    found += notes.of_levels(problem, spectrum.null_constants)
     converged = bool(accurate and not run.doubt)
     uncertainty = dict.fromkeys(problem.unknowns, value_error if converged else math.inf)
     return Status(error, converged, found, uncertainty)

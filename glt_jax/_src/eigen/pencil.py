@@ -60,7 +60,7 @@ class _Shifted(NamedTuple):
     operator: LinearOperator
     f: Any
     b: Any
-    floating: Bool[np.ndarray, " fields"]
+    null_constants: Bool[np.ndarray, " fields"]
     row_weights: Rows
 
     def inverse_step(self, vectors: Vectors) -> Vectors:
@@ -100,7 +100,7 @@ class Pencil:
         self.column_balance = np.repeat(self.balance, widths)
         self._point_balance = self.balance[layout.unit_points[0].owners[:, :1]]
         self._own = self._shifted(shift)
-        self._operator, self.f, self.b, self.floating, self.row_weights = self._own
+        self._operator, self.f, self.b, self.null_constants, self.row_weights = self._own
         self._roots = np.sqrt(layout.volumes / layout.volumes.sum())
         tables = [chebyshev.matrix(patch.points, patch.degrees) for patch in layout.patches]
         values = scipy.sparse.block_diag(tables, "csr")
@@ -121,7 +121,7 @@ class Pencil:
         """Scaled values whose squares sum to their mean square, less any free level."""
         by_field = np.split(vectors, len(self.scale))
         values = np.stack([self._values @ own for own in by_field]) / self.scale[:, None, None]
-        return values - self.floating[:, None, None] * self.levels(values)
+        return values - self.null_constants[:, None, None] * self.levels(values)
 
     def levels(self, samples: np.ndarray) -> np.ndarray:
         """The constant part of such values."""
@@ -224,7 +224,7 @@ class Pencil:
         linear = Linearized(system, *weighting, self._discretization.factors, here, by_row)
         f = blocks.assembled(system, here.values, linear.row_weights)
         b = (blocks.assembled(system, below.values, linear.row_weights) - f) / self._unit
-        return _Shifted(linear.operator, f, b, linear.floating, linear.row_weights)
+        return _Shifted(linear.operator, f, b, linear.null_constants, linear.row_weights)
 
     def _flat(self, vectors: Vectors) -> Float[np.ndarray, "samples modes"]:
         return np.concatenate(self.samples(vectors) * self._point_balance)

@@ -31,7 +31,7 @@ class Spectrum(NamedTuple):
     algebraic: PerMode
     sizes: PerMode
     clusters: Int[np.ndarray, " modes"]
-    floating: Bool[np.ndarray, " fields"]
+    null_constants: Bool[np.ndarray, " fields"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +45,7 @@ class EigenRun:
         modes: The last that were found.
         checked: The last whose errors were estimated.
         doubt: Why the search for the lowest mode is incomplete, if it is.
-        scores: The error indicator of each iteration.
+        indicators: The error indicator of each iteration.
         amplification: The last error estimate over the indicator.
         step, work: The blocks of the iteration so far, and the operations.
     """
@@ -58,7 +58,7 @@ class EigenRun:
     modes: Modes | None = None
     checked: Spectrum | None = None
     doubt: str = "seconds"
-    scores: tuple[float, ...] = ()
+    indicators: tuple[float, ...] = ()
     amplification: float = policy.FIRST_AMPLIFICATION
     step: int = 0
     work: float = 0.0

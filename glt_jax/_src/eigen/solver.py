@@ -75,8 +75,8 @@ class EigenSolver(Solver[EigenRun]):
         del pencil  # Two factors need not fit in memory.
         seconds = budget.elapsed() - budget.now
         pace = seconds / fit.system.layout.cost[0]
-        indicator = float(np.linalg.norm(fit.scores))
-        run = replace(run, scores=(*run.scores, indicator))
+        indicator = float(np.linalg.norm(fit.indicators))
+        run = replace(run, indicators=(*run.indicators, indicator))
         finer = self._refined(fit, run.amplification)
         reason = self._reason_to_stop(run, finer, pace, budget)
         if not reason and indicator * run.amplification > self._tolerance:
@@ -87,7 +87,7 @@ class EigenSolver(Solver[EigenRun]):
         run, error = self._estimated(run, budget)
         if error <= self._tolerance:
             return replace(run, stopped_by=Stop.TOLERANCE)
-        if not run.scores:  # The balance has changed, so the same mesh is solved again.
+        if not run.indicators:  # The balance has changed, so the same mesh is solved again.
             return run
 
         run = replace(run, amplification=error / indicator)
@@ -118,7 +118,7 @@ class EigenSolver(Solver[EigenRun]):
         if error > self._tolerance and len(run.history) < _MOST_REBALANCED and not run.doubt:
             balance = adjoint.better_balance(pencil, modes, left)
             if balance:
-                run = replace(run, balance=balance, scores=())
+                run = replace(run, balance=balance, indicators=())
         return run, error
 
     def _require_real(self, run: EigenRun, pencil: Pencil) -> None:
@@ -140,7 +140,7 @@ class EigenSolver(Solver[EigenRun]):
 
     def _reason_to_stop(self, run: EigenRun, finer: Mesh, pace: float, budget: Budget) -> str:
         """Why the finer mesh will not be solved on. `pace` is the seconds of one operation."""
-        if goals.has_levelled_off(run.scores):
+        if goals.has_levelled_off(run.indicators):
             return Stop.STALL
         if budget.seconds_left() < 0:
             return Stop.SECONDS

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from glt_jax._src.common import kernels
 from glt_jax._src.forms.form import CollocationPoints, Form
 from glt_jax._src.forms.terms import EQUATION, Terms
-from glt_jax._src.geometry.regions import Collocation, Piece
+from glt_jax._src.geometry.regions import BoundaryPiece, Collocation
 from glt_jax._src.problems import parameters, probes
 from glt_jax._src.problems.conditions import (
     AnyCondition,
@@ -40,7 +40,7 @@ class Coverage:
         self._on_boundary = [each for each in problem.conditions if not isinstance(each, At)]
 
     @functools.cached_property
-    def pieces(self) -> tuple[Piece, ...]:
+    def pieces(self) -> tuple[BoundaryPiece, ...]:
         """The boundary, divided so that a condition names each part whole or not at all."""
         return self._geometry.pieces([condition.axis for condition in self._on_boundary])
 
@@ -104,7 +104,7 @@ class Coverage:
         problem = self._problem
         if problem.unknowns:  # Each of those may take one more.
             return []
-        groups: dict[str | int, list[Piece]] = {}
+        groups: dict[str | int, list[BoundaryPiece]] = {}
         for number, piece in enumerate(self.pieces):
             key = piece.end[0] if piece.end and not self._geometry.mapped else number
             groups.setdefault(key, []).append(piece)
@@ -122,7 +122,7 @@ class Coverage:
                 return list(dict.fromkeys(map(label, given)))
         return []
 
-    def given_at(self, piece: Piece, points: Collocation) -> Int[np.ndarray, " n"]:
+    def given_at(self, piece: BoundaryPiece, points: Collocation) -> Int[np.ndarray, " n"]:
         """How many scalar conditions hold at each of a piece's points."""
         counts = np.zeros(len(points.x), int)
         for condition in self._covering(piece):
@@ -139,7 +139,7 @@ class Coverage:
         derived = {axes[axis] for index in self._indices for axis in index}
         return [f"either end of {axis}" for axis in axes if axis in derived - named]
 
-    def _covering(self, piece: Piece) -> list[AnyCondition]:
+    def _covering(self, piece: BoundaryPiece) -> list[AnyCondition]:
         """The conditions on a piece of the boundary, or with `where` on some of it."""
         return [condition for condition in self._on_boundary if _covers(condition, piece)]
 
@@ -204,6 +204,6 @@ def too_many(names: list[str]) -> str:
     )
 
 
-def _covers(condition: OnBoundary, piece: Piece) -> bool:
+def _covers(condition: OnBoundary, piece: BoundaryPiece) -> bool:
     ends = [(condition.axis, "upper" if upper else "lower") for upper in faces(condition)]
     return condition.axis in piece.names or piece.end in ends

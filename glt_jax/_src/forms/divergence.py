@@ -28,7 +28,7 @@ from glt_jax._src.problems.problem import Coefficients, Problem, coefficient_val
 _ROWS_PER_INTERFACE = 48
 
 
-class Term(NamedTuple):
+class DerivativeTerm(NamedTuple):
     """One ∂f/∂a, with all its entries in a row.
 
     Attributes:
@@ -63,7 +63,12 @@ class Jacobians(NamedTuple):
 
 
 def with_terms(
-    problem: Problem, axes: set[str], replace: Callable[[Term], Array], u: Any, p: Point, c: Any
+    problem: Problem,
+    axes: set[str],
+    replace: Callable[[DerivativeTerm], Array],
+    u: Any,
+    p: Point,
+    c: Any,
 ) -> Float[Array, " equations"]:
     """The residual, with `replace(term)` in place of each term along these axes."""
     top = core.get_opaque_trace_state()
@@ -81,7 +86,7 @@ def with_terms(
             flat, unflatten = ravel_pytree(derivative)
             inner = ravel_pytree(differentiate(f, others, q))[0]
             innermost = ravel_pytree(f(q))[0] if crossing[1:] else jnp.zeros_like(flat)
-        term = Term(start, crossing[-1], inner, flat, innermost)
+        term = DerivativeTerm(start, crossing[-1], inner, flat, innermost)
         start += flat.size
         return unflatten(replace(term).astype(flat.dtype))
 
@@ -89,7 +94,7 @@ def with_terms(
         return jnp.atleast_1d(jnp.asarray(problem.residual(u, p, c)))
 
 
-class Linearization:
+class InterfaceJacobians:
     """Evaluates the Jacobians. `axes` are those that cross an interface."""
 
     def __init__(self, problem: Problem) -> None:
@@ -137,7 +142,7 @@ class Linearization:
         def evaluate(side: Array, change: Array, share: Array, nudge: Any) -> tuple[Array, ...]:
             terms = []
 
-            def replace(term: Term) -> Array:
+            def replace(term: DerivativeTerm) -> Array:
                 terms.append(term)
                 frozen = jax.lax.stop_gradient(term.derivative)
                 nudged = 0 if nudge is None else nudge[term.start :][: frozen.size]

@@ -14,7 +14,13 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from glt_jax._src.common.point import Point
-from glt_jax._src.forms.divergence import Jacobians, Linearization, Term, nonzero, with_terms
+from glt_jax._src.forms.divergence import (
+    DerivativeTerm,
+    InterfaceJacobians,
+    Jacobians,
+    nonzero,
+    with_terms,
+)
 from glt_jax._src.problems.conditions import BoundaryResidual
 from glt_jax._src.problems.problem import Problem, geometry
 
@@ -36,7 +42,7 @@ def normal_flux(problem: Problem) -> BoundaryResidual | None:
 
     def flux(u: Any, p: Point, c: Any, n: Point) -> Float[Array, " fluxes"]:
         def residual(amount: Float[Array, ""]) -> Float[Array, " equations"]:
-            def replace(term: Term) -> Array:
+            def replace(term: DerivativeTerm) -> Array:
                 counted = reading.counted[term.start :][: term.f.size]
                 if not counted.any():
                     return term.derivative
@@ -71,7 +77,7 @@ def read_anew() -> None:
 def _read(problem: Problem) -> _Reading:
     # The solver may first ask while it is tracing.
     with jax.enable_x64(True), jax.core.eval_context():
-        linearize = Linearization(problem)
+        linearize = InterfaceJacobians(problem)
         here = linearize()
         used, holds = nonzero(here.factors), nonzero(here.of_f)
         holds[~used.any(axis=0)] = False
@@ -100,7 +106,7 @@ def _may_jump(symbols: Float[np.ndarray, "n equations fields"]) -> Bool[np.ndarr
 
 
 def _require_divergence_form(
-    problem: Problem, linearize: Linearization, here: Jacobians, reading: _Reading
+    problem: Problem, linearize: InterfaceJacobians, here: Jacobians, reading: _Reading
 ) -> None:
     used = nonzero(here.factors)
     # What may differ between the two sides: the derivatives, and some of the fields.

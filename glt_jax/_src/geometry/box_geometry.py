@@ -28,7 +28,14 @@ from glt_jax._src.geometry.cells import trimming
 from glt_jax._src.geometry.cells.assembly import SIDES, ShapeGeometry
 from glt_jax._src.geometry.cells.charts import gauss, tensor_indices
 from glt_jax._src.geometry.domain import Box, Domain, Mapped
-from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
+from glt_jax._src.geometry.regions import (
+    BoundaryPiece,
+    Collocation,
+    Fixed,
+    Interface,
+    Region,
+    Where,
+)
 from glt_jax._src.geometry.sets import LeafFace, place_label
 
 _CURVED_PIECES = 8
@@ -163,10 +170,12 @@ class BoxGeometry:
         )
         return tuple(self._image(region, axis) for region in trimmed)
 
-    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
+    def pieces(self, names: Collection[str] = ()) -> tuple[BoundaryPiece, ...]:
         box = self._domain.box
         return tuple(
-            Piece(LeafFace.square_to(name, end).label, (), (name, side), *self.boundary(name, side))
+            BoundaryPiece(
+                LeafFace.square_to(name, end).label, (), (name, side), *self.boundary(name, side)
+            )
             for axis, name in enumerate(box.axes)
             if not (self.mapped and closes(self._domain, axis))
             for side, end in (("lower", box.lower[axis]), ("upper", box.upper[axis]))

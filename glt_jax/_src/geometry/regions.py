@@ -73,7 +73,7 @@ class Interface(NamedTuple):
     region: Region
 
 
-class Piece(NamedTuple):
+class BoundaryPiece(NamedTuple):
     """A piece of the boundary that any name or axis selects either whole or not at all.
 
     Attributes:
@@ -123,7 +123,7 @@ class Geometry(Protocol):
         very different size are separate regions. Selecting nothing is a `ValueError`.
         """
 
-    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
+    def pieces(self, names: Collection[str] = ()) -> tuple[BoundaryPiece, ...]:
         """The whole boundary, each part once.
 
         Numbered faces, and names given with `where`, divide pieces only if they are in `names`.

@@ -63,12 +63,12 @@ class Comparison:
         """In the units that go with these unknowns."""
         return Prior(self.problem, self._at(unknowns.tobytes()).held_units)
 
-    def posterior(self, trial: Trial, ambition: float = policy.AMBITION) -> Posterior:
+    def posterior(self, trial: Trial, least_share: float = policy.LEAST_MISFIT_SHARE) -> Posterior:
         """The forward error counts as noise that does not average out."""
         misfit = trial.misfit
         counts = trial.misfit.counts.clip(1)
         least = np.maximum(trial.error, 1e-15) * self.sizes * np.sqrt(counts)
-        least = np.maximum(least, ambition * np.sqrt(misfit.squares / counts))
+        least = np.maximum(least, least_share * np.sqrt(misfit.squares / counts))
         stated = data_terms.stated_noise(self.problem)
         prior = self.prior(misfit.unknowns)
         return evidence.most_likely(misfit, prior, stated, least)
@@ -109,7 +109,7 @@ class Comparison:
         misfits = []
         for chunk in np.array_split(rows, len(rows) * count // _ENTRIES_IN_CHUNK + 1):
             table, by_value = self._linearized(chunk, solution, changes, unknowns)
-            if not np.isfinite(table).all() or by_value[slabs[0].floating].any():
+            if not np.isfinite(table).all() or by_value[slabs[0].null_constants].any():
                 return None
             triangles[:] = np.linalg.qr(np.hstack([triangles, table.swapaxes(0, 1)]), mode="r")
             misfits.append(table[..., -1])

@@ -58,7 +58,7 @@ def _why_unsettled(comparison: Comparison, run: FitRun) -> str:
     if len(run.history):
         return "No step from the last values could be solved for and lowered the misfit."
     slabs = run.forward.best.slabs if run.forward.best else run.forward.marched
-    if any(slab.loose > thresholds.TRUSTED or slab.floating.any() for slab in slabs):
+    if any(slab.null_share > thresholds.TRUSTED or slab.null_constants.any() for slab in slabs):
         return _UNDETERMINED
     return (
         "The equation could not be solved with the first guess at the unknowns. Improve the guess, "
@@ -104,7 +104,7 @@ def _with_noise(comparison: Comparison, trial: Trial, forward: Status) -> Status
     """Adds what the noise leaves open: the mean over points of t C tᵀ, with t = ∂u/∂unknowns."""
     assert trial.forward.best is not None
     patch_problem = comparison.patch_problem
-    posterior = comparison.posterior(trial, ambition=0)
+    posterior = comparison.posterior(trial, least_share=0)
     covariance = posterior.covariance()
     variances = np.sum(trial.tangents @ covariance * trial.tangents, axis=2).mean(axis=1)
     noise = estimate.relative(patch_problem, trial.forward.best.slabs, np.sqrt(variances.clip(0)))

@@ -20,7 +20,9 @@ USABLE = 1e-2  # With a larger error, one has failed.
 LEAST_WORK, DEARER = patches.WORK / 30, 20.0  # A trial may cost the first, or so many solves.
 
 # Steps, in the unknowns' units.
-AMBITION = 0.03  # No step aims at a smaller share of the misfit: it would fit its own nonlinearity.
+LEAST_MISFIT_SHARE = (
+    0.03  # No step aims at a smaller share of the misfit: it would fit its own nonlinearity.
+)
 FIRST_RADIUS, RADIUS_FACTOR = 1.5, 3.0
 MOST_REJECTIONS = 6  # In a row.
 OPEN = (
@@ -48,6 +50,6 @@ LATER_RADIUS = 0.6  # They take no longer steps, which might pass the truth for 
 OFF_ZERO = 0.3  # In units: stands in for a guess of zero.
 
 # The budget.
-FACTORS_IN_ROUND = 4.0  # What an iteration and its estimate cost, in factors of its mesh.
+FACTORS_IN_ITERATION = 4.0  # What an iteration and its estimate cost, in factors of its mesh.
 COMPARING = 0.5  # What a trial's derivatives may cost, as a share of its forward solve.
 WORK = 3 * patches.WORK  # The default budget.

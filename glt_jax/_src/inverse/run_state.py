@@ -72,7 +72,6 @@ class FitRun:
     returns: int = 0
     step: int = 0
     work: float = 0.0
-    timed_from: float = 0.0  # Stored, but not read: the budget times each turn.
     stopped_by: str = ""
 
     @property

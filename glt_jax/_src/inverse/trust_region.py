@@ -73,7 +73,7 @@ def _is_solved(run: FitRun) -> bool:
 def _iteration_work(discretization: Discretization, run: FitRun) -> float:
     """A guess at the operations of the next iteration."""
     layout = discretization.layout(run.forward.mesh, not run.forward.marched)
-    return policy.FACTORS_IN_ROUND * layout.cost[0]
+    return policy.FACTORS_IN_ITERATION * layout.cost[0]
 
 
 def _overruns(run: FitRun, budget: Budget, work: float) -> bool:

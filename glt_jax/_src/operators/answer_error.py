@@ -14,7 +14,7 @@ from jaxtyping import Float
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.gauss_newton import GramFactor
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
@@ -48,11 +48,15 @@ class Error(NamedTuple):
 class AnswerCheck:
     """For one model with this `estimate` of its mean error. It is made and used in float64."""
 
-    def __init__(self, setting: Setting, trunk: Trunk, branch: Branch, estimate: float) -> None:
-        self._z = np.random.default_rng(0).standard_normal((_TYPICAL, setting.modes))
+    def __init__(
+        self, operator_problem: OperatorProblem, trunk: Trunk, branch: Branch, estimate: float
+    ) -> None:
+        self._z = np.random.default_rng(0).standard_normal((_TYPICAL, operator_problem.modes))
         self._typical = branch(self._z)
         self._estimate = estimate
-        self._step = functools.cache(functools.partial(_Step, setting, trunk, self._typical))
+        self._step = functools.cache(
+            functools.partial(_Step, operator_problem, trunk, self._typical)
+        )
         gross = max(policy.GROSS_ERROR, policy.GROSS_TIMES * estimate)
         self._limit = max(min(policy.FAR_TIMES * estimate, gross), policy.HARMLESS_ERROR)
 
@@ -78,14 +82,18 @@ class AnswerCheck:
 class _Step:
     """A step in at most so many weights of a richer trunk, on points that were not trained on."""
 
-    def __init__(self, setting: Setting, trunk: Trunk, typical: Outputs, weights: int) -> None:
+    def __init__(
+        self, operator_problem: OperatorProblem, trunk: Trunk, typical: Outputs, weights: int
+    ) -> None:
         self._trunk = trunk
         rich = trunk.richer()
-        moved = _within(rich, weights // setting.fields)
-        points = max(math.ceil(setting.points_per_mode * moved.columns), _LEAST_POINTS)
+        moved = _within(rich, weights // operator_problem.fields)
+        points = max(math.ceil(operator_problem.points_per_mode * moved.columns), _LEAST_POINTS)
         random = np.random.default_rng(0)
         both = rich._replace(degrees=tuple(map(max, trunk.degrees, moved.degrees)))
-        self._system = OperatorSystem(setting, both, ("lattice", points), random, placed_for=moved)
+        self._system = OperatorSystem(
+            operator_problem, both, ("lattice", points), random, placed_for=moved
+        )
         self._columns = moved.within(both)
         self._tables = [block.tables.compress(self._columns, -1) for block in self._system.blocks]
         inside = self._system.inside

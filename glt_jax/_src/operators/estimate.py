@@ -14,7 +14,7 @@ from jaxtyping import Float
 from glt_jax._src.operators import distributions, gauss_newton, policy
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.gauss_newton import GramFactor
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem, PerField
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
@@ -45,14 +45,14 @@ class ErrorEstimate(NamedTuple):
 
 
 def of(
-    setting: Setting,
+    operator_problem: OperatorProblem,
     system: OperatorSystem,
     branch: Branch,
     scale: PerField,
     random: np.random.Generator,
 ) -> ErrorEstimate:
     """For the branch that was trained on this system."""
-    z = distributions.draw(setting.distributions, policy.CHECKED, None, random)
+    z = distributions.draw(operator_problem.distributions, policy.CHECKED, None, random)
     given = branch(z)
     trunk = system.trunk
     linear = OperatorJacobian(system, z, given, scale)
@@ -60,7 +60,7 @@ def of(
     undefined = linear.undefined
     freed, _ = _corrected(linear, GramFactor(linear.mean_gram()))
 
-    rich = OperatorSystem(setting, trunk.richer(), ("lattice", None), random)
+    rich = OperatorSystem(operator_problem, trunk.richer(), ("lattice", None), random)
     given, freed = (trunk.padded(outputs, rich.trunk) for outputs in (given, freed))
     linear = OperatorJacobian(rich, z, freed, scale)
     gram = linear.mean_gram()
@@ -88,7 +88,9 @@ def of(
     if fall > _SLOWEST and unmet > beyond:
         beyond = float(unmet)
         doubt = "unmet"
-    error = math.hypot(whole, math.sqrt(beyond * (beyond + 2 * of_trunk)), setting.truncation)
+    error = math.hypot(
+        whole, math.sqrt(beyond * (beyond + 2 * of_trunk)), operator_problem.truncation
+    )
     if _is_loose(rich, factor, scale, random):
         error = math.inf
         doubt = "loose"

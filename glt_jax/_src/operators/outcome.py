@@ -5,8 +5,8 @@ import math
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.operators import policy
 from glt_jax._src.operators.estimate import ErrorEstimate
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.run_state import COLUMNS, OperatorRun
-from glt_jax._src.operators.setting import Setting
 from glt_jax._src.problems import inputs
 from glt_jax._src.run import notes, status
 from glt_jax._src.run.outcome import Outcome
@@ -23,7 +23,9 @@ _RECENT = 2  # Iterations in which a run that more time would help has lowered i
 _SUBJECT = "The operator"
 
 
-def of(setting: Setting, run: OperatorRun, unfinished: str = Stop.INTERRUPT) -> Outcome:
+def of(
+    operator_problem: OperatorProblem, run: OperatorRun, unfinished: str = Stop.INTERRUPT
+) -> Outcome:
     """Its one piece is a `Model`. `unfinished` stands for the reason if it has not stopped."""
     stopped_by = run.stopped_by or unfinished
     model, found = run.judged or (run.model, None)
@@ -35,7 +37,7 @@ def of(setting: Setting, run: OperatorRun, unfinished: str = Stop.INTERRUPT) -> 
         stopped_by=stopped_by,
         pieces=[model],
         unknowns={},
-        status=_status(setting, run, found, stopped_by),
+        status=_status(operator_problem, run, found, stopped_by),
         history=dict(zip(COLUMNS, run.history.T, strict=True)),
         tallies={
             "modes": model.branch.weights.shape[-1],
@@ -46,25 +48,32 @@ def of(setting: Setting, run: OperatorRun, unfinished: str = Stop.INTERRUPT) -> 
 
 
 def _status(
-    setting: Setting, run: OperatorRun, found: ErrorEstimate | None, stopped_by: str
+    operator_problem: OperatorProblem,
+    run: OperatorRun,
+    found: ErrorEstimate | None,
+    stopped_by: str,
 ) -> Status:
     if found is None and stopped_by == Stop.FAILURE:
         return notes.unsolved((), notes.not_converged(_FAILURE, subject=_SUBJECT))
     if found is None:
         reason = "`seconds` ran out" if stopped_by == Stop.SECONDS else notes.STILL_RUNNING
         return notes.unchecked((), reason, _SUBJECT)
-    if found.error <= max(setting.settings.tolerance, policy.TRUSTED):
+    if found.error <= max(operator_problem.settings.tolerance, policy.TRUSTED):
         return Status(found.error, True, [], {})
     detail = ""
     if math.isfinite(found.error):
         detail = f"its mean error may be {found.error:.1g} of the solution's variation"
-    headline = notes.not_converged(_why_not(setting, run, found, stopped_by), detail, _SUBJECT)
+    headline = notes.not_converged(
+        _why_not(operator_problem, run, found, stopped_by), detail, _SUBJECT
+    )
     return Status(found.error, False, [headline], {})
 
 
-def _why_not(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopped_by: str) -> str:
+def _why_not(
+    operator_problem: OperatorProblem, run: OperatorRun, found: ErrorEstimate, stopped_by: str
+) -> str:
     if found.doubt == "loose":
-        missing = Formulation(inputs.with_examples(setting.problem)).coverage.missing
+        missing = Formulation(inputs.with_examples(operator_problem.problem)).coverage.missing
         return notes.of_underdetermined(missing)
     if found.doubt:
         return _DOUBTS[found.doubt]
@@ -73,10 +82,12 @@ def _why_not(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopped_b
         if found.of_branch > found.of_trunk
         else "in the solution's finest detail"
     )
-    return f"Most of it is {where}. {_why_stopped(setting, run, found, stopped_by)}"
+    return f"Most of it is {where}. {_why_stopped(operator_problem, run, found, stopped_by)}"
 
 
-def _why_stopped(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopped_by: str) -> str:
+def _why_stopped(
+    operator_problem: OperatorProblem, run: OperatorRun, found: ErrorEstimate, stopped_by: str
+) -> str:
     improving = status.is_improving(run.history[:, -1], _RECENT)
     if stopped_by == Stop.FAILURE:
         return _FAILURE
@@ -85,7 +96,7 @@ def _why_stopped(setting: Setting, run: OperatorRun, found: ErrorEstimate, stopp
     if stopped_by != Stop.STALL:
         return notes.of_cap(stopped_by, improving)
     units = len(run.model.branch.centres)
-    width = setting.settings.model.width
+    width = operator_problem.settings.model.width
     if found.of_branch > found.of_trunk and width is not None and units >= width:
         return f"The branch has the {width} units that `model` allows."
     return "The model may grow no further." if improving else "A larger model no longer helped."

@@ -30,10 +30,10 @@ class OperatorRun:
         scale: What each field's residuals are relative to.
         emphasis: What multiplies the residuals of each of this iteration's inputs.
         history: A row of `COLUMNS` for each iteration.
-        round: The number of this iteration.
+        iteration: The number of the one in hand.
         settled, estimate: Whether this iteration's steps are over, and then what it has reached.
         best: The model with the lowest estimate so far, if that is an earlier one.
-        round_began: The step, the work and the seconds at which this iteration began.
+        iteration_began: The step, the work and the seconds at which this iteration began.
         work: Operations spent so far.
     """
 
@@ -42,11 +42,11 @@ class OperatorRun:
     scale: PerField
     emphasis: Float[np.ndarray, " inputs"]
     history: Float[np.ndarray, "iterations 4"]
-    round: int = 0
+    iteration: int = 0
     settled: bool = False
     estimate: ErrorEstimate | None = None
     best: tuple[OperatorModel, ErrorEstimate] | None = None
-    round_began: tuple[int, float, float] = (0, 0.0, 0.0)
+    iteration_began: tuple[int, float, float] = (0, 0.0, 0.0)
     step: int = 0
     loss: float = np.inf
     work: float = 0.0

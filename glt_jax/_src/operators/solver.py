@@ -24,10 +24,10 @@ from glt_jax._src.operators import (
 from glt_jax._src.operators import trunk as trunks
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.growth import ModelSize
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.run_state import COLUMNS, OperatorModel, OperatorRun
-from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.system import OperatorJacobian, OperatorSystem
-from glt_jax._src.run.budget import Budget, grace
+from glt_jax._src.run.budget import Budget, overrun
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.solver import Solver
 from glt_jax._src.run.stops import Stop
@@ -40,15 +40,15 @@ _PROBED_INPUTS = 32
 class TrainingSet:
     """An iteration's points and inputs. They follow from its `key`, and are not stored."""
 
-    def __init__(self, setting: Setting, run: OperatorRun) -> None:
-        sampler = setting.settings.sampler
-        self.key = run.number, run.round
-        self.size = _size(setting, run.model)
+    def __init__(self, operator_problem: OperatorProblem, run: OperatorRun) -> None:
+        sampler = operator_problem.settings.sampler
+        self.key = run.number, run.iteration
+        self.size = _size(operator_problem, run.model)
         self.system = OperatorSystem(
-            setting, self.size.trunk, (sampler.name, sampler.n), _random(run, _POINTS)
+            operator_problem, self.size.trunk, (sampler.name, sampler.n), _random(run, _POINTS)
         )
         self.z = distributions.draw(
-            setting.distributions, run.model.inputs, sampler.name, _random(run, _INPUTS)
+            operator_problem.distributions, run.model.inputs, sampler.name, _random(run, _INPUTS)
         )
         self._basis: branch.Basis | None = None
 
@@ -61,32 +61,38 @@ class TrainingSet:
 class OperatorSolver(Solver[OperatorRun]):
     """Keeps the training set in hand between steps."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, operator_problem: OperatorProblem) -> None:
+        self._operator_problem = operator_problem
         self._kept: TrainingSet | None = None
         self._pace = 0.0  # Seconds for an operation, in the last step.
 
     def init(self, seed: int) -> OperatorRun:
-        setting = self._setting
-        size = growth.first(setting)
-        zero = branch.constant(setting.modes, np.zeros((setting.fields, size.trunk.columns)))
+        operator_problem = self._operator_problem
+        size = growth.first(operator_problem)
+        zero = branch.constant(
+            operator_problem.modes, np.zeros((operator_problem.fields, size.trunk.columns))
+        )
         model = OperatorModel(zero, size.trunk.degrees, size.inputs)
         history = np.zeros((0, len(COLUMNS)))
-        return OperatorRun(seed, model, np.ones(setting.fields), np.ones(size.inputs), history)
+        return OperatorRun(
+            seed, model, np.ones(operator_problem.fields), np.ones(size.inputs), history
+        )
 
     def budget_for(self, run: OperatorRun, budget: Budget) -> Budget:
         """A step is abandoned once it has overrun its seed's turn. The first never is."""
         deadline = math.inf
         if budget.end is not None and run.step:
             # If compiling took all the time, a quick first estimate is still worth having.
-            end = budget.end if run.round else max(budget.end, budget.now)
-            deadline = end + grace(budget.end)
+            end = budget.end if run.iteration else max(budget.end, budget.now)
+            deadline = end + overrun(budget.end)
         return replace(budget, work=policy.WORK, deadline=deadline)
 
     def step(self, runs: Sequence[OperatorRun], budget: Budget) -> list[OperatorRun]:
         (run,) = runs
         action = self._grow if run.estimate else self._estimate if run.settled else self._train
-        product = growth.product_work(self._setting, _size(self._setting, run.model))
+        product = growth.product_work(
+            self._operator_problem, _size(self._operator_problem, run.model)
+        )
         try:
             with np.errstate(all="ignore"), threads.for_blas(product):
                 after = action(run, budget)
@@ -97,29 +103,31 @@ class OperatorSolver(Solver[OperatorRun]):
         return [after]
 
     def result(self, run: OperatorRun, unfinished: str) -> Outcome:
-        return outcome.of(self._setting, run, unfinished)
+        return outcome.of(self._operator_problem, run, unfinished)
 
     def release(self) -> None:
         self._kept = None
 
     def _training_set(self, run: OperatorRun) -> TrainingSet:
-        if self._kept is None or self._kept.key != (run.number, run.round):
+        if self._kept is None or self._kept.key != (run.number, run.iteration):
             self.release()  # Two need not fit in memory.
-            self._kept = TrainingSet(self._setting, run)
+            self._kept = TrainingSet(self._operator_problem, run)
         return self._kept
 
     def _train(self, run: OperatorRun, budget: Budget) -> OperatorRun:
         """One Gauss–Newton step on the branch's weights."""
-        setting = self._setting
+        operator_problem = self._operator_problem
         batch = self._training_set(run)
         own = run.model.branch
         if not run.step:
-            own, scale = start.constant(setting, batch.system, batch.z[: policy.FIRST_INPUTS])
-            run = replace(run, scale=scale, round_began=(0, 0.0, budget.elapsed()))
-        product = growth.product_work(setting, batch.size)
+            own, scale = start.constant(
+                operator_problem, batch.system, batch.z[: policy.FIRST_INPUTS]
+            )
+            run = replace(run, scale=scale, iteration_began=(0, 0.0, budget.elapsed()))
+        product = growth.product_work(operator_problem, batch.size)
         # Time is kept for the estimate. But the first iteration's pace is that of compiling.
-        pace = self._pace if run.round else 0.0
-        reserve = pace * (growth.estimate_work(setting, batch.size) + product)
+        pace = self._pace if run.iteration else 0.0
+        reserve = pace * (growth.estimate_work(operator_problem, batch.size) + product)
 
         def hurried() -> bool:
             return budget.seconds_left() < reserve
@@ -130,9 +138,11 @@ class OperatorSolver(Solver[OperatorRun]):
         weights = own.weights + batch.basis(run).weights(step.change).reshape(own.weights.shape)
         if not np.isfinite(weights).all():
             raise FloatingPointError
-        most = run.round_began[0] + (policy.STEPS if run.round else policy.FIRST_STEPS)
+        most = run.iteration_began[0] + (policy.STEPS if run.iteration else policy.FIRST_STEPS)
         most = min(most, budget.steps or most)
-        work = (step.iterations + 3) * product + growth.factor_work(setting, batch.size.trunk)
+        work = (step.iterations + 3) * product + growth.factor_work(
+            operator_problem, batch.size.trunk
+        )
         return replace(
             run,
             model=run.model._replace(branch=own._replace(weights=weights)),
@@ -145,33 +155,37 @@ class OperatorSolver(Solver[OperatorRun]):
     def _estimate(self, run: OperatorRun, budget: Budget) -> OperatorRun:
         batch = self._training_set(run)
         random = _random(run, _ESTIMATE)
-        found = estimate.of(self._setting, batch.system, run.model.branch, run.scale, random)
+        found = estimate.of(
+            self._operator_problem, batch.system, run.model.branch, run.scale, random
+        )
         history = np.vstack([run.history, [run.step, budget.elapsed(), found.loss, found.error]])
-        work = run.work + growth.estimate_work(self._setting, batch.size)
+        work = run.work + growth.estimate_work(self._operator_problem, batch.size)
         return replace(run, estimate=found, history=history, work=work)
 
     def _grow(self, run: OperatorRun, budget: Budget) -> OperatorRun:
         """Stops, or begins an iteration with the best larger model that the budget allows."""
         assert run.estimate is not None
-        setting = self._setting
+        operator_problem = self._operator_problem
         errors = np.minimum.accumulate(run.history[:, -1])
-        if errors[-1] <= setting.settings.tolerance:
+        if errors[-1] <= operator_problem.settings.tolerance:
             return self.stop(run, Stop.TOLERANCE)
         if run.step >= (budget.steps or math.inf):
             return self.stop(run, Stop.STEPS)
         earlier = errors[-1 - policy.PATIENCE] if len(errors) > policy.PATIENCE else None
         if earlier is not None and not errors[-1] < policy.PROGRESS * earlier:
             return self.stop(run, Stop.STALL)
-        size = _size(setting, run.model)
-        _, work_before, seconds_before = run.round_began
+        size = _size(operator_problem, run.model)
+        _, work_before, seconds_before = run.iteration_began
         reason = Stop.STALL
-        for larger in growth.following(setting, size, run.estimate):
-            if not growth.fits(setting, larger):
+        for larger in growth.following(operator_problem, size, run.estimate):
+            if not growth.fits(operator_problem, larger):
                 reason = Stop.MEMORY
                 continue
-            ratio = growth.iteration_work(setting, larger) / growth.iteration_work(setting, size)
+            ratio = growth.iteration_work(operator_problem, larger) / growth.iteration_work(
+                operator_problem, size
+            )
             work = ratio * (run.work - work_before)
-            seconds = (run.history[-1, 1] - seconds_before) * (ratio if run.round else 1)
+            seconds = (run.history[-1, 1] - seconds_before) * (ratio if run.iteration else 1)
             spent, reason = budget.updated().spent(run, work=work, seconds=seconds)
             if spent <= 1:
                 return self._grown(run, larger, budget.elapsed())
@@ -181,7 +195,7 @@ class OperatorSolver(Solver[OperatorRun]):
         """The next iteration, which starts from the same operator as nearly as its units allow."""
         assert run.estimate is not None
         scale = run.estimate.variation
-        trunk = _size(self._setting, run.model).trunk
+        trunk = _size(self._operator_problem, run.model).trunk
         old = run.model.branch._replace(weights=trunk.padded(run.model.branch.weights, size.trunk))
         new = self._with_units(run, old, size) if size.units > len(old.centres) else old
         run = replace(
@@ -191,8 +205,8 @@ class OperatorSolver(Solver[OperatorRun]):
             estimate=None,
             settled=False,
             scale=scale,
-            round=run.round + 1,
-            round_began=(run.step, run.work, now),
+            iteration=run.iteration + 1,
+            iteration_began=(run.step, run.work, now),
         )
         batch = self._training_set(run)
         outputs = old(batch.z)
@@ -213,15 +227,15 @@ class OperatorSolver(Solver[OperatorRun]):
         matrix = size.trunk.matrix(at.x[rows], at.material[rows], [0] * len(size.trunk.lower))
         scales = enumerate(run.estimate.variation)
         probe = np.hstack([old.weights[:, field] @ matrix.T / scale for field, scale in scales])
-        z = distributions.draw(self._setting.distributions, size.units, "lattice", random)
+        z = distributions.draw(self._operator_problem.distributions, size.units, "lattice", random)
         sensitivity = old.sensitivity(random.choice(z, _PROBED_INPUTS), probe)
-        return branch.with_units(old, sensitivity, self._setting.prior, z)
+        return branch.with_units(old, sensitivity, self._operator_problem.prior, z)
 
 
-def _size(setting: Setting, model: OperatorModel) -> ModelSize:
-    trunk = trunks.of(setting.constraints, model.degrees)
+def _size(operator_problem: OperatorProblem, model: OperatorModel) -> ModelSize:
+    trunk = trunks.of(operator_problem.constraints, model.degrees)
     return ModelSize(trunk, len(model.branch.centres), model.inputs)
 
 
 def _random(run: OperatorRun, stream: int) -> np.random.Generator:
-    return np.random.default_rng([run.number, run.round, stream])
+    return np.random.default_rng([run.number, run.iteration, stream])

@@ -6,22 +6,24 @@ import numpy as np
 from glt_jax._src.common import compiling
 from glt_jax._src.geometry.regions import Collocation
 from glt_jax._src.operators import branch
+from glt_jax._src.operators.batched_form import Partials
 from glt_jax._src.operators.branch import Branch
 from glt_jax._src.operators.distributions import Coefficients
-from glt_jax._src.operators.laws import Slopes
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.system import OperatorSystem, PerField, TermBlock
 
 
-def constant(setting: Setting, system: OperatorSystem, z: Coefficients) -> tuple[Branch, PerField]:
+def constant(
+    operator_problem: OperatorProblem, system: OperatorSystem, z: Coefficients
+) -> tuple[Branch, PerField]:
     """The mean of the prescribed values, or else a level at which the equation responds to u."""
-    mean = _prescribed(setting, system)
+    mean = _prescribed(operator_problem, system)
     trunk = system.trunk
     equation = system.blocks[0]
     tried = []
     for level in (mean, mean + 1, mean + 0.1, mean - 1):
         outputs = np.outer(level, np.tile(~trunk.modes.any(axis=1), trunk.materials))
-        start = branch.constant(setting.modes, outputs)
+        start = branch.constant(operator_problem.modes, outputs)
         _, rows, partials = next(equation.chunks(z, start(z)))
         tried.append((start, _balanced(equation, partials)))
         if np.isfinite(rows).all() and partials.any(axis=(0, 2, 3, 4)).all():
@@ -29,18 +31,18 @@ def constant(setting: Setting, system: OperatorSystem, z: Coefficients) -> tuple
     return tried[0]
 
 
-def _prescribed(setting: Setting, system: OperatorSystem) -> PerField:
-    sums, counts = np.zeros((2, setting.fields))
-    for law, at, *_ in system.blocks:
-        if law.term.pins is not None and law.term.pins[0] == ():
-            given = jax.jit(jax.vmap(law.term.prepare), compiler_options=compiling.quick())
+def _prescribed(operator_problem: OperatorProblem, system: OperatorSystem) -> PerField:
+    sums, counts = np.zeros((2, operator_problem.fields))
+    for form, at, *_ in system.blocks:
+        if form.term.pins is not None and form.term.pins[0] == ():
+            given = jax.jit(jax.vmap(form.term.prepare), compiler_options=compiling.quick())
             values = given(Collocation(at.x, at.share, at.normal, at.x, at.material))
-            sums[law.term.pins[1]] += at.share @ np.nan_to_num(np.asarray(values))
-            counts[law.term.pins[1]] += at.share.sum()
+            sums[form.term.pins[1]] += at.share @ np.nan_to_num(np.asarray(values))
+            counts[form.term.pins[1]] += at.share.sum()
     return sums / counts.clip(1)
 
 
-def _balanced(equation: TermBlock, partials: Slopes) -> PerField:
+def _balanced(equation: TermBlock, partials: Partials) -> PerField:
     """The sizes at which the fields count most nearly alike in each component of the equation."""
     sizes = (np.abs(partials).mean(axis=(0, 4)) * equation.sizes).max(axis=2)
     components, fields = np.nonzero(sizes)

@@ -9,9 +9,9 @@ from jaxtyping import Float
 from glt_jax._src.common import caps
 from glt_jax._src.forms.terms import Role
 from glt_jax._src.operators import collocation, policy
+from glt_jax._src.operators.batched_form import BatchedForm, Jets, Partials, Places, Rows
 from glt_jax._src.operators.distributions import Coefficients
-from glt_jax._src.operators.laws import Jets, Law, Places, Rows, Slopes
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.trunk import Outputs, Trunk
 
 _PRODUCT_ROWS = 256  # Inputs in one matrix product.
@@ -25,7 +25,7 @@ Tables = Float[np.ndarray, "slots points columns"]
 class TermBlock(NamedTuple):
     """A term at its points. `sizes` are those of its slots for a smooth function of size one."""
 
-    law: Law
+    form: BatchedForm
     at: Places
     tables: Tables
     sizes: Float[np.ndarray, " slots"]
@@ -36,16 +36,17 @@ class TermBlock(NamedTuple):
         flat = outputs.reshape(-1, columns) @ self.tables.reshape(-1, columns).T
         return flat.reshape(*outputs.shape[:2], *self.tables.shape[:2])
 
-    def pulled_back(self, partials: Slopes, rows: Rows) -> Outputs:
+    def pulled_back(self, partials: Partials, rows: Rows) -> Outputs:
         """Jᵀ rows, for each input."""
         jets = np.einsum("nsfdp,nsp->nfdp", partials, rows)
         tables = self.tables.reshape(-1, self.tables.shape[-1])
         return (jets.reshape(-1, len(tables)) @ tables).reshape(*jets.shape[:2], -1)
 
-    def chunks(self, z: Coefficients, outputs: Outputs) -> Iterator[tuple[slice, Rows, Slopes]]:
+    def chunks(self, z: Coefficients, outputs: Outputs) -> Iterator[tuple[slice, Rows, Partials]]:
         """Unweighted residuals and partials, for some inputs at a time."""
-        for own in _slices(len(z), self.law.at_once):
-            yield own, *self.law(self.jets(outputs[own]), self.at, z[own])
+        for own in _slices(len(z), self.form.at_once):
+            rows, partials = self.form(self.jets(outputs[own]), self.at, z[own])
+            yield own, rows, partials
 
 
 class OperatorSystem:
@@ -56,7 +57,7 @@ class OperatorSystem:
 
     def __init__(
         self,
-        setting: Setting,
+        operator_problem: OperatorProblem,
         trunk: Trunk,
         sampler: tuple[str, int | None],
         random: np.random.Generator,
@@ -65,16 +66,18 @@ class OperatorSystem:
         self.trunk = trunk
         self.blocks = []
         beyond = np.array(
-            [interface.outer for interface in setting.constraints.geometry.interfaces]
+            [interface.outer for interface in operator_problem.constraints.geometry.interfaces]
         )
-        for law in setting.laws:
-            at = collocation.places(setting, placed_for or trunk, law.term, sampler, random)
-            tables = np.empty((len(law.slots), len(at.x), trunk.columns))
-            for table, (side, _), orders in zip(tables, law.slots, law.orders, strict=True):
+        for form in operator_problem.forms:
+            at = collocation.places(
+                operator_problem, placed_for or trunk, form.term, sampler, random
+            )
+            tables = np.empty((len(form.slots), len(at.x), trunk.columns))
+            for table, (side, _), orders in zip(tables, form.slots, form.orders, strict=True):
                 caps.check()
                 table[:] = trunk.matrix(at.x, beyond[at.region] if side else at.material, orders)
-            sizes = np.prod((4 / (trunk.upper - trunk.lower)) ** law.orders, axis=1)
-            self.blocks.append(TermBlock(law, at, tables, sizes))
+            sizes = np.prod((4 / (trunk.upper - trunk.lower)) ** form.orders, axis=1)
+            self.blocks.append(TermBlock(form, at, tables, sizes))
 
     @property
     def inside(self) -> Places:
@@ -120,7 +123,7 @@ class OperatorJacobian:
         self.undefined = 0.0
         self._parts = []
         for block in system.blocks:
-            term = block.law.term
+            term = block.form.term
             squares = np.outer(scale, block.sizes) ** 2
             emphasis = 1 if term.role is Role.EQUATION else policy.CONDITION_WEIGHT
             weights = np.empty((len(z), term.size, len(block.at.x)))

@@ -93,7 +93,7 @@ class Budget:
         now = self.elapsed()
         deadline = math.inf
         if self.seconds is not None:
-            deadline = max(self.seconds, now) + grace(self.seconds)
+            deadline = max(self.seconds, now) + overrun(self.seconds)
         most_bytes = caps.resident() + min(policy.MOST_GROWTH, 0.75 * memory.of_host())
         setup = now - self.earlier
         return replace(self, now=now, setup=setup, deadline=deadline, most_bytes=most_bytes)
@@ -146,9 +146,9 @@ class Budget:
         return run.stopped_by == Stop.CALLBACK
 
 
-def grace(seconds: float) -> float:
+def overrun(seconds: float) -> float:
     """How long a step may run past a cap of so many seconds."""
-    return max(policy.GRACE, policy.GRACE_SHARE * seconds)
+    return max(policy.OVERRUN, policy.OVERRUN_SHARE * seconds)
 
 
 def memory_limit(most_bytes: float) -> float:

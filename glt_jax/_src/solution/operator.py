@@ -20,8 +20,8 @@ from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.operators import policy, trunk
 from glt_jax._src.operators.answer_error import AnswerCheck
 from glt_jax._src.operators.expansion import Expansion, Projection
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.run_state import OperatorModel
-from glt_jax._src.operators.setting import Setting
 from glt_jax._src.operators.trunk import Outputs
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.settings import Settings
@@ -45,9 +45,9 @@ class Shared:
     manifest: Callable[[], dict[str, Any]]
 
     @functools.cached_property
-    def setting(self) -> Setting:
+    def operator_problem(self) -> OperatorProblem:
         """The terms for one input at a time, compiled once for all seeds."""
-        return Setting(self.constraints.problem, self.settings, self.expansions)
+        return OperatorProblem(self.constraints.problem, self.settings, self.expansions)
 
 
 class Operator(Seeded):
@@ -182,7 +182,7 @@ class Operator(Seeded):
         # The caller may be in the middle of tracing something else.
         with jax.core.eval_context(), compiling.precision("float64"), jax.default_device("cpu"):
             # A command that is given no config has only a placeholder for the equation.
-            if not any(each.reads_inputs for each in self._shared.setting.laws):
+            if not any(each.reads_inputs for each in self._shared.operator_problem.forms):
                 return []
             error = self._check.excess(z, outputs)
         if error is None:
@@ -201,9 +201,9 @@ class Operator(Seeded):
 
     @functools.cached_property
     def _check(self) -> AnswerCheck:
-        setting = self._shared.setting
+        operator_problem = self._shared.operator_problem
         branch = self._model.branch
-        return AnswerCheck(setting, self._trunk, branch, self.error_estimate)
+        return AnswerCheck(operator_problem, self._trunk, branch, self.error_estimate)
 
 
 @functools.cache

@@ -118,9 +118,9 @@ def _of_network(
 ) -> Any:
     # Flax and Optax are slow to import.
     from glt_jax._src.network.training import tangents as on_network
-    from glt_jax._src.network.training.setup import Setup
+    from glt_jax._src.network.training.setup import NetworkSetup
 
-    setup = Setup(problem, settings, plugins=Plugins(model=ansatz.module))
+    setup = NetworkSetup(problem, settings, plugins=Plugins(model=ansatz.module))
     if ansatz.problem.observations is not None:
         check_coverage(setup.formulation)  # The data may have stood in for a condition.
     pieces = jax.tree.map(lambda leaf: np.asarray(leaf, float), found.pieces)

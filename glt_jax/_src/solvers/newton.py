@@ -42,7 +42,7 @@ class Fit(NamedTuple):
     factors: int
 
     @property
-    def scores(self) -> Float[np.ndarray, " patches"]:
+    def indicators(self) -> Float[np.ndarray, " patches"]:
         """The error indicator: how much each patch is thought to add to the error."""
         return self.residuals * self.system.layout.importance
 
@@ -107,7 +107,7 @@ def fit(
                 change, moves = linear.step(rows, ~at_bound.any(axis=0))
             length = 1.0
             trial = moved(change, moves, length)
-            norm = Norm(system, linear.floating, trial.fields)
+            norm = Norm(system, linear.null_constants, trial.fields)
             size = (norm.of_values(trial.fields - point.fields) / scale).max()
             magnitude = np.abs(point.fields).mean(axis=0) / scale
             noise = max(_NOISE, _NOISE_OF_SIZE * magnitude.max())

@@ -92,7 +92,7 @@ class Linearized:
 
     Attributes:
         operator: J, with a column for each weight, field by field.
-        floating: The fields whose level is in the null space.
+        null_constants: The fields whose level is in the null space.
     """
 
     def __init__(
@@ -111,7 +111,7 @@ class Linearized:
         partials = [blocks.finite(part.partials) for part in point.values]
         self._far = {number: blocks.finite(point.values[number].far) for number in system.reads}
         felt = weighting.with_remote(layout, system.extent, partials, self._far)
-        self.floating = ~np.any([own[:, :, :, 0].any(axis=(0, 1, 2)) for own in felt], axis=0)
+        self.null_constants = ~np.any([own[:, :, :, 0].any(axis=(0, 1, 2)) for own in felt], axis=0)
         self.row_weights = weighting.of_rows(layout, system.extent, felt, scale, gain, fallback)
         self.row_weights *= balance
         self.operator: LinearOperator
@@ -120,7 +120,7 @@ class Linearized:
             with threads.for_blas(matrix.size * matrix.shape[1]):
                 self.operator = dense.factorize(matrix)
         else:
-            pins = np.diag(1 / scale)[self.floating]
+            pins = np.diag(1 / scale)[self.null_constants]
             self.operator = factors.of(system, partials, self.row_weights, pins)
         count = len(point.unknowns)
         by_unknown = [part.by_unknown.reshape(part.residuals.size, count) for part in point.values]

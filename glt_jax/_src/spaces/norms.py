@@ -25,10 +25,13 @@ class Norm:
     """
 
     def __init__(
-        self, system: System, floating: Bool[np.ndarray, " fields"], fields: Values | None = None
+        self,
+        system: System,
+        null_constants: Bool[np.ndarray, " fields"],
+        fields: Values | None = None,
     ) -> None:
         self._system = system
-        self._floating = floating
+        self._null_constants = null_constants
         self._excess = np.ones(1)
         tiny = system.layout.size.max(axis=1) < policy.POLE_CELL
         if fields is not None and tiny.any():
@@ -41,6 +44,6 @@ class Norm:
 
     def of_values(self, values: Values) -> PerField:
         """For the change at the interior points."""
-        if self._floating.any():
-            values = values - self._floating * spread(self._system, values)[0]
+        if self._null_constants.any():
+            values = values - self._null_constants * spread(self._system, values)[0]
         return np.hypot(*spread(self._system, values / self._excess))

@@ -28,7 +28,7 @@ _PROBES = 1597
 
 
 class PatchProblem:
-    """The compiled laws, the scales that the problem suggests, and the equation's orders.
+    """The compiled forms, the scales that the problem suggests, and the equation's orders.
 
     Attributes:
         unknowns, units, bounds: Of the unknowns that are solved for along with the fields.
@@ -120,7 +120,7 @@ class PatchProblem:
         return [*kept, SlabStart(start, self.time, self.orders)]
 
     def memory(self, slabs: Sequence[Patchwork]) -> Patchwork | None:
-        """What the next slab needs of these: the last one, or all if some law looks back."""
+        """What the next slab needs of these: the last one, or all if some form looks back."""
         if slabs and any(form.reads for form in self.forms):
             return patchwork.joined(slabs)
         return slabs[-1] if slabs else None

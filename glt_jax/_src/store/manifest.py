@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from glt_jax._src.network.models.ansatz import Ansatz
-from glt_jax._src.operators.setting import Setting
+from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.points import samplers
 from glt_jax._src.run.settings import Plugins, Settings
 from glt_jax._src.store import description, fingerprints
@@ -27,16 +27,16 @@ def of(
     }
 
 
-def of_operator(setting: Setting, seeds: Sequence[int]) -> dict[str, Any]:
+def of_operator(operator_problem: OperatorProblem, seeds: Sequence[int]) -> dict[str, Any]:
     """The same for an operator."""
     return {
         "format": FORMAT,
         "kind": OPERATOR,
         "equation": None,
         "seeds": list(seeds),
-        "settings": dataclasses.asdict(setting.settings),
-        "ansatz": description.describe_ansatz(setting.constraints),
-        "problem": description.describe(setting.problem),
+        "settings": dataclasses.asdict(operator_problem.settings),
+        "ansatz": description.describe_ansatz(operator_problem.constraints),
+        "problem": description.describe(operator_problem.problem),
     }
 
 

@@ -11,7 +11,7 @@ from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.loss.residuals import Params
 from glt_jax._src.network.optimizers import adam_lbfgs, competitive, cpinn, gauss_newton
 from glt_jax._src.network.training.run_state import RunState, Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.store import format_1
 from glt_jax._src.store.codec import PLAIN, FunctionCodec, Record, record, sequence
@@ -85,7 +85,7 @@ LINEARIZATION = record(
     inherited="inherited",
     unresolved="unresolved",
     scatter="scatter",
-    floating="floating",
+    null_constants="floating",
     step=("step", PARAMS),
     covariance="covariance",
     guessed="guessed",
@@ -125,7 +125,7 @@ def from_run(run: RunState) -> Record:
     return NETWORK_RUN.encode(run)
 
 
-def to_run(stored: Record, setup: Setup) -> RunState:
+def to_run(stored: Record, setup: NetworkSetup) -> RunState:
     """The inverse of `from_run`, for a record of any format."""
     run = NETWORK_RUN.decode(format_1.network_run(stored, list(setup.terms)))
     like = setup.first_state(0)

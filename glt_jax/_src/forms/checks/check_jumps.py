@@ -53,7 +53,7 @@ def check_jumps(
     compiled = kernels.jit(jax.vmap(marked.evaluate))
     for region in places:
         with np.errstate(all="ignore"):  # Trial functions may be out of the residual's range.
-            search = _Search(problem, condition, region, marked, compiled, drawn)
+            search = _JumpSearch(problem, condition, region, marked, compiled, drawn)
             rows = np.flatnonzero(search.jumps())
             if rows.size:
                 raise ValueError(search.message(what, rows[0]))
@@ -70,7 +70,7 @@ def _lively(problem: Problem, trials: TrialFunction) -> TrialFunction:
     return trials._replace(amplitude=0.3 * np.abs(trials.level), wave=wave)
 
 
-class _Search:
+class _JumpSearch:
     """Each row follows one suspect, by moving its point and changing its trial function.
 
     A row's state is its unit coordinates, then the changes in the fields' levels and amplitudes.

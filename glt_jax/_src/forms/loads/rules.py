@@ -255,7 +255,7 @@ def _indexed_axes(operation: Operation) -> list[int] | None:
 def _look_up(operation: Operation, entries: np.ndarray) -> Rule:
     axes = _indexed_axes(operation)
     assert axes is not None
-    table = tables.Table(np.moveaxis(entries, axes, range(len(axes))))
+    table = tables.Tabulated(np.moveaxis(entries, axes, range(len(axes))))
 
     def rule(_: Interval, *starts: Interval) -> Interval:
         if operation.name == "gather":

@@ -13,7 +13,7 @@ from glt_jax._src.forms.loads.intervals import Interval
 Indices = Sequence[Int[np.ndarray, "*shape"]]
 
 
-class Table:
+class Tabulated:
     """Extremes over ranges of the leading indices, from blocks whose sides are powers of two."""
 
     def __init__(self, entries: Float[np.ndarray, "..."]) -> None:
@@ -67,7 +67,7 @@ class Interpolant:
         self._knots = np.asarray(knots, float)
         self._values = np.asarray(values, float)
         self._beyond = tuple(map(float, beyond))
-        self._table = Table(values)
+        self._table = Tabulated(values)
 
     def __call__(self, a: Interval) -> Interval:
         ends = [np.interp(end, self._knots, self._values, *self._beyond) for end in a[:2]]

@@ -15,7 +15,14 @@ from glt_jax._src.geometry.cells import factoring, trimming
 from glt_jax._src.geometry.cells.frames import OUTSIDE, Decomposition, Facet, SectionFrame
 from glt_jax._src.geometry.cells.products import Part, ProductRegion, Selects
 from glt_jax._src.geometry.naming import Claim, claimed
-from glt_jax._src.geometry.regions import Collocation, Fixed, Interface, Piece, Region, Where
+from glt_jax._src.geometry.regions import (
+    BoundaryPiece,
+    Collocation,
+    Fixed,
+    Interface,
+    Region,
+    Where,
+)
 from glt_jax._src.geometry.sets import (
     PointSet,
     checked_name,
@@ -157,7 +164,7 @@ class ShapeGeometry:
             f"{' or '.join(SIDES[side])} end. Name a curved boundary with shape.named(...)."
         )
 
-    def pieces(self, names: Collection[str] = ()) -> tuple[Piece, ...]:
+    def pieces(self, names: Collection[str] = ()) -> tuple[BoundaryPiece, ...]:
         def kind(facet: Facet) -> Hashable:
             face = facet.face._replace(flat=None, numbered=None)
             return facet.leaf, face, facet.names, self._end(facet), self._claims(facet, names)
@@ -177,7 +184,9 @@ class ShapeGeometry:
                     for held, part in self._divided(region, self._claims(first, names)):
                         label = ", ".join(self._in_order(shown | held)) or first.face.label
                         pieces.append(
-                            Piece(label, self._in_order(listed | held), self._end(first), part)
+                            BoundaryPiece(
+                                label, self._in_order(listed | held), self._end(first), part
+                            )
                         )
         return tuple(pieces)
 

@@ -48,7 +48,7 @@ class Linearization(NamedTuple):
         inherited: The same, with the change to the start that earlier windows call for.
         unresolved: The error that the residuals imply locally, at the network's finest scale.
         scatter: How far the field is free to move without raising the residuals or the misfit.
-        floating: Whether a constant can be added to it.
+        null_constants: Whether a constant can be added to it.
         step: The change of the parameters behind `inherited`.
         covariance: Of the unknowns, each in its unit.
         guessed: The share of an unknown's variance that only the damping keeps finite.
@@ -65,7 +65,7 @@ class Linearization(NamedTuple):
     inherited: PerField
     unresolved: PerField
     scatter: PerField
-    floating: Bool[Array, " fields"]
+    null_constants: Bool[Array, " fields"]
     step: Params
     covariance: Float[Array, "unknowns unknowns"]
     guessed: Float[Array, " unknowns"]
@@ -133,8 +133,8 @@ def linearize(
         return jnp.sqrt((volumes @ samples**2).reshape(-1, samples.shape[-1]).mean(axis=0))
 
     values, changes = jax.vmap(lambda move: jax.jvp(fields, (flat,), (move,)), 0, (None, 0))(moves)
-    floating = _floating(residuals, params)
-    changes -= floating * (volumes @ changes)[:, None]
+    null_constants = _null_constants(residuals, params)
+    changes -= null_constants * (volumes @ changes)[:, None]
     scale, by_term = residuals.scales.frame.scale, residuals.split(rows).items()
     gain = jnp.sqrt(jnp.mean((size(changes[-_PROBES:]) / scale) ** 2))
     return Linearization(
@@ -144,7 +144,7 @@ def linearize(
         size(changes[1]),
         _local_error(residuals, rows, jacobian, volumes) * gain * scale,
         size(changes[2:-_PROBES]),
-        floating,
+        null_constants,
         unravel(moves[1]),
         *_covariance(factor, jacobian, variances, variance * damping, len(params.unknowns)),
         {name: component_losses(part).sum() for name, part in residuals.split(raw).items()},
@@ -180,7 +180,7 @@ def _peak(x: Float[Array, "n dim"], rows: Float[Array, "n size"]) -> Float[Array
     return jnp.asarray(x)[jnp.abs(rows).max(axis=1).argmax()]
 
 
-def _floating(residuals: Residuals, params: Params) -> Bool[Array, " fields"]:
+def _null_constants(residuals: Residuals, params: Params) -> Bool[Array, " fields"]:
     """Which fields no residual ties to a level."""
     scales, ansatz = residuals.scales, residuals.ansatz
     if ansatz.walls:

@@ -9,7 +9,7 @@ from glt_jax._src.forms import compatibility
 from glt_jax._src.network.loss.linearization import Linearization
 from glt_jax._src.network.training import errors, smoothing
 from glt_jax._src.network.training.run_state import Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.network.training.stage import TrainingState
 from glt_jax._src.problems import parameters, probes
 from glt_jax._src.run import identification, notes, thresholds
@@ -17,7 +17,9 @@ from glt_jax._src.run.status import Code, Status
 from glt_jax._src.run.stops import CAPS, Stop
 
 
-def status(setup: Setup, windows: Sequence[Solved], stopped_by: str, improving: bool) -> Status:
+def status(
+    setup: NetworkSetup, windows: Sequence[Solved], stopped_by: str, improving: bool
+) -> Status:
     """That of a solution of these windows, whose loss was still `improving` or not."""
     problem = setup.problem
     found = [errors.of(setup.policy, window.state, window.linear) for window in windows]
@@ -41,7 +43,7 @@ def status(setup: Setup, windows: Sequence[Solved], stopped_by: str, improving: 
     result = identification.status(
         problem, overall, state.unknowns, units, covariance, linear.guessed, change
     )
-    result = result.with_notes(*notes.of_levels(problem, linear.floating))
+    result = result.with_notes(*notes.of_levels(problem, linear.null_constants))
     if converged:
         return result
     contradiction = _contradiction(setup, state, linear)
@@ -53,7 +55,7 @@ def status(setup: Setup, windows: Sequence[Solved], stopped_by: str, improving: 
     return result.with_headline(notes.inaccurate(problem, error, why))
 
 
-def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.ndarray]:
+def pending_change(setup: NetworkSetup, linear: Linearization) -> tuple[np.ndarray, np.ndarray]:
     """The correction of the unknowns, as the part to apply and the part that counts as error.
 
     Steps see only a batch of a large data set. The correction sees all of it, so it is applied.
@@ -62,7 +64,7 @@ def pending_change(setup: Setup, linear: Linearization) -> tuple[np.ndarray, np.
     return (change, 0 * change) if _batches(setup) > 1 else (0 * change, change)
 
 
-def _contradiction(setup: Setup, state: TrainingState, linear: Linearization) -> str:
+def _contradiction(setup: NetworkSetup, state: TrainingState, linear: Linearization) -> str:
     """The sentences for a residual that no function could lower much, if it is one."""
     residual = errors.residual(linear)
     if not thresholds.UNSATISFIED < residual < math.inf:
@@ -77,7 +79,7 @@ def _contradiction(setup: Setup, state: TrainingState, linear: Linearization) ->
     )
 
 
-def _of_residual(setup: Setup, linear: Linearization) -> str:
+def _of_residual(setup: NetworkSetup, linear: Linearization) -> str:
     """The sentence on how large it is, and where."""
     losses = errors.physics_losses(linear)
     residual = errors.residual(linear)
@@ -91,7 +93,7 @@ def _of_residual(setup: Setup, linear: Linearization) -> str:
 
 
 def _why_not(
-    setup: Setup,
+    setup: NetworkSetup,
     state: TrainingState,
     linear: Linearization,
     error: float,
@@ -127,6 +129,6 @@ def _why_not(
     )
 
 
-def _batches(setup: Setup) -> float:
+def _batches(setup: NetworkSetup) -> float:
     """How many of a step's batches the data would fill."""
     return 1.0 if setup.data is None else len(setup.data.x) / setup.sizes[0].training.data_n

@@ -8,7 +8,7 @@ import numpy as np
 from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.network.training import diagnosis, errors, history
 from glt_jax._src.network.training.run_state import RunState, Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.problems import parameters
 from glt_jax._src.run import notes, status
 from glt_jax._src.run.outcome import Outcome
@@ -18,7 +18,7 @@ from glt_jax._src.run.stops import Stop
 _Found = tuple[float, list[Piece], np.ndarray, Status]
 
 
-def of(setup: Setup, run: RunState, unfinished: str = Stop.INTERRUPT) -> Outcome:
+def of(setup: NetworkSetup, run: RunState, unfinished: str = Stop.INTERRUPT) -> Outcome:
     """The outcome of a run. `unfinished` stands for the reason if it has not stopped."""
     estimated = run.stopped_by and setup.settings.estimate
     loss, pieces, unknowns, found = _checked(setup, run) if estimated else _unchecked(setup, run)
@@ -42,7 +42,7 @@ def of(setup: Setup, run: RunState, unfinished: str = Stop.INTERRUPT) -> Outcome
     )
 
 
-def _checked(setup: Setup, run: RunState) -> _Found:
+def _checked(setup: NetworkSetup, run: RunState) -> _Found:
     """By time marching or on the whole domain, whichever has the lower error estimate."""
     assert run.last is not None
     candidates = [[*run.marched, run.last]] if run.window[1] == 1 else []
@@ -65,7 +65,7 @@ def _levelled(windows: Sequence[Solved]) -> list[Piece]:
     """With a mean of zero in the fields whose level nothing fixes."""
     means = [window.linear.mean for window in windows]
     shares = [window.share for window in windows]
-    shift = np.where(windows[-1].linear.floating, np.average(means, 0, shares), 0)
+    shift = np.where(windows[-1].linear.null_constants, np.average(means, 0, shares), 0)
     pieces = []
     for frame, weights in (window.state.piece for window in windows):
         offset = (frame.offset - shift).astype(frame.offset.dtype)
@@ -73,7 +73,7 @@ def _levelled(windows: Sequence[Solved]) -> list[Piece]:
     return pieces
 
 
-def _unchecked(setup: Setup, run: RunState) -> _Found:
+def _unchecked(setup: NetworkSetup, run: RunState) -> _Found:
     """The best state that covers the whole domain, with no time spent on its error."""
     state = run.state
     loss = run.loss

@@ -37,7 +37,7 @@ from glt_jax._src.run.windows import Window
 _NONE = Plugins()
 
 
-class Setup:
+class NetworkSetup:
     """A problem made ready for training. States go in and out as NumPy arrays."""
 
     def __init__(

@@ -7,12 +7,12 @@ import numpy as np
 from glt_jax._src.forms.prior import Prior
 from glt_jax._src.forms.terms import PRIOR
 from glt_jax._src.network.training.run_state import RunState, Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.solvers import evidence
 from glt_jax._src.solvers.evidence import Misfit, Posterior
 
 
-def posterior(setup: Setup, solved: Solved) -> Posterior:
+def posterior(setup: NetworkSetup, solved: Solved) -> Posterior:
     """Of the unknowns, with the network's weights marginalised."""
     _, state, linear = solved
     units = np.asarray(state.scales.units, float)
@@ -22,7 +22,7 @@ def posterior(setup: Setup, solved: Solved) -> Posterior:
     return evidence.most_likely(misfit, Prior(setup.problem, units), noise, noise)
 
 
-def updated(setup: Setup, run: RunState, solved: Solved) -> tuple[RunState, bool]:
+def updated(setup: NetworkSetup, run: RunState, solved: Solved) -> tuple[RunState, bool]:
     """The run with the likeliest prior, and whether that hardly moves its unknowns."""
     if not np.isfinite(solved.linear.reduced).all():
         return run, True

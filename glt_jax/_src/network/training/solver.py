@@ -10,7 +10,7 @@ import numpy as np
 from glt_jax._src.common import compiling
 from glt_jax._src.network.training import actions, devices, history, outcome, transitions
 from glt_jax._src.network.training.run_state import RunState
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.network.training.stage import STRIDES_PER_REVIEW
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.outcome import Outcome
@@ -27,7 +27,7 @@ class NetworkSolver(Solver[RunState]):
     at fixed counts of steps, so results do not.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: NetworkSetup) -> None:
         self.setup = setup
         self._review_every = setup.optimizer.stride * STRIDES_PER_REVIEW
         self._pace: dict[tuple, float] = {}  # Seconds per stride, for each compiled function.

@@ -15,14 +15,14 @@ from glt_jax._src.network.loss.sampling import Sampling
 from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.network.models.base import Weights
 from glt_jax._src.network.training import sizes
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run.options import SamplerOptions
 
 _OUTWEIGHS = 1e12  # The residuals, so that the step is all for the coefficient.
 
 
 def of(
-    setup: Setup, pieces: Sequence[Piece], unknowns: np.ndarray, chosen: int
+    setup: NetworkSetup, pieces: Sequence[Piece], unknowns: np.ndarray, chosen: int
 ) -> Iterator[Weights]:
     """The change of each piece's weights with the unknown number `chosen`."""
     weights = max(sum(map(np.size, jax.tree.leaves(piece.weights))) for piece in pieces)

@@ -12,13 +12,13 @@ from glt_jax._src.forms.terms import OBSERVATIONS, PRIOR, Role
 from glt_jax._src.network.training import actions, controller, errors, history, smoothing
 from glt_jax._src.network.training.actions import Action, Report
 from glt_jax._src.network.training.run_state import RunState, Solved
-from glt_jax._src.network.training.setup import Setup
+from glt_jax._src.network.training.setup import NetworkSetup
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.stops import Stop
 from glt_jax._src.run.windows import WHOLE, Window
 
 
-def begin(setup: Setup, number: int) -> RunState:
+def begin(setup: NetworkSetup, number: int) -> RunState:
     """A run before its first step."""
     first = setup.policy.first_data_weight if setup.means.rescales else 1.0
     weight = np.full(len(stated_noise(setup.problem)), first)
@@ -27,7 +27,7 @@ def begin(setup: Setup, number: int) -> RunState:
     return RunState(number, state, history.empty(setup.problem), weight)
 
 
-def review(setup: Setup, run: RunState, budget: Budget, compiling: float) -> RunState:
+def review(setup: NetworkSetup, run: RunState, budget: Budget, compiling: float) -> RunState:
     """The run after the controller has seen it: at a regular review, a cap, or a failure.
 
     `compiling` is the seconds that a compilation takes.
@@ -54,7 +54,7 @@ def review(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Run
     return apply(setup, run, action, report.spent)
 
 
-def apply(setup: Setup, run: RunState, action: Action | None, spent: float) -> RunState:
+def apply(setup: NetworkSetup, run: RunState, action: Action | None, spent: float) -> RunState:
     """The run after an action, taken when so much of the budget was spent."""
     start, end = run.window
     match action:
@@ -78,7 +78,7 @@ def apply(setup: Setup, run: RunState, action: Action | None, spent: float) -> R
     return run
 
 
-def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
+def assessed(setup: NetworkSetup, run: RunState) -> tuple[RunState, Solved]:
     """The run with an error estimate of its present state, and that estimate."""
     if run.last is not None and run.last.state is run.state:
         return run, run.last
@@ -88,7 +88,7 @@ def assessed(setup: Setup, run: RunState) -> tuple[RunState, Solved]:
     return replace(run, work=work, last=solved), solved
 
 
-def _report(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Report:
+def _report(setup: NetworkSetup, run: RunState, budget: Budget, compiling: float) -> Report:
     past = history.columns(setup.problem, run.history)
     scales = run.state.scales
     failed = bool(run.state.failed) or not math.isfinite(past.physics[-1])
@@ -107,7 +107,7 @@ def _report(setup: Setup, run: RunState, budget: Budget, compiling: float) -> Re
     return Report(past, failed, *budget.spent(run), grown, imbalance, noise, None)
 
 
-def _reweigh(setup: Setup, run: RunState, action: actions.Reweigh) -> RunState:
+def _reweigh(setup: NetworkSetup, run: RunState, action: actions.Reweigh) -> RunState:
     if action.update:
         state = setup.rescaled(run.state, _current_scales(setup, run))
         run = replace(run, state=state, remedies=(*run.remedies, "reweigh"))
@@ -119,7 +119,7 @@ def _reweigh(setup: Setup, run: RunState, action: actions.Reweigh) -> RunState:
     return replace(run, state=state, data_weight=run.data_weight * action.data)
 
 
-def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
+def _restart(setup: NetworkSetup, run: RunState, remedy: str) -> RunState:
     policy = setup.policy
     scales = run.state.scales
     if remedy == "start_over":
@@ -146,7 +146,9 @@ def _restart(setup: Setup, run: RunState, remedy: str) -> RunState:
     return _afresh(setup, run, scales, (*run.remedies, remedy))
 
 
-def _afresh(setup: Setup, run: RunState, scales: Scales, remedies: tuple[str, ...]) -> RunState:
+def _afresh(
+    setup: NetworkSetup, run: RunState, scales: Scales, remedies: tuple[str, ...]
+) -> RunState:
     if run.loss < run.discarded_loss:
         run = replace(run, discarded=run.state, discarded_loss=run.loss)
     state = setup.restarted(run.state, scales)
@@ -154,7 +156,7 @@ def _afresh(setup: Setup, run: RunState, scales: Scales, remedies: tuple[str, ..
     return replace(run, state=state, loss=math.inf, since=since, remedies=remedies)
 
 
-def _open(setup: Setup, run: RunState, window: Window, spent: float) -> RunState:
+def _open(setup: NetworkSetup, run: RunState, window: Window, spent: float) -> RunState:
     previous = run.marched[-1].state.piece if run.marched else None
     if previous is not None:
         previous = previous._replace(weights=setup.widest(previous.weights))
@@ -174,7 +176,7 @@ def _open(setup: Setup, run: RunState, window: Window, spent: float) -> RunState
     )
 
 
-def _current_scales(setup: Setup, run: RunState) -> Scales:
+def _current_scales(setup: NetworkSetup, run: RunState) -> Scales:
     return _weigh_data(setup.scales_for(run.state), run.data_weight)
 
 

@@ -20,7 +20,7 @@ _POINTS_AT_ONCE, _ON_BOUNDARY = 256, 64
 
 Jets = Float[np.ndarray, "inputs fields slots points"]
 Rows = Float[np.ndarray, "inputs size points"]
-Slopes = Float[np.ndarray, "inputs size fields slots points"]
+Partials = Float[np.ndarray, "inputs size fields slots points"]
 
 
 class Places(NamedTuple):
@@ -33,7 +33,7 @@ class Places(NamedTuple):
     share: Float[np.ndarray, " n"]
 
 
-class Law:
+class BatchedForm:
     """A form for many inputs, on its slots: the sides and derivatives that it uses.
 
     The form's unknowns are the coefficients of the inputs, of which it takes `at_once`.
@@ -52,11 +52,11 @@ class Law:
         self._chunk = _ON_BOUNDARY if few else _POINTS_AT_ONCE
         self._compiled = kernels.derived(form.trace, _linearize, tuple(used))
 
-    def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Slopes]:
-        """The residuals and their slopes, for up to `at_once` inputs."""
+    def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Partials]:
+        """The residuals and their partial derivatives, for up to `at_once` inputs."""
         inputs, count = len(z), len(at.x)
         rows = np.empty((inputs, self.term.size, count))
-        slopes = np.empty((inputs, self.term.size, *jets.shape[1:]))
+        partials = np.empty((inputs, self.term.size, *jets.shape[1:]))
         if inputs < self.at_once:
             jets, z = (a[np.arange(self.at_once) % inputs] for a in (jets, z))
         material = at.material.astype(np.int32)
@@ -67,9 +67,9 @@ class Law:
             own = np.arange(first, last) % count
             chunk = jax.tree.map(operator.itemgetter(own), points)
             found = self._compiled(jets.take(own, axis=-1), chunk, z)
-            for whole, part in zip((rows, slopes), found, strict=True):
+            for whole, part in zip((rows, partials), found, strict=True):
                 whole[..., first:last] = part[:inputs, ..., : count - first]
-        return rows, slopes
+        return rows, partials
 
 
 def _linearize(residual: Callable, used: tuple[bool, ...]) -> Callable:

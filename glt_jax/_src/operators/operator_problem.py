@@ -12,8 +12,8 @@ from glt_jax._src.forms.constraints import HardConstraints
 from glt_jax._src.forms.formulation import NO_WALLS, Formulation
 from glt_jax._src.geometry.domain import Box
 from glt_jax._src.operators import distributions, policy
+from glt_jax._src.operators.batched_form import INPUTS_AT_ONCE, BatchedForm
 from glt_jax._src.operators.expansion import Expansion
-from glt_jax._src.operators.laws import INPUTS_AT_ONCE, Law
 from glt_jax._src.problems import inputs
 from glt_jax._src.problems.data import Unknown
 from glt_jax._src.problems.problem import Problem
@@ -25,7 +25,7 @@ def constraints_of(problem: Problem) -> HardConstraints:
     return HardConstraints(problem, NO_WALLS)
 
 
-class Setting:
+class OperatorProblem:
     """The terms are those of `solve`, with the inputs' coefficients in the place of unknowns.
 
     With the `expansions` of a trained operator, it is made for one input at a time.
@@ -57,7 +57,7 @@ class Setting:
                     f"learn_operator needs residuals that use u only at their own point, and "
                     f"{term.name} does not. Restate it, or use `solve` for each input."
                 )
-        self.laws = [Law(form, self._at_once) for form in formulation.forms.values()]
+        self.forms = [BatchedForm(form, self._at_once) for form in formulation.forms.values()]
 
     @property
     def prior(self) -> Float[np.ndarray, " modes"]:
