@@ -72,4 +72,4 @@ def test_observations_lose_their_empty_rows_and_nothing_else():
     ],
 )
 def test_a_start_axis_has_a_start_and_nothing_else(conditions, axis):
-    assert sampling.start_axis(problem(conditions)) == axis
+    assert start_axis(problem(conditions)) == axis

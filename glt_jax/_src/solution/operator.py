@@ -23,6 +23,7 @@ from glt_jax._src.operators.expansion import Expansion, Projection
 from glt_jax._src.operators.operator_problem import OperatorProblem
 from glt_jax._src.operators.run_state import OperatorModel
 from glt_jax._src.operators.trunk import Outputs
+from glt_jax._src.problems.problem import Problem
 from glt_jax._src.run.outcome import Outcome
 from glt_jax._src.run.settings import Settings
 from glt_jax._src.solution import panels, plots
@@ -44,10 +45,15 @@ class Shared:
     expansions: Mapping[str, Expansion]
     manifest: Callable[[], dict[str, Any]]
 
+    @property
+    def problem(self) -> Problem:
+        """What was learned."""
+        return self.constraints.problem
+
     @functools.cached_property
     def operator_problem(self) -> OperatorProblem:
         """The terms for one input at a time, compiled once for all seeds."""
-        return OperatorProblem(self.constraints.problem, self.settings, self.expansions)
+        return OperatorProblem(self.problem, self.settings, self.expansions)
 
 
 class Operator(Seeded):
@@ -121,7 +127,7 @@ class Operator(Seeded):
             panels.label(axes, "Estimated mean error", "seconds", "")
             axes.set_yscale("log" if math.isfinite(self.error_estimate) else "linear")
 
-        problem = self._shared.constraints.problem
+        problem = self._shared.problem
         figure = pyplot.figure()
         z = np.random.default_rng(0).standard_normal((1, self._model.branch.metric.shape[1]))
         view = plots.View(problem)
@@ -136,7 +142,7 @@ class Operator(Seeded):
         self._write(path, self._shared, lambda each: records.from_operator(each, expansions))
 
     def __repr__(self) -> str:
-        fields = ", ".join(self._shared.constraints.problem.field_names)
+        fields = ", ".join(self._shared.problem.field_names)
         return (
             f"<Operator from {', '.join(self._shared.expansions)} to {fields}: "
             f"{'converged' if self.converged else 'not converged'}, mean error about "
@@ -190,7 +196,7 @@ class Operator(Seeded):
         if not np.isfinite(error.size).all():
             return ["This answer cannot be checked, as its residual is NaN or infinite."]
         worst = int(error.relative.argmax())
-        field = self._shared.constraints.problem.field_names[worst]
+        field = self._shared.problem.field_names[worst]
         size = error.size[worst]
         return [
             f"The residual of this answer shows an error of about {size:.1g} in {field!r}, or "

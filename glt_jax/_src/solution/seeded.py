@@ -63,7 +63,7 @@ class Seeded:
         with target.claimed(run.manifest() | own):
             if not target.finished:
                 target.write_solution(list(map(record, outcomes)), self._seconds, run.settings)
-                results.write(target, run.ansatz.problem, outcomes, self._seconds)
+                results.write(target, run.problem, outcomes, self._seconds)
             elif [s["loss"] for s in target.read_solution()["seeds"]] != [o.loss for o in outcomes]:
                 kind = type(self).__name__.lower()
                 raise ValueError(f"{target.name} holds another {kind}: choose another folder.")
