@@ -1,8 +1,8 @@
 """Switches off or perturbs each constant of the `policy.py` modules, and says what that changes.
 
     python launch/benchmarks/constants.py --results=runs/constants.jsonl --minutes=60
-    python launch/benchmarks/constants.py --only=HURRIED,SPARE --problems=gallery/wave,generated/17
-    python launch/benchmarks/constants.py --only=HURRIED,SPARE --together
+    python launch/benchmarks/constants.py --only=LAYERED,SPARE --problems=gallery/wave,generated/17
+    python launch/benchmarks/constants.py --only=LAYERED,SPARE --together
 
 The other values are in constants_off.py. A constant is tried on the problems that read it, the
 cheapest first, until it has done harm. Those that seldom change anything are tried in groups, which
@@ -62,7 +62,8 @@ class Constants:
         self.changes: dict[str, Any] = {}
         self.files: dict[str, str] = {}
         self.values: dict[str, Any] = {}
-        owners = [each for path in sorted(SOURCE.rglob("policy.py")) for each in _owners(path)]
+        paths = sorted([*SOURCE.rglob("policy.py"), SOURCE / "run/thresholds.py"])
+        owners = [each for path in paths for each in _owners(path)]
         counts = collections.Counter(name for *_, values in owners for name in values)
         for path, kind, values in owners:
             keys = {name: _key(path, name, counts[name] > 1) for name in values}

@@ -26,7 +26,7 @@ def next_slab(
     lower[:, time] = 0
     upper[:, time] = 1
     roomy = _stretched(degrees[:, time], 2) <= highest
-    wished = np.quantile(thickness * np.where(roomy, 2, 1), policy.HURRIED, method="lower")
+    wished = np.min(thickness * np.where(roomy, 2, 1))
     ratio = float(np.clip(2 ** np.floor(np.log2(wished) + 1e-9), min(least, most), most))
     in_time = _stretched(degrees[:, time], np.clip(ratio / thickness, 0.5, 2))
     degrees[:, time] = in_time.clip(refiner.lowest[time])

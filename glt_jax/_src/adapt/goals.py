@@ -28,27 +28,13 @@ def target(run: PatchRun) -> float:
 
 
 def per_patch(run: PatchRun, fit: Fit) -> float:
-    """The error indicator that each of n patches may have: a little under τ / (C √n)."""
-    return policy.PATCH_SAFETY * target(run) / run.amplification / math.sqrt(len(fit.indicators))
+    """The error indicator that each of n patches may have: τ / (C √n)."""
+    return target(run) / run.amplification / math.sqrt(len(fit.indicators))
 
 
 def variation_to_come(patch_problem: PatchProblem, run: PatchRun) -> PerField:
     """How much the fields will vary over all slabs: known from an earlier sweep, or guessed."""
     return estimate.variation(run.best.slabs) if run.best else patch_problem.frame.scale / 2
-
-
-def relaxation(patch_problem: PatchProblem, run: PatchRun) -> float:
-    """The next slab is spared the growth that an earlier sweep saw before its time."""
-    if run.best is None:
-        return 1.0
-    now = run.marched[-1].patchwork.upper[:, patch_problem.time].max()
-    slabs = run.best.slabs
-    ahead = [
-        slab.error for slab in slabs if slab.patchwork.upper[:, patch_problem.time].max() >= now
-    ]
-    grown = estimate.relative(patch_problem, slabs, np.min(ahead, axis=0)) / run.best.goal
-    loosest = (patch_problem.tolerance or run.best.goal) / run.goal
-    return float(np.clip(grown / policy.RELAXATION_SAFETY, 1, max(loosest, 1)))
 
 
 def binding(patch_problem: PatchProblem, run: PatchRun) -> float:
@@ -78,9 +64,7 @@ def stalled(patch_problem: PatchProblem, run: PatchRun, fit: Fit) -> bool:
         return True
     if hidden(patch_problem, run, recent) > thresholds.UNSATISFIED:
         return True
-    unresolved = min(run.indicators[-recent:]) > policy.UNRESOLVED
-    patient = unresolved and len(run.indicators) <= 2 * recent
-    return not patient and has_levelled_off(run.indicators)
+    return has_levelled_off(run.indicators)
 
 
 def has_levelled_off(indicators: Sequence[float]) -> bool:

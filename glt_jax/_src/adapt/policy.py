@@ -8,19 +8,25 @@ FIRST_CELLS = (16, 16, 27)
 FIRST_CELLS_IN_SLAB = (1, 8, 16)
 FIRST_CELLS_IN_SOLID = 64  # Most cells of a coarser mesh would be cut, and gain little by width.
 MOST_TURNING = 0.42  # Of the normals in and beside a first cell: nearly half a circle.
-MOST_FIRST_CELLS, MOST_FIRST_CUTS = (16, 2000, 250), 24
-TURNING_IN_PRISM, CELLS_IN_PRISM = 0.2, 500  # In two axes and time, degrees cost more than cells.
+MOST_FIRST_CELLS = (16, 2000, 250)
+MOST_FIRST_CUTS = 24
+# In two axes and time, degrees cost more than cells.
+TURNING_IN_PRISM = 0.2
+CELLS_IN_PRISM = 500
 FIRST_DEGREE = (14, 10, 6)
 HIGHEST_DEGREE = (28, 18, 13)  # Beyond it, two patches are cheaper than one.
 LOWEST_DEGREE = 2  # Above the equation's order along the axis.
 MOST_ASPECT = 8.0  # Of the first cells, however anisotropic the equation is.
 FEWEST_BITS = 256.0  # The least side of a cell, in the last bit of its coordinate.
 
-AUDIT_POINTS, MOST_AUDIT_POINTS = 2**16, 2**19  # Over the whole domain, and on one slab.
-LEAST_AUDIT, MOST_AUDIT = 4.0, 512.0  # Times the collocation points.
+# Over the whole domain, and on one slab.
+AUDIT_POINTS = 2**16
+MOST_AUDIT_POINTS = 2**19
+# Times the collocation points.
+LEAST_AUDIT = 4.0
+MOST_AUDIT = 512.0
 COST_OF_READ = 4.0  # In points, of each place that an integral reads.
 MISSED = 5.0  # Times a patch's residual: a larger mean on other points is no mere scatter.
-
 
 LEAST_SCALE = 1e-3  # Of the scale that the problem suggests, for a field that hardly varies.
 
@@ -30,15 +36,23 @@ MOST_FACTORS_IN_SLAB = 6  # A shorter slab is cheaper than more.
 MOST_UNSETTLED = 3  # Meshes in a row on which it may fail.
 
 # Continuation, by an artificial viscosity that falls to one.
-VISCOSITY_RISE, MOST_VISCOSITY = 10.0, 1e12  # Until the problem is all but linear.
-FIRST_FALL, LEAST_FALL = 2.5, 1.05  # From stage to stage. A fold allows none.
+# Until the problem is all but linear.
+VISCOSITY_RISE = 10.0
+MOST_VISCOSITY = 1e12
+# From stage to stage. A fold allows none.
+FIRST_FALL = 2.5
+LEAST_FALL = 1.05
 EASY_FACTORS = 3  # After a stage that took no more, the next may be further off.
 MOST_FOLDS = 12  # A solution that passes so many is running away.
 STAGE_GOAL = 0.1  # A stage is only the start of the next.
-STAGE_INDICATOR, STAGE_MARKED = 3e-3, 0.2  # A coarser mesh has solutions of its own.
+# A coarser mesh has solutions of its own.
+STAGE_INDICATOR = 3e-3
+STAGE_MARKED = 0.2
 
 # A user's guess, or the initial values.
-GUESS_MISFIT, MOST_GUESS_REFINEMENTS = 1e-2, 6  # The first mesh is refined until it can hold it.
+# The first mesh is refined until it can hold it.
+GUESS_MISFIT = 1e-2
+MOST_GUESS_REFINEMENTS = 6
 
 # Refinement.
 # Patches above a share of the worst indicator are refined. Least squares spreads less than the
@@ -50,15 +64,10 @@ SMOOTH_DECAY_AT_VERTEX = 1.0  # Where a singularity is likely, it takes more evi
 MOST_DEGREES_ADDED = 4
 GRADED_LEVELS = 2  # At a time.
 STANDS_OUT = 4.0  # Times the median residual. A patch below that is just too coarse, as all are.
-STALL_ITERATIONS, STALL_FALL = (
-    5,
-    1.5,
-)  # Over so many iterations, an indicator that has a future falls by more.
+# Over so many iterations, an indicator that has a future falls by more.
+STALL_ITERATIONS = 5
+STALL_FALL = 1.5
 AT_ROUNDING = 4.0  # Times the last bit of the fields, as with a large offset.
-UNRESOLVED = (
-    1e-5  # Above this, an indicator gets twice as many: the mesh may not have caught up yet.
-)
-PATCH_SAFETY = 0.7  # Of a patch's part of the target, so that one iteration is enough.
 HIDDEN = 100.0  # A defect this many times the indicator has only been hidden in smaller patches.
 PERSISTS = 0.8  # A mean residual that higher degrees leave so much of is not the mesh's error.
 CONFLICT_ESTIMATES = 3  # Checks over which it must have stayed,
@@ -69,13 +78,11 @@ LEAST_CONFLICT = 1e-7  # and below this it may be the rounding of the data.
 # Slabs of time.
 FIRST_SLAB = (2**-3, 2**-3, 2**-5)
 LIFETIMES = 30.0  # A first slab is so many times what the narrowest feature of the start lasts.
-LONGEST_SLAB, SHORTEST_SLAB = 2**-2, 2**-44
+LONGEST_SLAB = 2**-2
+SHORTEST_SLAB = 2**-44
 LAYERED = 0.3  # If more of its cells are cut in time, a slab is halved: one layer is far cheaper.
 SLAB_SAFETY = 0.5  # Of its part of the tolerance, as later slabs may amplify its error.
 HEAD_START = 0.75  # The power by which that part falls from slab to slab: the squares have a sum.
-RELAXATION_SAFETY = (
-    3.0  # Of the growth that an earlier sweep saw up to a slab, which later ones are spared.
-)
 NEXT_SWEEP = 1.5  # What a finer sweep over time costs, at least, over the one before.
 MOST_E_FOLDS = 8.0  # Of growth within one slab.
 AMPLIFIED = 10.0  # An error this many times the sum of its sources has grown.
@@ -89,7 +96,6 @@ FALL_FOR_COST = 2.0  # A sweep that may cost ten times more aims this many digit
 SPARE = 5.0  # A patch sheds degrees until its indicator is this many times below what it may be.
 JOINED_WIDTH = 1.6  # The degree that a cell needs when it is twice as long, over its own.
 LONGEST_JOINED = 0.3  # Of the axis, so that a new source still meets enough points.
-HURRIED = 0.1  # The share of the cells that may be cut in time, so that a slab can be longer.
 
 # The error estimate.
 LEAST_GAIN = 3.0  # The error falls with the residuals, but this many times less,
@@ -105,16 +111,18 @@ ROUNDING = 1e-14  # Of a field's size.
 
 # The budget, in operations: counting them keeps results off the clock.
 WORK = 6e12
-FIRST_SWEEP, OVERTIME = 4.0, 5.0  # Times that: the plan to reach the end of time, and the most.
+# Times that: the plan to reach the end of time, and the most.
+FIRST_SWEEP = 4.0
+OVERTIME = 5.0
 SLABS_AHEAD = 8  # A mesh must be affordable for so many, and more once many have been needed.
 EARLY_SHARE = 0.15  # What the start of a march may take. Half as much is kept for its end.
+# The next slab aims for this times what one afforded: on time, and late.
 RELAXATION_AFTER_MISS = (
     0.3,
     2.0,
-)  # The next slab aims for this times what one afforded: on time, and late.
-RELAXATION_BY_LAG, LOOSEST = (
-    1e5,
-    0.1,
-)  # A goal loosens by the first to the power of the lag, up to the second.
+)
+# A goal loosens by the first to the power of the lag, up to the second.
+RELAXATION_BY_LAG = 1e5
+LOOSEST = 0.1
 RECOVERY = 1.5  # By this, from slab to slab, a goal that was given up is taken up again.
 MEMORY = 2.9e9  # Bytes for one factor, unless the machine has fewer.

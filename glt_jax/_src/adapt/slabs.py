@@ -51,7 +51,7 @@ def following(discretization: Discretization, run: PatchRun, fit: Fit, late: boo
         length = max(length, *(np.ptp(slab.window) for slab in run.marched[-2:]))
         mesh = mesh._replace(degrees=np.maximum(mesh.degrees, refiner.first))
         run = replace(run, onset=len(run.marched), onsets=run.onsets + 1)
-    relaxation = max(goals.relaxation(patch_problem, run), run.relaxation / policy.RECOVERY)
+    relaxation = max(run.relaxation / policy.RECOVERY, 1.0)
     window = patch_problem.cutter.window(end, length)
     run = replace(run, mesh=mesh, window=window, relaxation=relaxation, current=None, indicators=())
     variation = np.maximum(

@@ -23,7 +23,7 @@ def as_fit(pencil: Pencil, modes: Modes, weights: Float[np.ndarray, " modes"]) -
 
 def refined(discretization: Discretization, fit: Fit, indicator: float) -> Mesh:
     """Towards that norm of the error indicators."""
-    each = policy.PATCH_SAFETY * indicator / len(fit.indicators) ** 0.5
+    each = indicator / len(fit.indicators) ** 0.5
     ones = np.ones(len(fit.point.weights))
     return discretization.cut_cells.occupied(
         discretization.refiner(WHOLE).refined(fit, ones, each, policy.MARKED[0])

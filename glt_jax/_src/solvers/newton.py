@@ -134,7 +134,7 @@ def fit(
             last = size
             pending = size * min(2 * ratio, 1) if correction and better else size
             own_error = math.sqrt(layout.shares @ residuals(point) ** 2)
-            enough = policy.SETTLED * max(min(own_error, policy.UNDERRESOLVED), goal) / 10
+            enough = policy.SETTLED * max(own_error, goal) / 10
             if pending <= enough or (size < noise and (ratio > 0.5 or not better)):
                 return result(pending, True)
             if not better and not correction:

@@ -23,5 +23,7 @@ VOLUME_POWER = 0.25  # Half is what it adds to the error there. Corners pollute 
 GRADING = 0.25  # The ratio between cells towards a vertex.
 NARROW = 1e-2  # Of an axis. A narrower feature of the start shortens the first slab.
 ENRICHMENT = 2  # Degrees. One would miss an even or an odd solution, but not in a march.
-POLE_CELL, POLE_HEIGHT = 1e-3, 10.0  # In so small a cell, so many variations off: a pole.
+# In so small a cell, so many variations off: a pole.
+POLE_CELL = 1e-3
+POLE_HEIGHT = 10.0
 PATCH_OVERHEAD = 1e8  # What Python spends on one patch in one step.
