@@ -117,10 +117,7 @@ OVERTIME = 5.0
 SLABS_AHEAD = 8  # A mesh must be affordable for so many, and more once many have been needed.
 EARLY_SHARE = 0.15  # What the start of a march may take. Half as much is kept for its end.
 # The next slab aims for this times what one afforded: on time, and late.
-RELAXATION_AFTER_MISS = (
-    0.3,
-    2.0,
-)
+RELAXATION_AFTER_MISS = (0.3, 2.0)
 # A goal loosens by the first to the power of the lag, up to the second.
 RELAXATION_BY_LAG = 1e5
 LOOSEST = 0.1

@@ -44,7 +44,8 @@ class Objective:
 
     def __init__(self, problem: Problem, model: Any = None, sampler: Any = "lattice") -> None:
         self._plugins, sections = take_plugins(model, "adam", sampler)
-        self._problem, self._settings = complex_fields.as_real(problem), parse(sections)
+        self._problem = complex_fields.as_real(problem)
+        self._settings = parse(sections)
         check(self._problem)
         self._prepared: dict[str, tuple[NetworkSetup, RunState]] = {}
         self._prepare()
@@ -64,7 +65,8 @@ class Objective:
     def residuals(self, params: Params, key: PRNGKeyArray) -> dict[str, Float[Array, "n size"]]:
         """The weighted residuals at those points, by term. Their squares sum to the loss."""
         setup, run = self._prepare()
-        stage, scales = setup.stages[0], run.state.scales
+        stage = setup.stages[0]
+        scales = run.state.scales
         batch = stage.sampling.draw(key, scales.frame, data=setup.data)
         residuals = Residuals(setup.ansatz, setup.terms, scales, batch.points)
         return residuals.by_term(stage.project(scales.units, params))

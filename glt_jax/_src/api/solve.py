@@ -90,7 +90,8 @@ def solve(
     plugins, sections = take_plugins(model, optimizer, sampler)
     caps = {"steps": steps, "seconds": seconds, "tolerance": tolerance}
     switches = {"windows": windows, "estimate": estimate, "precision": precision, "shard": shard}
-    settings, numbers = parse(caps | sections | switches | {"method": method}), seed_numbers(seeds)
+    settings = parse(caps | sections | switches | {"method": method})
+    numbers = seed_numbers(seeds)
     target = None if workdir is None else RunFolder(workdir)
     if callback is not None:
         require_signature("The callback", callback, "solution")

@@ -74,5 +74,6 @@ def switch_point(
         changed = results[:, 1:] != results[:, :1]
         changed[:, -1] = True
         first = changed.argmax(axis=1)
-        start, end = grid[rows, first], grid[rows, first + 1]
+        start = grid[rows, first]
+        end = grid[rows, first + 1]
     return (start + end) / 2

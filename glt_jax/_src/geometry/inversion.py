@@ -42,7 +42,8 @@ class Inverse:
         finite = np.isfinite(images).all(axis=1)
         if not finite.any():
             raise ValueError("to_physical is NaN or infinite all over its box: check the formula.")
-        self._samples, images = samples[finite], images[finite]
+        self._samples = samples[finite]
+        images = images[finite]
         low, high = self._bounds(images)
         self._extent = np.where(high > low, high - low, 1.0)
         self._middle = (low + high) / 2
@@ -154,7 +155,9 @@ class Inverse:
             progress = np.abs(last) * np.maximum(1, np.abs(jacobians).max(axis=1))
             stalled = progress.max(axis=1) < 1e-2 * np.minimum(np.abs(miss).max(axis=1), 1)
             going = ~reached[active] & ~stalled
-            active, limits, last = active[going], limits[going], last[going]
+            active = active[going]
+            limits = limits[going]
+            last = last[going]
             ends[active] = moved[going] % 1
         return reached, ends
 

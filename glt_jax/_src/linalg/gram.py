@@ -40,7 +40,9 @@ def cholesky(gram: Panels, shift: Float[Array, ""] | float, relative_shift: floa
         if earlier:
             left = jnp.hstack(earlier)
             update = left @ left[:width].T
-            square, below, earlier = square - update[:width], below - update[width:], [left[width:]]
+            square = square - update[:width]
+            below = below - update[width:]
+            earlier = [left[width:]]
         square = lapack.cholesky(square)
         below = lapack.forward(square, below) if len(below) else below
         factor.append((square, below))

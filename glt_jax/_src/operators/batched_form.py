@@ -54,7 +54,8 @@ class BatchedForm:
 
     def __call__(self, jets: Jets, at: Places, z: Coefficients) -> tuple[Rows, Partials]:
         """The residuals and their partial derivatives, for up to `at_once` inputs."""
-        inputs, count = len(z), len(at.x)
+        inputs = len(z)
+        count = len(at.x)
         rows = np.empty((inputs, self.term.size, count))
         partials = np.empty((inputs, self.term.size, *jets.shape[1:]))
         if inputs < self.at_once:

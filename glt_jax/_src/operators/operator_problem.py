@@ -37,7 +37,9 @@ class OperatorProblem:
         settings: Settings,
         expansions: Mapping[str, Expansion] | None = None,
     ) -> None:
-        self.problem, self.settings, self.constraints = problem, settings, constraints_of(problem)
+        self.problem = problem
+        self.settings = settings
+        self.constraints = constraints_of(problem)
         if expansions is None:
             found = {name: distributions.of(name, f) for name, f in inputs.of(problem).items()}
         else:

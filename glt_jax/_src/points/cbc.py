@@ -57,7 +57,8 @@ class EntrySearch:
 
     def build(self, gammas: Float[np.ndarray, " dim"]) -> list[int]:
         """The greedy generating vector for these weights."""
-        z, product = [1], self._factor(1, gammas[0])
+        z = [1]
+        product = self._factor(1, gammas[0])
         for gamma in gammas[1:]:
             z.append(self._best(product))
             product *= self._factor(z[-1], gamma)
@@ -98,7 +99,8 @@ def _correlation(
         group = np.flatnonzero(np.gcd(np.arange(m), m) == 1)
         return group, kernel[np.outer(group, group) % m].dot
     group = units.unit_group(m)
-    shape, axes = [_fft_length(size) for size in group.shape], range(group.ndim)
+    shape = [_fft_length(size) for size in group.shape]
+    axes = range(group.ndim)
     wrap = [(0, padded - size) for padded, size in zip(shape, group.shape, strict=True)]
     spectrum = np.fft.rfftn(np.pad(kernel[group], wrap, "wrap"))
     window = tuple(map(slice, group.shape))

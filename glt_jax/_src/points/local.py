@@ -14,7 +14,8 @@ def draw(name: str, count: int, degrees: tuple[int, ...], seed: int) -> Float[np
 
     The cosine turns polynomials into trigonometric ones, which a lattice integrates exactly.
     """
-    random, dim = np.random.default_rng([seed, count, *degrees]), len(degrees)
+    random = np.random.default_rng([seed, count, *degrees])
+    dim = len(degrees)
     if name == "uniform":
         unit = random.uniform(size=(count, dim))
     elif name == "grid" or dim == 1:

@@ -123,7 +123,10 @@ def residues(
 
 def _high_word(a: UInt32[Array, "..."], b: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
     """The upper 32 bits of `a * b`, from 16-bit halves, as uint64 needs x64."""
-    a_high, a_low, b_high, b_low = a >> 16, a & 0xFFFF, b >> 16, b & 0xFFFF
+    a_high = a >> 16
+    a_low = a & 0xFFFF
+    b_high = b >> 16
+    b_low = b & 0xFFFF
     first = a_high * b_low + ((a_low * b_low) >> 16)
     second = a_low * b_high + (first & 0xFFFF)
     return a_high * b_high + (first >> 16) + (second >> 16)

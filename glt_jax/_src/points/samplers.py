@@ -106,7 +106,8 @@ def _lattice(n: int, dim: int) -> Draw:
 
 
 def _shifted(lattice: rank1.Lattice, permuted: bool = True) -> Draw:
-    n, dim = lattice.n, len(lattice.z)
+    n = lattice.n
+    dim = len(lattice.z)
 
     def draw(key: PRNGKeyArray) -> Float[Array, "n dim"]:
         shift, ranks = jax.random.uniform(key, (2, dim))

@@ -41,7 +41,8 @@ def _coprime(candidates: Iterable[int], n: int, count: int) -> list[int]:
 
 def _frequencies(axes: int, gamma: float, count: int) -> Frequencies:
     """The `count` nonzero integer vectors that weigh most in P_2, and their weights."""
-    vectors, weights = np.zeros((1, 0), np.int32), np.ones(1)
+    vectors = np.zeros((1, 0), np.int32)
+    weights = np.ones(1)
     for _ in range(axes):
         # The vector of rank r can go no further than this before `count` others outweigh it.
         parent, h = zaremba.extensions(count // (2 * np.arange(1, len(weights) + 1)) + 1)
@@ -59,7 +60,8 @@ def _solved_sum(lattice: Lattice, others: Frequencies, gamma: float) -> float:
 
     In few dimensions the vectors that matter have one entry too large to enumerate.
     """
-    n, (vectors, weights) = lattice.n, others
+    n = lattice.n
+    (vectors, weights) = others
     largest = np.abs(vectors).max(axis=1)
     total = 0.0
     for axis, entry in enumerate(lattice.z):

@@ -5,7 +5,9 @@ from glt_jax._src.points.rank1 import Lattice
 
 
 def _fibonacci_predecessors() -> dict[int, int]:
-    table, previous, current = {}, 1, 1
+    table = {}
+    previous = 1
+    current = 1
     while current <= checks.MAX_N:
         table[current] = previous
         previous, current = current, previous + current

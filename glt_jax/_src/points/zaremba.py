@@ -41,7 +41,10 @@ def planar_products(a: int, n: int) -> list[int]:
     They are the steps of Euclid's algorithm on `n` and `a`.
     """
     products = [n]
-    previous, remainder, earlier, multiple = n, a, 0, 1
+    previous = n
+    remainder = a
+    earlier = 0
+    multiple = 1
     while remainder:
         products.append(remainder * multiple)
         quotient = previous // remainder
@@ -68,7 +71,8 @@ def _least_product(lattice: Lattice, bound: int) -> int:
         products = np.concatenate([products[parent] * np.maximum(np.abs(h), 1), fresh])
         packed = np.sort(np.minimum(residues, n - residues) << 32 | products)
         packed = packed[np.diff(packed >> 32, prepend=-1) > 0]
-        residues, products = packed >> 32, packed & 0xFFFFFFFF
+        residues = packed >> 32
+        products = packed & 0xFFFFFFFF
     # The last entry is not searched for but solved for.
     common = math.gcd(lattice.z[-1], n)
     period = n // common

@@ -55,7 +55,8 @@ def read_observations(
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"Expected a path and then a Problem, but got {problem!r:.80}.")
-    real, quantities = complex_fields.as_real(problem), settled_quantities(quantities)
+    real = complex_fields.as_real(problem)
+    quantities = settled_quantities(quantities)
     table = read_inside(path, real, (*real.field_names, *quantities), columns, sensors)
     for name in quantities:
         if name not in table.values:
@@ -81,7 +82,8 @@ def read_inside(
     used = {name: label for name, label in columns.items() if name in (*axes, *fields)}
     table = read_table(path, axes, fields, used, sensors)
     for axis in (axis for axis in axes if axis in table.labels and axis not in columns):
-        if (field := names.stem(table.labels[axis])) in problem.field_names:
+        field = names.stem(table.labels[axis])
+        if field in problem.field_names:
             raise ValueError(
                 f"{os.fspath(path)}: {table.labels[axis]!r} is ambiguous: it may be the axis "
                 f"{axis!r} or the field {field!r}. Give the axis a column of its exact name."

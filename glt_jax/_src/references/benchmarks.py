@@ -64,7 +64,8 @@ def allen_cahn(problem: Problem) -> Reference:
 
 def burgers(problem: Problem) -> Reference:
     """256 × 100 points, with both ends of x, and t up to 0.99."""
-    x, t = np.linspace(-1, 1, 256), np.arange(100) / 100
+    x = np.linspace(-1, 1, 256)
+    t = np.arange(100) / 100
     u = np.stack([cole_hopf.burgers(x, time, problem.coefficients["nu"]) for time in t], axis=1)
     return from_table({"x": x[:, None], "t": t}, {"u": u})
 
@@ -83,7 +84,8 @@ def poisson(problem: Problem) -> Reference:
 def _periodic_grid(
     problem: Problem, n: int
 ) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, " frames"]]:
-    (left, start), (right, end) = problem.domain.box.lower, problem.domain.box.upper
+    (left, start) = problem.domain.box.lower
+    (right, end) = problem.domain.box.upper
     return np.linspace(left, right, n, endpoint=False), np.linspace(start, end, _FRAMES)
 
 

@@ -23,7 +23,8 @@ def integrate(
 ) -> Complex[np.ndarray, "frames modes"]:
     """The state at `frames` evenly spaced times from 0 to `duration`, `substeps` steps apart."""
     h = duration / ((frames - 1) * substeps)
-    whole, half = np.exp(h * linear + 0j), np.exp(h * linear / 2 + 0j)
+    whole = np.exp(h * linear + 0j)
+    half = np.exp(h * linear / 2 + 0j)
     # The weights are entire functions whose formulas cancel near zero. Their mean over a circle
     # is their value at its centre, and the radius keeps the circle well away from zero.
     radius = np.where(np.abs(h * linear) < 1, 2.0, 0.5)
@@ -37,7 +38,8 @@ def integrate(
     for _ in range(frames - 1):
         v = states[-1]
         for _ in range(substeps):
-            drifted, at_v = half * v, nonlinear(v)
+            drifted = half * v
+            at_v = nonlinear(v)
             a = drifted + stage * at_v
             at_a = nonlinear(a)
             at_b = nonlinear(drifted + stage * at_a)

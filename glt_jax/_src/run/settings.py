@@ -74,11 +74,13 @@ def is_module(model: Any) -> bool:
 
 def take_plugins(model: Any, optimizer: Any, sampler: Any) -> tuple[Plugins, dict[str, Any]]:
     """The user's own parts among these arguments, and the sections of settings that remain."""
-    sections, found = {"model": model, "optimizer": optimizer, "sampler": sampler}, {}
+    sections = {"model": model, "optimizer": optimizer, "sampler": sampler}
+    found = {}
     if isinstance(model, type):
         raise ValueError(f"model is a class: pass an instance, as in {model.__name__}().")
     if is_module(model):
-        found["model"], sections["model"] = model, None
+        found["model"] = model
+        sections["model"] = None
     kinds: dict[str, Callable[[Any], bool]] = {
         "optimizer": lambda given: hasattr(given, "init") and hasattr(given, "update"),
         "sampler": lambda given: isinstance(given, Lattice) or callable(given),

@@ -22,8 +22,10 @@ class Answer:
     """Called like a solution. It gives NumPy arrays, unless an input or a coordinate is traced."""
 
     def __init__(self, constraints: HardConstraints, trunk: Trunk, outputs: Outputs) -> None:
-        self._problem, self._geometry = constraints.problem, constraints.geometry
-        self._trunk, self._table = trunk, trunk.table(outputs)
+        self._problem = constraints.problem
+        self._geometry = constraints.geometry
+        self._trunk = trunk
+        self._table = trunk.table(outputs)
 
     def __call__(self, /, **coordinates: ArrayLike) -> Float[Any, "..."]:
         """Values at coordinates that broadcast together. A system has a last axis over fields."""
@@ -49,7 +51,8 @@ class Answer:
         export.export(path, self._problem, self._values)
 
     def __repr__(self) -> str:
-        fields, axes = self._problem.field_names, self._problem.domain.axes
+        fields = self._problem.field_names
+        axes = self._problem.domain.axes
         return f"<An operator's answer: {', '.join(fields)} of ({', '.join(axes)})>"
 
     def _evaluate(self, index: jets.Index, coordinates: dict[str, Any]) -> Float[Any, "..."]:

@@ -35,7 +35,8 @@ class Evaluator:
     """Compiled evaluation for all the seeds of a run."""
 
     def __init__(self, ansatz: Ansatz, float_type: str) -> None:
-        self._ansatz, self._float_type = ansatz, float_type
+        self._ansatz = ansatz
+        self._float_type = float_type
         self._compiled: dict[Index, Callable] = {}
 
     def derivative(self, pieces: Pieces, x: Points, index: Index) -> Float[np.ndarray, "n fields"]:
@@ -67,7 +68,8 @@ class Evaluator:
 
     def function(self, pieces: Pieces, material: Any = None) -> Callable[[Point], Array]:
         """All fields as a JAX function of a point, in the caller's precision."""
-        ansatz, axes = self._ansatz, self._ansatz.problem.domain.axes
+        ansatz = self._ansatz
+        axes = self._ansatz.problem.domain.axes
         patches = isinstance(pieces[0], Patchwork)
         fields_at = pieces[0].function() if patches else self._of_networks(pieces)
 
@@ -84,7 +86,8 @@ class Evaluator:
         """Points, in NumPy or JAX, with their periodic coordinates brought into the domain."""
         if not self._periodic.any():
             return x
-        xp, geometry = x.__array_namespace__(), self._ansatz.geometry
+        xp = x.__array_namespace__()
+        geometry = self._ansatz.geometry
         lower, upper = (xp.asarray(end, dtype=x.dtype) for end in (geometry.lower, geometry.upper))
         beyond = self._periodic & xp.isfinite(x) & ((x < lower) | (x > upper))
         return xp.where(beyond, lower + (xp.where(beyond, x, 0) - lower) % (upper - lower), x)

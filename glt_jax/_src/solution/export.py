@@ -49,7 +49,8 @@ def export(
 
 def space_first(problem: Problem) -> list[int]:
     """The axes as a viewer's x, y and z take them: those three by name, and time last."""
-    axes, time = problem.domain.axes, start_axis(problem)
+    axes = problem.domain.axes
+    time = start_axis(problem)
     rank = {"x": 0, "y": 1, "z": 2, "t": 4}
     if time is not None:
         rank[problem.domain.box.axes[time]] = 4

@@ -27,10 +27,12 @@ def of_data(
     problem: Problem, data: Measurements, misfit: Float[np.ndarray, "n observed"]
 ) -> Iterator[Panel]:
     """A panel for each of the first few columns, and one for all misfits."""
-    columns, axes = data_terms.columns(problem), problem.domain.axes
+    columns = data_terms.columns(problem)
+    axes = problem.domain.axes
     names = [column.label.replace("'", "") for column in columns]
     for name, values, own in list(zip(names, data.values.T, misfit.T, strict=True))[:_MOST_COLUMNS]:
-        if (kept := np.isfinite(values)).sum() > 1:
+        kept = np.isfinite(values)
+        if kept.sum() > 1:
             yield functools.partial(_compared, name, axes, data.x[kept], values[kept], own[kept])
     yield functools.partial(_misfits, names, data.values, misfit)
 
@@ -61,7 +63,8 @@ def _compared(
     """Along the axis on which the measurements have the most places."""
     axis = np.argmax([len(np.unique(column)) for column in x.T])
     label(axes, name, names[axis])
-    order, alone = np.argsort(x[:, axis]), not np.delete(x - x[:1], axis, 1).any()
+    order = np.argsort(x[:, axis])
+    alone = not np.delete(x - x[:1], axis, 1).any()
     markers = axes.plot(x[:, axis], values, "o", markersize=4, markerfacecolor="none")
     markers += axes.plot(
         x[order, axis], (values + misfit)[order], "-" if alone else ".", markersize=3
@@ -70,7 +73,8 @@ def _compared(
 
 
 def _misfits(names: list[str], values: np.ndarray, misfit: np.ndarray, axes: "Axes") -> None:
-    markers, several = [], len(names) > 1
+    markers = []
+    several = len(names) > 1
     for measured, own in zip(values.T, misfit.T, strict=True):
         fitted, own = (a[np.isfinite(measured)] for a in (measured + own, own))
         if several and len(own):  # Each has its own units.

@@ -31,7 +31,8 @@ def integrate(
     """
 
     def checked(at: Collocation) -> Array:
-        if (value := 1.0 * jnp.asarray(integrand(at))).ndim > 1:
+        value = 1.0 * jnp.asarray(integrand(at))
+        if value.ndim > 1:
             raise ValueError(f"it has shape {value.shape}. {_USAGE}")
         return value
 
@@ -66,12 +67,14 @@ def _settle(integrand: Callable, region: Region, accuracy: float) -> tuple[np.nd
 
 
 def _rules(region: Region) -> Iterator[Collocation]:
-    if (dim := len(region.axes)) > _MOST_GAUSS_AXES:
+    dim = len(region.axes)
+    if dim > _MOST_GAUSS_AXES:
         for count in _LATTICES:
             unit = rank1.points(good(count, dim), np.sqrt(np.arange(dim) + 1.3) % 1)
             yield jax.device_get(region.place(samplers.fold(unit, range(dim))))
         return
     for order in _ORDERS if dim else _ORDERS[:1]:
-        yield (rule := region.quadrature(order))
+        rule = region.quadrature(order)
+        yield rule
         if len(rule.x) * 1.5**dim > _MOST_POINTS:
             return

@@ -48,7 +48,8 @@ def draw(
     if problem.observations is not None:
         sample = evaluator.misfit(best.pieces, best.unknowns, fit_plots.MOST_MARKERS)
         panels += fit_plots.of_data(problem, *sample)
-    functions, bands = learned.of(problem, best), learned.of(problem, best, band=True)
+    functions = learned.of(problem, best)
+    bands = learned.of(problem, best, band=True)
     for name in best.unknowns:
         if name in functions:
             panels += fit_plots.of_function(functions[name], bands[name])
@@ -70,7 +71,8 @@ class View:
     """A line or a plane through the domain, with time across if there is one."""
 
     def __init__(self, problem: Problem) -> None:
-        domain, time = problem.domain, start_axis(problem)
+        domain = problem.domain
+        time = start_axis(problem)
         dim = len(domain.axes)
         space = [axis for axis in range(dim) if axis != time]
         self._shown = space[:2] if time is None or len(space) > 1 else [time, *space]
@@ -80,7 +82,8 @@ class View:
             grids = np.meshgrid(*[np.linspace(0, 1, nodes)] * len(self._shown), indexing="ij")
             fractions = np.full((grids[0].size, dim), simplices.SLICE_AT)
             fractions[:, self._shown] = np.stack([grid.ravel() for grid in grids], axis=1)
-            self.points, self._shape = boxes.to_physical(domain, fractions), grids[0].shape
+            self.points = boxes.to_physical(domain, fractions)
+            self._shape = grids[0].shape
         else:
             self.points, self._cells = boxes.tessellate(domain, self._shown, nodes)
         self.names = [domain.axes[axis] for axis in self._shown]
@@ -115,7 +118,8 @@ class View:
         self, points: Points, sizes: Float[np.ndarray, " n"]
     ) -> tuple[Sequence[np.ndarray], Float[np.ndarray, "across up"]]:
         """The edges of cells and the root mean square in each: a reference has its own points."""
-        shown, known = points[:, self._shown], np.isfinite(sizes)
+        shown = points[:, self._shown]
+        known = np.isfinite(sizes)
         bins = [min(len(np.unique(column)), math.isqrt(len(column)), 100) for column in shown.T]
         counts, edges = np.histogramdd(shown, bins, weights=known)
         squares, _ = np.histogramdd(shown, edges, weights=np.where(known, sizes, 0) ** 2)
@@ -152,7 +156,8 @@ def _convergence(best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> No
 
 
 def _estimates(name: str, best: Outcome, outcomes: Sequence[Outcome], axes: "Axes") -> None:
-    value, error = best.unknowns[name], best.status.uncertainty[name]
+    value = best.unknowns[name]
+    error = best.status.uncertainty[name]
     spread = f"± {error:.1g}" if math.isfinite(error) else "(no standard error)"
     label(axes, f"{name} = {value:.6g} {spread}", "step")
     _curves(axes, f"unknown {name}", best, outcomes)

@@ -44,7 +44,8 @@ def of(
         )
     problem = _varying(ansatz.problem, name)
     values = {key: found.unknowns.get(key, c.initial) for key, c in problem.unknowns.items()}
-    unknowns, chosen = parameters.flat(values), parameters.spans(problem)[name].start
+    unknowns = parameters.flat(values)
+    chosen = parameters.spans(problem)[name].start
     plain = Settings(model=settings.model, windows=settings.windows)
     with jax.enable_x64(True):
         if isinstance(found.pieces[0], Patchwork):
@@ -60,7 +61,8 @@ def _varying(problem: Problem, name: str) -> Problem:
     every = {k: (own, v) for own, c in stated.items() for k, v in entries(own, c).items()}
     if name not in every:
         raise unknown_name("coefficient", name, every)
-    (owner, value), coefficients = every[name], dict(problem.coefficients)
+    (owner, value) = every[name]
+    coefficients = dict(problem.coefficients)
     if not isinstance(value, float | Unknown) or owner not in coefficients:
         raise ValueError(
             f"A sensitivity is to one real number, and {name!r} is none. Multiply it by a new "
@@ -70,7 +72,8 @@ def _varying(problem: Problem, name: str) -> Problem:
         {name: Unknown(value)} if isinstance(value, float) else {}
     )
     coefficients[owner], *rest = parts.values()
-    if isinstance(whole := problem.coefficients[owner], Piecewise):
+    whole = problem.coefficients[owner]
+    if isinstance(whole, Piecewise):
         by_shape = dict(zip(whole.values, rest, strict=True))
         coefficients[owner] = Piecewise(coefficients[owner], by_shape)
     return dataclasses.replace(problem, coefficients=coefficients, observations=None)
@@ -94,7 +97,8 @@ def _of_patches(
     slabs = [(Mesh(*mesh), tuple(window)) for mesh, window in found.slabs]
     assert isinstance(found.pieces[0], Patchwork)
     parts = list(on_patches.of(discretization, found.pieces[0], slabs, [chosen]))
-    if (unmet := max(part.unmet[0] for part in parts)) > _UNMET:
+    unmet = max(part.unmet[0] for part in parts)
+    if unmet > _UNMET:
         warnings.warn(
             f"The sensitivity to {name!r} may be off by {unmet:.1g} or more: it has detail that "
             "the solution's patches do not resolve. Solve with a lower `tolerance`.",

@@ -70,7 +70,8 @@ def complaints(problem: Problem, visited: Visited) -> Iterator[tuple[str, bool]]
     for name, ends in visited.items():
         stated = unknown_function.ranges(problem.coefficients[name]).items()
         for (axis, (lower, upper)), (least, most) in zip(stated, ends.T, strict=True):
-            if (excess := max(lower - least, most - upper) / (upper - lower)) > MARGIN:
+            excess = max(lower - least, most - upper) / (upper - lower)
+            if excess > MARGIN:
                 note = (
                     f"The solution asks {name!r} for {axis} from {least:.4g} to {most:.4g}, but "
                     f"its range is ({lower:g}, {upper:g}). Beyond that it is straight: widen it."

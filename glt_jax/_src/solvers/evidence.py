@@ -61,11 +61,14 @@ class Posterior:
 
     def covariance(self) -> Square:
         """The mean of δδᵀ, over the unknowns and over a Metropolis chain of the hyperparameters."""
-        prior, random, now = self.prior, np.random.default_rng(0), self
+        prior = self.prior
+        random = np.random.default_rng(0)
+        now = self
         cost, change, root = self._conditional()
         if not len(prior.centre):
             return root @ root.T
-        strides, total = 1.7 * self._strides() / len(prior.centre) ** 0.5, np.zeros_like(root)
+        strides = 1.7 * self._strides() / len(prior.centre) ** 0.5
+        total = np.zeros_like(root)
         moment = root @ root.T + np.outer(change, change)
         for draw, luck in zip(
             random.normal(size=(_DRAWS, len(strides))), random.exponential(2, _DRAWS), strict=True
@@ -73,14 +76,17 @@ class Posterior:
             tried = now.hyperparameters + strides @ draw
             tried = prior.upper - np.abs(prior.upper - prior.lower - np.abs(tried - prior.lower))
             other = dataclasses.replace(self, hyperparameters=tried)
-            if (found := other._conditional())[0] < cost + luck:
-                now, (cost, change, root) = other, found
+            found = other._conditional()
+            if found[0] < cost + luck:
+                now = other
+                (cost, change, root) = found
                 moment = root @ root.T + np.outer(change, change)
             total += moment
         return total / _DRAWS
 
     def _triangle(self, damping: Vector) -> np.ndarray:
-        prior, unknowns = self.prior, self.misfit.unknowns
+        prior = self.prior
+        unknowns = self.misfit.unknowns
         held = np.zeros(len(unknowns))
         held[prior.shaping] = 1 / prior.deviations(self.hyperparameters)
         both = np.hypot(held, damping)
@@ -116,13 +122,16 @@ class Posterior:
 
     @property
     def _granted(self) -> "Posterior | None":
-        if (granted := self.misfit.granted) is None:
+        granted = self.misfit.granted
+        if granted is None:
             return None
         misfit = Misfit(self.misfit.unknowns, granted[None], np.zeros(1))
         return dataclasses.replace(self, misfit=misfit, noise=self.noise[:1])
 
     def _marginal_gradient(self) -> tuple[float, Hyperparameters, PerColumn]:
-        prior, misfit, (cost, change, root) = self.prior, self.misfit, self._marginal()
+        prior = self.prior
+        misfit = self.misfit
+        (cost, change, root) = self._marginal()
         squares = ((misfit.unknowns + change) ** 2 + np.sum(root**2, axis=1))[prior.shaping]
         by_weight = 2 - 2 * squares / prior.deviations(self.hyperparameters) ** 2
         expected = np.sum((misfit.triangles @ np.r_[change, 1]) ** 2, axis=1)
@@ -135,7 +144,8 @@ class Posterior:
 
     def _strides(self) -> np.ndarray:
         """The root of the hyperparameters' covariance, from the curvature of the evidence."""
-        prior, partials = self.prior, self._gradient()[1]
+        prior = self.prior
+        partials = self._gradient()[1]
         steps = _STRIDE / np.abs(prior.design).max(axis=0) ** 0.5
         moved = (self.hyperparameters + step for step in np.diag(steps))
         rows = [

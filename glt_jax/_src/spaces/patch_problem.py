@@ -43,7 +43,8 @@ class PatchProblem:
         self.dim = dim = len(self.geometry.lower)
         physical = (form for form in formulation.forms.values() if form.term.physical)
         self.forms = [form.holding() if held else form for form in physical]
-        self.tolerance, (scales, every) = settings.tolerance, formulation.whole_domain
+        self.tolerance = settings.tolerance
+        (scales, every) = formulation.whole_domain
         self._free = 0 if held else len(every)
         self.bounds = parameters.bounds(formulation.problem)[:, : self._free]
         self._take(scales, every)
@@ -134,10 +135,12 @@ class PatchProblem:
         if self.guess is not None:
             return self.guess(x)
         values = np.tile(self.frame.offset, (len(x), 1))
-        axes, every = self.formulation.problem.domain.axes, np.r_[self.unknowns, self.held]
+        axes = self.formulation.problem.domain.axes
+        every = np.r_[self.unknowns, self.held]
         for form in self.forms:
             if form.role is Role.INITIAL and form.term.pins and form.term.pins[0] == ():
-                if (name := form.term.condition.axis) not in axes:
+                name = form.term.condition.axis
+                if name not in axes:
                     continue
                 start = np.where(np.array(axes) == name, self.geometry.lower, x)
                 zeros = np.zeros((len(x), 1, 1, values.shape[1]))

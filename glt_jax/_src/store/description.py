@@ -23,8 +23,6 @@ from glt_jax._src.store import fingerprints, rounding
 
 DRAWS = "the sampler of "
 """Begins the name under which an input's own distribution is among the functions."""
-OTHER_HASH = "the observations are not the same"
-"""The difference from an older description, which knows the data only by an exact hash."""
 
 _DOUBLE, _SINGLE = 1e-9, 1e-5  # By how much functions may differ, after many roundings.
 _LOADS = 1e-5  # The same for integrals of narrow loads, whose ends are rounded too.
@@ -116,8 +114,10 @@ def differences(saved: Any, given: Any, name: str = "") -> Iterator[str]:
 def stand_in(described: dict[str, Any], ansatz: dict[str, Any]) -> Problem | None:
     """A problem without its equation, on which the network gives the same values, if any is."""
     ends = zip(described["lower"], described["upper"], strict=True)
-    box, shape = Box(**dict(zip(described["axes"], ends, strict=True))), described.get("shape")
-    domain, values = box if shape is None else shapes.rebuild(shape), coefficients(described)
+    box = Box(**dict(zip(described["axes"], ends, strict=True)))
+    shape = described.get("shape")
+    domain = box if shape is None else shapes.rebuild(shape)
+    values = coefficients(described)
     lost = any(part is None for part in (domain, *values.values()))
     if lost or ansatz["blends_start"] or described["curved"]:
         return None
@@ -173,7 +173,8 @@ def _of_data(saved: dict[str, Any], given: dict[str, Any]) -> Iterator[str]:
     if saved["observations"] is None or given["observations"] is None:
         yield f"observations were {'added' if given['observations'] else 'removed'}"
     elif "data" not in saved:
-        yield OTHER_HASH
+        # An older description knows the data only by an exact hash.
+        yield "the observations are not the same"
     elif list(map(sorted, saved["data"])) != list(map(sorted, given["data"])):
         before, now = ([sorted(own) for own in each["data"]] for each in (saved, given))
         yield f"the observations had the columns {before} and now have {now}"
@@ -197,7 +198,8 @@ def _coefficient(value: Any) -> Any:
         values = [_coefficient(each) for each in (value.default, *value.values.values())]
         return {"values": values, "shapes": [shapes.describe(shape) for shape in value.values]}  # type: ignore[arg-type]
     if isinstance(value, RandomFunction):
-        box, gaussian = value._box, value._sampler is None
+        box = value._box
+        gaussian = value._sampler is None
         return {
             "ranges": [list(each) for each in zip(box.axes, box.lower, box.upper, strict=True)],
             "periodic": list(itertools.compress(box.axes, value._periodic)),
@@ -248,7 +250,8 @@ def _same_axes(saved: dict[str, Any], given: dict[str, Any]) -> bool:
 
 def _alike(saved: Any, given: Any) -> bool:
     """The same, but for the last digits of numbers, which differ between machines."""
-    (first, layout), (second, other_layout) = jax.tree.flatten(saved), jax.tree.flatten(given)
+    (first, layout) = jax.tree.flatten(saved)
+    (second, other_layout) = jax.tree.flatten(given)
     numbers = [abs(leaf) for leaf in first if isinstance(leaf, float)]
     allowed = 1e-13 * max(numbers, default=0)
     return str(layout) == str(other_layout) and all(

@@ -43,7 +43,9 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
     """
     plain = dataclasses.replace(problem, observations=None)
     ansatz = HardConstraints(plain, NO_WALLS)
-    box, count, geometry = problem.domain.box, len(problem.field_names), ansatz.geometry
+    box = problem.domain.box
+    count = len(problem.field_names)
+    geometry = ansatz.geometry
     chart: Any = problem.domain if geometry.mapped else box
     fractions = np.outer(np.arange(1, _PROBES + 1), np.sqrt(np.arange(len(box.axes)) + 1.3)) % 1
     rates = np.sqrt(1.5 + np.add.outer(np.arange(count), np.arange(len(box.axes))))
@@ -52,7 +54,8 @@ def of_problem(problem: Problem) -> tuple[dict[str, Sums], dict[str, list[float]
 
     def places(term: Term, q: jax.Array, material: jax.Array, nudge: jax.Array) -> list[Points]:
         found = [(q, jnp.ones_like(q) / len(q) ** 0.5)]
-        if (name := getattr(term.condition, "axis", None)) in box.axes:
+        name = getattr(term.condition, "axis", None)
+        if name in box.axes:
             axis = box.axes.index(name)
             sides = (False,) if isinstance(term.condition, Periodic) else faces(term.condition)
             ends = [(q.at[axis].set((box.lower, box.upper)[side][axis]), side) for side in sides]

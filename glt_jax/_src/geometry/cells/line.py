@@ -69,7 +69,8 @@ class Line:
         self._labels = frame.labels(between(marks[:-1], marks[1:], OFF_CENTRE)[:, None])
         inside = self._labels != OUTSIDE
         self.volumes = totals(self._labels[inside].tolist(), np.diff(marks)[inside])
-        self.lower, self.upper = marks[:1], marks[-1:]
+        self.lower = marks[:1]
+        self.upper = marks[-1:]
 
     def volume(self, labels: Collection[int]) -> Chart:
         chosen = np.isin(self._labels, list(labels))

@@ -61,7 +61,9 @@ class Masked:
         line, cuts = (column[np.lexsort((cuts, line))] for column in (line, cuts))
         middles = (cuts[:-1, None] + cuts[1:, None]) / 2
         kept = (np.diff(cuts) > 0) & self._test(lines[line[1:]], along, middles)[:, 0]
-        line, start, end = line[1:][kept], cuts[:-1, None][kept], cuts[1:, None][kept]
+        line = line[1:][kept]
+        start = cuts[:-1, None][kept]
+        end = cuts[1:, None][kept]
 
         nodes, weights = gauss(order)
         placed = self._place(lines[line], along, between(start, end, nodes))

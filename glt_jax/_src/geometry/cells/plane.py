@@ -43,7 +43,9 @@ class Plane:
         probes = frame.lower + frame.size * np.stack([points - step, points + step])
         twins = _twins(net, frame.tolerance)
         kept, self._signs, self.edge_facets = frame.classify(leaves, faces, twins, probes)
-        self.net, self._leaves, self._faces = net[kept], leaves[kept], faces[kept]
+        self.net = net[kept]
+        self._leaves = leaves[kept]
+        self._faces = faces[kept]
         nodes, weights = gauss(6)
         speeds = np.linalg.norm(arcs.evaluate(self.net[:, None], nodes)[1] * frame.size, axis=2)
         self._lengths = speeds @ weights
@@ -94,7 +96,8 @@ class Chain(Chart):
         self._frame = plane._frame
         self._net = plane.net[chosen]
         self._signs = plane._signs[chosen]
-        self._leaves, self._faces = plane._leaves[chosen], plane._faces[chosen]
+        self._leaves = plane._leaves[chosen]
+        self._faces = plane._faces[chosen]
         self._labels = np.array([facet.inner for facet in plane.edge_facets])[chosen]
         effort = effort_of(arcs.is_straight(self._net), np.ptp(arcs.corners(self._net), 0).max(1))
         self.rulers = (dataclasses.replace(Ruler.of_cells(plane._lengths[chosen]), effort=effort),)
@@ -128,7 +131,9 @@ def _split_curves(
     faces = np.concatenate(numbers)
     low, high = arcs.corners(net)
     near = ((low <= 1 + frame.tolerance) & (high >= -frame.tolerance)).all(axis=1)
-    net, leaves, faces = net[near], leaves[near], faces[near]
+    net = net[near]
+    leaves = leaves[near]
+    faces = faces[near]
 
     pairs = crossings.neighbours(net, frame.tolerance)
     apart = leaves[pairs[0]] != leaves[pairs[1]]

@@ -59,7 +59,8 @@ class Solid:
         self._spans = [self._find_spans(axis) for axis in range(3)]
         self.volumes: dict[int, float] = {}
         self.facets: dict[Facet, float] = {}
-        self.lower, self.upper = frame.lower, frame.upper
+        self.lower = frame.lower
+        self.upper = frame.upper
         if all(map(len, self._spans)):
             self.lower, self.upper = np.array([[s[0, 0], s[-1, 1]] for s in self._spans]).T
             self.volumes = self._summed(lambda plane: plane.volumes, 1 / 3)

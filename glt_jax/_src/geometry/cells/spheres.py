@@ -22,7 +22,8 @@ class BallCells:
         radius = sphere.radius_at(frame.fixed)
         dim = len(frame.free)
         centre = np.array([sphere.centre[axis] for axis in frame.free])
-        self.lower, self.upper = centre - radius, centre + radius
+        self.lower = centre - radius
+        self.upper = centre + radius
         volume = math.pi ** (dim / 2) / math.gamma(dim / 2 + 1) * radius**dim
         (leaf,) = frame.factor.leaves
         face = leaf.primitive._face(0)

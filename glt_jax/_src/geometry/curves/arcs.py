@@ -85,7 +85,8 @@ def solve(net: Numbers, direction: Numbers, value: Numbers) -> Numbers:
     """
     xp = namespace(value)
     excess = (net[..., :2] * direction[..., None, :]).sum(-1) - value[..., None] * net[..., 2]
-    first, last = excess[..., 0], excess[..., -1]
+    first = excess[..., 0]
+    last = excess[..., -1]
     if net.shape[-2] == 3:
         middle = excess[..., 1]
         root = xp.sqrt(xp.maximum(middle**2 - first * last, 0)) + xp.abs(middle)

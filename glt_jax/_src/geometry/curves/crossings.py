@@ -55,13 +55,15 @@ def crossings(net: arcs.Net, pairs: Int[np.ndarray, "2 pairs"], tolerance: float
     row, place = np.nonzero(least & (bend > tolerance))
     last = len(_SAMPLES) - 1
     extra = t.copy()
-    start, end = t[row, np.maximum(place - 1, 0)], t[row, np.minimum(place + 1, last)]
+    start = t[row, np.maximum(place - 1, 0)]
+    end = t[row, np.minimum(place + 1, last)]
     side = np.sign(gap(np.c_[start, end], row).sum(axis=1, keepdims=True))
     for _ in range(7 if len(row) else 0):
         grid = between(start[:, None], end[:, None], _SAMPLES)
         best = (side * gap(grid, row)).argmin(axis=1)
         each = np.arange(len(row))
-        start, end = grid[each, np.maximum(best - 1, 0)], grid[each, np.minimum(best + 1, last)]
+        start = grid[each, np.maximum(best - 1, 0)]
+        end = grid[each, np.minimum(best + 1, last)]
         extra[row, place] = grid[each, best]
     t = np.sort(np.c_[t, extra], axis=1)
     gaps = gap(t, rows)

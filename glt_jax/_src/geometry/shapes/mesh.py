@@ -41,7 +41,8 @@ class TriangleMesh(Primitive, Shape):
         self._triangles = np.array(triangles, np.float64)
         if not len(triangles) or not np.isfinite(self._triangles).all():
             raise ValueError("The surface has no triangles, or some are NaN or infinite.")
-        self._low, self._high = self._triangles.min(axis=1), self._triangles.max(axis=1)
+        self._low = self._triangles.min(axis=1)
+        self._high = self._triangles.max(axis=1)
         ends = zip(self._low.min(axis=0).tolist(), self._high.max(axis=0).tolist(), strict=True)
         self._bounds = dict(zip(self.axes, ends, strict=True))
         if any(low == high for low, high in self._bounds.values()):
@@ -149,7 +150,8 @@ def _pierce(triangles: Numbers, points: Numbers) -> tuple[Numbers, Numbers]:
     """Whether lines along the last axis meet the triangles, and how far from their points."""
     xp = namespace(points)
     cut, crossing = _cut_edges(triangles - points[..., None, :])
-    left, right = cut & (crossing[..., 0] <= 0), cut & (crossing[..., 0] > 0)
+    left = cut & (crossing[..., 0] <= 0)
+    right = cut & (crossing[..., 0] > 0)
     hit = left.any(axis=-1) & right.any(axis=-1)
     start, end = (xp.where(side[..., None], crossing, 0).sum(axis=-2) for side in (left, right))
     fraction = start[..., 0] / xp.where(hit, start[..., 0] - end[..., 0], 1)

@@ -61,7 +61,8 @@ class Outline(Primitive, Shape):
         ends = zip(self._origin.tolist(), high.max(axis=0).tolist(), strict=True)
         self._bounds = dict(zip(axes, ends, strict=True))
         lasting = (high > low).any(axis=1)
-        self._curve, self._net = self._curve[lasting], net[lasting]
+        self._curve = self._curve[lasting]
+        self._net = net[lasting]
         self._unit_net = arcs.rescaled(
             _closed(self._net, self._loop[self._curve]), self._origin, self._size
         )

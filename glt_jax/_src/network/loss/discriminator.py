@@ -72,9 +72,12 @@ class Discriminator:
 
     def _rows(self, frame: Frame, points: Mapping[str, Points]) -> tuple:
         """The inputs at all points, and for each residual its point, its output and a factor."""
-        rows, start, ordered = [], 0, [points[name] for name in self.terms]
+        rows = []
+        start = 0
+        ordered = [points[name] for name in self.terms]
         for part, columns in zip(ordered, self._columns.values(), strict=True):
-            owners, start = start + np.arange(len(part.x)), start + len(part.x)
+            owners = start + np.arange(len(part.x))
+            start = start + len(part.x)
             rows += [np.broadcast_arrays(owners, column) for column in columns]
         owners, outputs = map(np.concatenate, zip(*rows, strict=True))
         x = over_points(jnp.concatenate([part.x for part in ordered]))
@@ -89,12 +92,14 @@ class Discriminator:
     def _columns(self) -> dict[str, range]:
         """Conditions that give the same values share their outputs, as a start and a wall do."""
         taken: dict[object, range] = {}
-        columns, used = {}, 0
+        columns = {}
+        used = 0
         for name, term in self.terms.items():
             kind: object = term
             if term.pins is not None and term.role is not Role.DATA:
                 kind = term.pins[0], *term.pins[1]
             if kind not in taken:
-                taken[kind], used = range(used, used + term.size), used + term.size
+                taken[kind] = range(used, used + term.size)
+                used = used + term.size
             columns[name] = taken[kind]
         return columns

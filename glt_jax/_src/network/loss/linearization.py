@@ -95,7 +95,8 @@ def linearize(
     numbers = unravel(jnp.arange(len(flat), dtype=flat.dtype))
     kept = flatten_rows(jax.tree.map(lambda a: a[None], numbers), thinning)[0].astype(int)
     varied = jnp.concatenate([jnp.ones(len(kept) - len(free), bool), free])
-    raw, jacobian = residuals(params), residuals.jacobian(params, thinning)
+    raw = residuals(params)
+    jacobian = residuals.jacobian(params, thinning)
     defined = jnp.isfinite(raw + start_shift + jacobian.squared_row_norms())
     rows, start_shift = jnp.where(defined, raw, 0), jnp.where(defined, start_shift, 0)
     jacobian = jacobian.scale_rows(defined.astype(rows.dtype)).keep_columns(varied)
@@ -114,7 +115,8 @@ def linearize(
         reduced = followed, jnp.sqrt(jnp.maximum(jnp.maximum(seen, told), variance))
     variances = jnp.full(len(rows), variance)
     if data is not None:
-        observed, misfit = jacobian.gradients(measured), residuals.split(rows)[OBSERVATIONS]
+        observed = jacobian.gradients(measured)
+        misfit = residuals.split(rows)[OBSERVATIONS]
         unseen = ravel_pytree(data.gradient)[0][kept] - observed @ rows[measured]
         projected += factor.whiten(jnp.where(varied & (data.share < 1), unseen, 0))[:, None]
         noise = _noise(misfit, factor.whiten(observed), data)
@@ -135,7 +137,8 @@ def linearize(
     values, changes = jax.vmap(lambda move: jax.jvp(fields, (flat,), (move,)), 0, (None, 0))(moves)
     null_constants = _null_constants(residuals, params)
     changes -= null_constants * (volumes @ changes)[:, None]
-    scale, by_term = residuals.scales.frame.scale, residuals.split(rows).items()
+    scale = residuals.scales.frame.scale
+    by_term = residuals.split(rows).items()
     gain = jnp.sqrt(jnp.mean((size(changes[-_PROBES:]) / scale) ** 2))
     return Linearization(
         volumes @ values,
@@ -167,7 +170,8 @@ def _reduced(
     couplings = jnp.c_[factor.upper[:weights, weights:], projected[:weights]]
     following = -Factor(factor.upper[:weights, :weights]).unwhiten(couplings)
     moves = jnp.vstack([following, jnp.eye(unknowns, unknowns + 1, dtype=rows.dtype)])
-    spans, apart = residuals.spans(), np.zeros((len(rows), 1), bool)
+    spans = residuals.spans()
+    apart = np.zeros((len(rows), 1), bool)
     for name, term in residuals.terms.items():
         apart[spans[name]] = not term.reads_fields
     left = jacobian.apply(moves).at[:, -1].add(rows).at[spans[PRIOR]].set(0)
@@ -200,7 +204,8 @@ def _local_error(
     volumes: Float[Array, " n"],
 ) -> Float[Array, ""]:
     """How far the weights would have to move to cancel each residual by itself."""
-    row_norms, tiny = residuals.split(jacobian.squared_row_norms()), jnp.finfo(rows.dtype).tiny
+    row_norms = residuals.split(jacobian.squared_row_norms())
+    tiny = jnp.finfo(rows.dtype).tiny
     distances = {
         name: jnp.mean(
             part**2 / (row_norms[name] + jnp.median(row_norms[name], axis=0) / 4 + tiny), 1
@@ -235,6 +240,7 @@ def _covariance(
     count = len(factor.upper)
     last = jnp.eye(count, unknowns, unknowns - count, dtype=variances.dtype)
     inverse = factor.unwhiten(factor.whiten(last))
-    influence, prior = jacobian.apply(inverse), prior_weight * inverse.T @ inverse
+    influence = jacobian.apply(inverse)
+    prior = prior_weight * inverse.T @ inverse
     covariance = (influence.T * variances) @ influence + prior
     return covariance, jnp.diag(prior) / jnp.diag(covariance)

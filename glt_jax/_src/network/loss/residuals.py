@@ -56,7 +56,8 @@ class Residuals:
     def fields(self, params: Params) -> Float[Array, "n fields"]:
         """The solution at the interior points."""
         inside = self.points[EQUATION]
-        if (jet := self._jets(params.network).get(EQUATION)) is None:
+        jet = self._jets(params.network).get(EQUATION)
+        if jet is None:
             jet = jax.vmap(lambda x: self._jet(params.network, x, ()))(inside.x)
         return jax.vmap(self.ansatz.select)(jet, inside.x, inside.material)[()]
 
@@ -150,10 +151,8 @@ class Residuals:
         # Forward mode, because reverse mode lets a NaN through from a branch that is not taken.
         rows = []
         for name, jet in self._jets(params.network).items():
-            points, partials = (
-                self.points[name],
-                jax.jacfwd(functools.partial(algebra, name), (0, 1)),
-            )
+            points = self.points[name]
+            partials = jax.jacfwd(functools.partial(algebra, name), (0, 1))
             by_component = jax.vmap(partials, (0, None, 0), 1)(jet, params.unknowns, points)
             flat = jax.tree.map(_by_residual, by_component)
             rows.append((jnp.tile(points.x, (self.terms[name].size, 1)), *flat))

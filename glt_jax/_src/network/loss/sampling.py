@@ -129,7 +129,8 @@ class Sampling:
             own_edges = jnp.asarray(edges)[np.array([axis or 0 for axis in region.axes])]
             unit = jnp.where(shared, warp.apply(own_edges, unit), unit)
         placed = region.place(unit)
-        if (time := self.time_axis) is None:
+        time = self.time_axis
+        if time is None:
             return placed
         first, last = self.ansatz.geometry.lower[time], self.ansatz.geometry.upper[time]
         fraction = (placed.x[:, time] - float(first)) / float(last - first)
@@ -152,7 +153,8 @@ class Sampling:
         return points._replace(given=at_end(points.x))
 
     def _draw_data(self, key: PRNGKeyArray, data: Measurements) -> Measurements:
-        total, count = len(data.x), self.counts.data_n
+        total = len(data.x)
+        count = self.counts.data_n
         if total == count:
             return data
         rows = (jax.random.randint(key, (), 0, total) + jnp.arange(count)) % total

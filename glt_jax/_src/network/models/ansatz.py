@@ -44,7 +44,8 @@ class Ansatz(HardConstraints):
         from glt_jax._src.network.models.module import UserModule
         from glt_jax._src.network.models.network import Perceptron
 
-        fields, dim = len(self.problem.field_names), len(self.problem.domain.axes)
+        fields = len(self.problem.field_names)
+        dim = len(self.problem.domain.axes)
         if self.module is not None:
             return UserModule(self.module, self.inputs, fields, self.materials)
         others = [axis for axis in range(dim) if axis not in self.embedded]

@@ -23,7 +23,9 @@ class UserModule:
     """One copy of the module for each material. It has one size, whatever the width."""
 
     def __init__(self, module: nn.Module, inputs: int, fields: int, copies: int) -> None:
-        self._module, self._inputs, self._copies = module, inputs, copies
+        self._module = module
+        self._inputs = inputs
+        self._copies = copies
         with explained(f"The model {type(module).__name__}", _USAGE):
             shapes = jax.eval_shape(self._variables, jax.random.key(0))
             output = jax.eval_shape(lambda v: module.apply(v, jnp.zeros(inputs)), shapes)

@@ -40,7 +40,8 @@ class Network(nn.Module):
 
     @nn.compact
     def __call__(self, jet: Jet) -> Jet:
-        inputs, waves = jet, self.first_layer == "sine"
+        inputs = jet
+        waves = self.first_layer == "sine"
         # In wide layers, recomputing the chain rule's terms is cheaper than storing them.
         tanh = (
             jax.checkpoint(activations.tanh)

@@ -29,7 +29,8 @@ class _Waves(nn.Module):
 
     @nn.compact
     def __call__(self, jet: Jet) -> Jet:
-        dim, dtype = max(self.axes) + 1, jet[()].dtype
+        dim = max(self.axes) + 1
+        dtype = jet[()].dtype
         frequencies = nn.initializers.normal(_FREQUENCY)
         kernel = self.param("kernel", frequencies, (len(self.axes), _WAVES), dtype)
         bias = self.param("bias", phases, (dim, _WAVES), dtype)
@@ -43,7 +44,8 @@ class _Factors(nn.Module):
 
     @nn.compact
     def __call__(self, jet: Jet) -> Jet:
-        dim, dtype = len(jet[()]), jet[()].dtype
+        dim = len(jet[()])
+        dtype = jet[()].dtype
         spread = nn.initializers.normal(_VARIATION * (2 / _WAVES) ** 0.5)
         level = nn.initializers.constant((1 - _VARIATION**2) ** 0.5)
         kernel = self.param("kernel", spread, (dim, _WAVES, _PRODUCTS), dtype)

@@ -23,7 +23,8 @@ class AdamLbfgsState(NamedTuple):
 def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
     """The two in turn, changing over halfway through `steps`."""
     first = adam(dataclasses.replace(options, decay=False), steps)
-    second, changeover = lbfgs(options, steps), (steps or DEFAULT_STEPS) // 2
+    second = lbfgs(options, steps)
+    changeover = (steps or DEFAULT_STEPS) // 2
 
     def init(params: Tree) -> AdamLbfgsState:
         return AdamLbfgsState(jnp.zeros((), jnp.int32), first.init(params), second.init(params))

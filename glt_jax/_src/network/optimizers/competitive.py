@@ -128,7 +128,8 @@ class CompetitiveDescent:
         Returns:
             The new `x`, `y` and state, and the step's `Info`.
         """
-        (flat_x, unravel_x), (flat_y, unravel_y) = ravel_pytree(x), ravel_pytree(y)
+        (flat_x, unravel_x) = ravel_pytree(x)
+        (flat_y, unravel_y) = ravel_pytree(y)
 
         def flat_payoff(x: Vector, y: Vector) -> Float[Array, ""]:
             return payoff(unravel_x(x), unravel_y(y))
@@ -156,7 +157,8 @@ class CompetitiveDescent:
             solution, iterations, residual = self._iterate(matrix, target, state.solution)
         else:
             solution = _factorized(root_x[:, None] * mixed * jnp.sqrt(rate_y), target)
-            iterations, residual = jnp.int32(0), _relative(matrix(solution) - target, target)
+            iterations = jnp.int32(0)
+            residual = _relative(matrix(solution) - target, target)
         move_x = -root_x * solution
         move_y = rate_y * (grad_y + mixed_yx(move_x))
         finite = jnp.isfinite(move_x).all() & jnp.isfinite(move_y).all() & jnp.isfinite(residual)

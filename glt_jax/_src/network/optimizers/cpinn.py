@@ -57,7 +57,8 @@ def build(options: OptimizerOptions, steps: int | None) -> Optimizer:
         def payoff(params: Tree, discriminator: Tree) -> Float[Array, ""]:
             return outputs(discriminator) @ task.residuals(params)
 
-        mixed, pairs = None, state.descent.squares_x.size * state.descent.squares_y.size
+        mixed = None
+        pairs = state.descent.squares_x.size * state.descent.squares_y.size
         if pairs <= _MOST_FACTORIZED if options.direct is None else options.direct:
             mixed = task.jacobian(state.player).pull_back(gradients(state.discriminator).T).T
         moved, discriminator, carried, info = descent.step(

@@ -66,11 +66,13 @@ def step(
     def weigh(rows: Rows) -> Rows:
         return jnp.where(defined, factors * rows, 0)
 
-    residuals, jacobian = weigh(raw), jacobian.scale_rows(factors)
+    residuals = weigh(raw)
+    jacobian = jacobian.scale_rows(factors)
     if task.project is not None:  # Freeze what presses on a bound.
         downhill = start - jnp.sign(jacobian.pull_back(residuals))
         jacobian = jacobian.keep_columns(within_bounds(downhill) != start)
-    loss, eps = residuals @ residuals, jnp.finfo(start.dtype).eps
+    loss = residuals @ residuals
+    eps = jnp.finfo(start.dtype).eps
     fine = loss < _FINE * eps
     factorize = jacobian.damped_solver(fine)
     floor = _LEAST_DAMPING * jnp.minimum(loss, _SMALL_LOSS) + jnp.where(fine, eps**2, eps / 100)
@@ -122,11 +124,10 @@ def _correct(
 
     def correct(now: _Corrections) -> _Corrections:
         residuals = residuals_after(now.trial)
-        loss, update = residuals @ residuals, -solve(residuals - predicted)
-        trials, updates = (
-            now.trials.at[now.made].set(now.trial),
-            now.updates.at[now.made].set(update),
-        )
+        loss = residuals @ residuals
+        update = -solve(residuals - predicted)
+        trials = now.trials.at[now.made].set(now.trial)
+        updates = now.updates.at[now.made].set(update)
         changes = jnp.where((jnp.arange(len(trials)) < now.made)[:, None], updates - update, 0)
         gram = changes @ changes.T
         ridge = jnp.finfo(gram.dtype).eps ** 0.6 * jnp.diag(gram) + (jnp.diag(gram) == 0)
@@ -134,14 +135,16 @@ def _correct(
         mix = -lapack.backward(lower, lapack.forward(lower, changes @ update))
         trial = now.trial + update + mix @ (trials - now.trial + changes)
         better = loss < now.lowest
-        best, lowest = jnp.where(better, now.trial, now.best), jnp.where(better, loss, now.lowest)
+        best = jnp.where(better, now.trial, now.best)
+        lowest = jnp.where(better, loss, now.lowest)
         failures = now.failures + ~(loss < 0.95 * now.lowest)
         return _Corrections(trial, trials, updates, now.made + 1, best, lowest, failures)
 
     def worthwhile(now: _Corrections) -> Bool[Array, ""]:
         return (now.made < _CORRECTIONS) & (now.failures < _FAILURES) & (now.lowest > enough)
 
-    blank, zero = jnp.zeros((_CORRECTIONS, len(move)), move.dtype), jnp.zeros((), int)
+    blank = jnp.zeros((_CORRECTIONS, len(move)), move.dtype)
+    zero = jnp.zeros((), int)
     first = _Corrections(move, blank, blank, zero, move, jnp.array(jnp.inf, move.dtype), zero)
     last = jax.lax.while_loop(worthwhile, correct, first)
     return last.best, last.lowest

@@ -78,7 +78,8 @@ def from_user(given: Any) -> Optimizer:
             return None
         return None
 
-    value, gradient = jnp.ones(()), {"weights": jnp.ones((2, 2))}
+    value = jnp.ones(())
+    gradient = {"weights": jnp.ones((2, 2))}
     if error := failure(value=value, grad=gradient, value_fn=optax.tree.sum):
         raise ValueError(
             f"The optimizer needs what the solver cannot give ({error}). Its `update` gets the "

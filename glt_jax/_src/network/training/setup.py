@@ -48,7 +48,9 @@ class NetworkSetup:
         plugins: Plugins = _NONE,
         levels: np.ndarray | None = None,
     ) -> None:
-        self.problem, self.settings, self.plugins = problem, settings, plugins
+        self.problem = problem
+        self.settings = settings
+        self.plugins = plugins
         self.policy = policy.DEFAULT
         formulation = Formulation(problem, settings.model).starting_from(plugins.guess, levels)
         self.formulation = formulation
@@ -65,7 +67,8 @@ class NetworkSetup:
             )
         self.data = formulation.data
         measured = 0 if self.data is None else len(self.data.x)
-        own, options = None, self._settle(settings.sampler)
+        own = None
+        options = self._settle(settings.sampler)
         if plugins.sampler is not None:
             own = samplers.from_user(plugins.sampler, len(problem.domain.axes))
             options = dataclasses.replace(options, name=own.name, n=own.n)

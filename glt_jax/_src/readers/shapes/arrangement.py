@@ -87,7 +87,8 @@ def first_near(rows: Float[np.ndarray, "n k"], gap: float) -> Int[np.ndarray, " 
     """For each row, the first of those that are within the gap of it."""
     from scipy.spatial import KDTree
 
-    tree, first = KDTree(rows), np.full(len(rows), -1)
+    tree = KDTree(rows)
+    first = np.full(len(rows), -1)
     for number, row in enumerate(rows):
         if first[number] < 0:
             near = np.array(tree.query_ball_point(row, gap, p=np.inf))
@@ -108,7 +109,8 @@ def split(
     curves: Sequence[Curve], gap: float, at_crossings: bool
 ) -> tuple[list[Curve], Int[np.ndarray, " pieces"]]:
     """The pieces between the places where one curve ends on another, and the curve of each."""
-    origin, size = corners_of(curves)[0], size_of(curves)
+    origin = corners_of(curves)[0]
+    size = size_of(curves)
     net, sources = arcs.monotone(arcs.rescaled(_net(curves), origin, size))
     pairs = crossings.neighbours(net, gap / size)
     if pairs.shape[1] > MAX_PAIRS:
@@ -171,7 +173,8 @@ class Graph:
         self, kept: Bool[np.ndarray, " n"], groups: Int[np.ndarray, " n"] | None = None
     ) -> Bool[np.ndarray, " n"]:
         """The kept curves less all that dangle. The curves of a group go together."""
-        kept, joints = kept.copy(), self.joints.reshape(-1, 2).tolist()
+        kept = kept.copy()
+        joints = self.joints.reshape(-1, 2).tolist()
         owners = list(range(len(kept))) if groups is None else groups.tolist()
         members = collections.defaultdict(list)
         at_joint = collections.defaultdict(list)
@@ -205,7 +208,8 @@ class Graph:
         clockwise: dict[int, int] = {}
         for fan in np.split(around, np.flatnonzero(np.diff(self.joints[around])) + 1):
             clockwise.update(zip(fan.tolist(), np.roll(fan, 1).tolist(), strict=True))
-        walks, used = [], set()
+        walks = []
+        used = set()
         for end in ends.tolist():
             walk = []
             while end not in used:

@@ -95,7 +95,8 @@ def _visible(
         if kind != "INSERT":
             yield placed
             continue
-        if (block := entity.block()) is None or block.block.is_xref:
+        block = entity.block()
+        if block is None or block.block.is_xref:
             raise BadFile(f"the block {entity.dxf.name!r} is not in the file. Bind it.")
         tally.element(depth, copies=entity.mcount)
         for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
@@ -118,7 +119,8 @@ def _clip(insert: Any, placement: Placement, tally: Tally) -> list[Path]:
 
 
 def _is_read(placed: _Placed, tally: Tally) -> bool:
-    entity, kind = placed.entity, placed.entity.dxftype()
+    entity = placed.entity
+    kind = placed.entity.dxftype()
     is_surface = kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh)
     if kind not in _CURVES | {"HATCH"} or is_surface:
         tally.skip(kind)
@@ -144,7 +146,8 @@ def _is_dashed(document: Any, entity: Any, layer: Any, by_block: bool) -> bool:
 
 def _strokes(placed: _Placed, tally: Tally) -> Iterator[Stroke]:
     """The entity's curves, seen from above. A hatch has a stroke for each of its boundaries."""
-    entity, ocs = placed.entity, placed.entity.ocs()
+    entity = placed.entity
+    ocs = placed.entity.ocs()
     placement = placed.placement.copy()
     placement[:3, :3] = placement[:3, :3] @ np.array([ocs.ux, ocs.uy, ocs.uz]).T
     for own in _boundaries(entity) if entity.dxftype() == "HATCH" else [_curves(entity)]:
@@ -228,7 +231,8 @@ def _polyline(vertices: list[tuple[Any, float]], closed: bool) -> Iterator[Curve
 
 
 def _by_control_points(spline: Any) -> list[Curve]:
-    points, degree = np.array(spline.control_points), spline.dxf.degree
+    points = np.array(spline.control_points)
+    degree = spline.dxf.degree
     weights = np.array(spline.weights) if len(spline.weights) else np.ones(len(points))
     if not 1 <= degree <= _MAX_DEGREE or not (weights > 0).all():
         raise BadFile(

@@ -92,7 +92,8 @@ def _trimmed(
     used = np.zeros(len(curves), bool)
     joints = Graph(curves, gap).joints.reshape(-1, 2)
     for walk in graph.outlines(distinct):
-        loop, numbers = graph.along(walk), np.array(walk) // 2
+        loop = graph.along(walk)
+        numbers = np.array(walk) // 2
         beyond = distinct & np.isin(sources, sources[numbers])
         beyond[numbers] = False
         longest = max((arrangement.size_of([c]) for c in _take(pieces, beyond)), default=0)

@@ -22,7 +22,9 @@ def read_obj(content: bytes) -> Surface:
     """Objects are bodies, and groups are faces. In a file with only one kind, it is both."""
     text = decoded(content).replace("\\\n", "  ")
     require_few(text.count("\nf "))
-    vertices, indices, counts = array.array("d"), array.array("q"), array.array("q")
+    vertices = array.array("d")
+    indices = array.array("q")
+    counts = array.array("q")
     bodies: list[str | None] = []
     names: list[str | None] = []
     body = group = None

@@ -75,7 +75,8 @@ def _outline(loops: Sequence[Stroke], scale: float) -> Outline:
     sides = arrangement.beside([curve for loop in scaled for curve in loop], _PROBES)
     left, right = (outline._holds_in(outline.axes, {}, points) for points in sides)
     (single,) = np.nonzero(left != right)  # An edge that two loops share has no sides.
-    if (changes := np.diff(left[single]) & (np.diff(owners[single]) == 0)).any():
+    changes = np.diff(left[single]) & (np.diff(owners[single]) == 0)
+    if changes.any():
         place = place_label(outline.axes, sides[:, single[changes.argmax()]].mean(axis=0))
         raise CrossingError("The outline crosses itself", f"a corner just after {place}")
     return outline

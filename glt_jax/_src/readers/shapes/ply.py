@@ -55,7 +55,8 @@ def read_ply(content: bytes) -> Surface:
     if "face" not in elements or not elements["face"].rows:
         raise BadFile("it has no faces. Export a closed surface.")
     require_few(elements["face"].rows)
-    if (most := max(element.rows for element in elements.values())) > _MAX_ROWS:
+    most = max(element.rows for element in elements.values())
+    if most > _MAX_ROWS:
         raise BadFile(f"it lists {most:,} vertices or edges, and the limit is {_MAX_ROWS:,}.")
     body = content[end.end() :]
     take = _from_binary(body, order) if order else _from_text(body)
@@ -75,7 +76,8 @@ def read_ply(content: bytes) -> Surface:
 
 def _header(text: str) -> tuple[str, dict[str, _Element]]:
     """The order of bytes, which is empty for text, and the elements."""
-    order, elements = "", {}
+    order = ""
+    elements = {}
     properties: dict[str, list[str]] = {}
     for line in re.split("[\r\n]", text):
         try:

@@ -53,7 +53,8 @@ def read_shape(
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"read_shape takes the name of a file, but got {path!r:.80}.")
-    if (scale := finite_number("scale", scale)) <= 0:
+    scale = finite_number("scale", scale)
+    if scale <= 0:
         raise ValueError(f"scale must be positive, as in scale=1e-3, but is {scale}.")
     if gap is not None and (gap := finite_number("gap", gap)) < 0:
         raise ValueError(f"gap is a width in the file's units, as in gap=0.01, but is {gap}.")

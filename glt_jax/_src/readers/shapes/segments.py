@@ -36,10 +36,12 @@ def bulged(start: ArrayLike, end: ArrayLike, bulge: float) -> list[Curve]:
     start, end = np.asarray(start, float), np.asarray(end, float)
     if bulge == 0:
         return [bezier(start, end)]
-    middle, right = (start + end) / 2, (end - start)[::-1] * (0.5, -0.5)
+    middle = (start + end) / 2
+    right = (end - start)[::-1] * (0.5, -0.5)
     half = 2 * math.atan(bulge)
     if abs(half) > math.pi / 4 + 1e-6:
-        top, less = middle + bulge * right, math.tan(half / 4)
+        top = middle + bulge * right
+        less = math.tan(half / 4)
         return bulged(start, top, less) + bulged(top, end, less)
     points = np.array([start, middle + math.tan(half) * right, end])
     return [Curve(points, np.array([1, math.cos(half), 1]))]
@@ -67,7 +69,8 @@ def transformed(
     curves: Iterable[Curve], matrix: Float[np.ndarray, "3 3"], name: str | None = None
 ) -> list[Curve]:
     """The image under an affine map of columns (x, y, 1). A name replaces the curves' own."""
-    linear, shift = matrix[:2, :2].T, matrix[:2, 2]
+    linear = matrix[:2, :2].T
+    shift = matrix[:2, 2]
     return [Curve(c.points @ linear + shift, c.weights, name or c.name) for c in curves]
 
 

@@ -26,7 +26,8 @@ def shape_of(surface: Surface, scale: float, gap: float | None, tally: Tally) ->
     require_few(count)
     if not count:
         raise BadFile("it has no triangles. Select the solid, and export it again.")
-    if not (finite := np.isfinite(surface.triangles).all(axis=(1, 2))).all():
+    finite = np.isfinite(surface.triangles).all(axis=(1, 2))
+    if not finite.all():
         raise BadFile(f"a corner of triangle {finite.argmin() + 1} is not finite. Export it again.")
     bodies = surface.bodies or [None] * count
     kept = np.arange(count)

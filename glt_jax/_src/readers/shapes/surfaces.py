@@ -80,11 +80,14 @@ def _ears(points: Float[np.ndarray, "corners 3"], normal: Float[np.ndarray, " 3"
             f"a concave face has more than {_MAX_CONCAVE:,} corners. Export it as triangles."
         )
     left = list(range(len(points)))
-    ears, at, tries = [], 0, 0
+    ears = []
+    at = 0
+    tries = 0
     while len(left) > 2:
         at %= len(left)
         ear = [left[at - 1], left[at], left[(at + 1) % len(left)]]
-        corners, others = points[ear], points[left][:, None]
+        corners = points[ear]
+        others = points[left][:, None]
         inward = np.cross(normal, np.roll(corners, -1, axis=0) - corners)
         is_convex = inward[0] @ (corners[2] - corners[0]) > 0
         inside = (((others - corners) * inward).sum(axis=2) >= 0).all(axis=1)
@@ -106,14 +109,16 @@ def welded(triangles: Triangles, gap: float | None) -> tuple[Float[np.ndarray, "
 
     vertices, numbers = np.unique(triangles.reshape(-1, 3), axis=0, return_inverse=True)
     corners = numbers.reshape(-1, 3)
-    if len(odd := odd_edges(corners)):
+    odd = odd_edges(corners)
+    if len(odd):
         loose = np.unique(odd)
         gap = _WIDEST_GAP * np.ptp(vertices, axis=0).max() if gap is None else gap
         widths, near = KDTree(vertices[loose]).query(vertices[loose], k=8, distance_upper_bound=gap)
         own, rank = np.nonzero(np.isfinite(widths))
         groups = components(len(vertices), loose[own], loose[near[own, rank]])
         corners = np.unique(groups, return_index=True)[1][groups[corners]]
-    if len(odd := odd_edges(corners)):
+    odd = odd_edges(corners)
+    if len(odd):
         start, end = ("({:.7g}, {:.7g}, {:.7g})".format(*point) for point in vertices[odd[0]] + 0.0)
         raise BadFile(
             f"the surface is not watertight: a triangle is missing or doubled at {len(odd):,} "

@@ -143,7 +143,9 @@ class _Picture:
     """Walks the elements that are drawn."""
 
     def __init__(self, root: Element, tally: Tally) -> None:
-        self._root, self._tally, self._styles = root, tally, svg_style.Styles(root, tally)
+        self._root = root
+        self._tally = tally
+        self._styles = svg_style.Styles(root, tally)
         self._by_link = {f"#{e.get('id')}": e for e in reversed(list(root.iter())) if e.get("id")}
         self._numbers = itertools.count()
 
@@ -152,7 +154,8 @@ class _Picture:
     ) -> Iterator[_Drawn]:
         """`use` is the element that copies this one."""
         self._tally.element(around.depth)
-        tag, style = element.tag, self._styles.of(element, around.style)
+        tag = element.tag
+        style = self._styles.of(element, around.style)
         if style.get("display") == "none" or svg_style.fraction(style.get("opacity", "1")) <= 0:
             return
         if not _applies(element):
@@ -185,7 +188,8 @@ class _Picture:
     def _enter(
         self, element: Element, style: Mapping[str, str], around: _Context, use: Element | None
     ) -> _Context:
-        matrix, size = around.matrix @ self._transform(element, style, around), around.size
+        matrix = around.matrix @ self._transform(element, style, around)
+        size = around.size
         if element.tag in ("use", "svg", "symbol") and element is not self._root:
             corner = (geometry.length(element.get(a, "0"), size[i]) for i, a in enumerate("xy"))
             matrix = matrix @ geometry.shift(*corner)
@@ -196,7 +200,8 @@ class _Picture:
                 inward, size = geometry.fit(element.attrib, (width, height))
                 matrix = matrix @ inward
         # Editors number every element, and keep the names that people give as labels.
-        label, own = element.get(_LABEL, around.label), element.get("id", "")
+        label = element.get(_LABEL, around.label)
+        own = element.get("id", "")
         name = (_AUTOMATIC_ID.fullmatch(own) and label) or own or around.name
         if element is self._root or (use is not None and {"id", _LABEL} & set(use.attrib)):
             label, name = around.label, around.name
@@ -213,7 +218,8 @@ class _Picture:
         matrix = geometry.transform(style.get("transform", ""))
         if np.array_equal(matrix, np.eye(3)):
             return matrix
-        corner, size = (0.0, 0.0), around.size
+        corner = (0.0, 0.0)
+        size = around.size
         if style.get("transform-box", "view-box") != "view-box":
             if element.tag not in geometry.SHAPES:
                 raise ValueError("transform-box is read only on a path or a basic shape")
@@ -221,7 +227,8 @@ class _Picture:
             if not paths:
                 return matrix
             low, high = arrangement.tight_corners([curve for path in paths for curve in path])
-            corner, size = tuple(low), tuple(high - low)
+            corner = tuple(low)
+            size = tuple(high - low)
         x, y = geometry.origin(style.get("transform-origin", "0 0"), corner, size)
         return geometry.shift(x, y) @ matrix @ geometry.shift(-x, -y)
 

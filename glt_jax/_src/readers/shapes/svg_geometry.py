@@ -70,9 +70,11 @@ def view_box(attributes: Mapping[str, str]) -> Float[np.ndarray, "2 2"] | None:
 
 def fit(attributes: Mapping[str, str], size: Size) -> tuple[Affine, Size]:
     """The map from a viewBox into a viewport of this size, and the size as seen from inside."""
-    if (box := view_box(attributes)) is None:
+    box = view_box(attributes)
+    if box is None:
         return np.eye(3), size
-    aspect, scales = attributes.get("preserveAspectRatio", ""), size / box[1]
+    aspect = attributes.get("preserveAspectRatio", "")
+    scales = size / box[1]
     if np.isnan(scales).all():
         scales[:] = 1
     elif "none" not in aspect or np.isnan(scales).any():

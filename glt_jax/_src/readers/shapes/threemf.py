@@ -44,7 +44,8 @@ def read_3mf(file: Path, tally: Tally) -> Surface:
 
 def _check_size(file: Path) -> None:
     with zipfile.ZipFile(file) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > MAX_UNPACKED:
             raise BadFile(
                 f"it unpacks to {size >> 20:,} MB, and the limit is {MAX_UNPACKED >> 20} MB. Save "
                 "the shape alone, or coarser."

@@ -93,7 +93,8 @@ def _list_mat(path: Path) -> Iterator[tuple[str, tuple[int, ...], str]]:
     """
     import scipy.io
 
-    size, end = path.stat().st_size, _MATLAB_HEADER_BYTES
+    size = path.stat().st_size
+    end = _MATLAB_HEADER_BYTES
     with path.open("rb") as stream:
         start = stream.read(end)
         if 0 in start[:4]:  # Version 4, which has no lengths to follow.

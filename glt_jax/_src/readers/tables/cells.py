@@ -101,7 +101,8 @@ class Numbers:
         text = _clean(cell).lower()
         if text in _MISSING:
             return math.nan
-        if (parsed := _parse(text)) is None:
+        parsed = _parse(text)
+        if parsed is None:
             raise BadFile(f"row {row}, column {column!r}: {_not_a_number(cell)}")
         value, mark = parsed
         if "," in text and "." in text:

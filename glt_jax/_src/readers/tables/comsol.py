@@ -81,9 +81,11 @@ def _in_one_unit(columns: Sequence[_Settings]) -> tuple[list[dict[str, float]], 
 def _parts(label: str, axes: Sequence[str]) -> tuple[str, _Settings]:
     """A label without the settings of these axes, and those settings."""
     name, _, settings = label.partition(" @ ")
-    place, others = {}, []
+    place = {}
+    others = []
     for setting in re.split(r"[,;] +", re.sub(r"^\d+: ", "", settings)):
-        if (parsed := _SETTING.fullmatch(setting)) and parsed[1] in axes:
+        parsed = _SETTING.fullmatch(setting)
+        if parsed and parsed[1] in axes:
             place[parsed[1]] = float(parsed[2]), parsed[3] or ""
         else:
             others.append(setting)

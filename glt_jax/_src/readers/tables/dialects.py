@@ -21,7 +21,8 @@ def ordinary(head: list[str], request: Request) -> tuple[list[str], list[str]]:
 
 def _from_toa5(head: list[str], request: Request) -> tuple[list[str], list[str]]:
     """Its four rows are the logger, the names, the units, and how each value was sampled."""
-    header, notes = head[1], []
+    header = head[1]
+    notes = []
     labels = re.split("[,;\t]", header.replace('"', ""))
     is_spare = labels[0] == "TIMESTAMP" and "TIMESTAMP" not in request.axes
     if is_spare and "t" in request.axes and not names.candidates(labels, ["t"]):

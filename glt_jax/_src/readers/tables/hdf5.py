@@ -84,7 +84,8 @@ def open_hdf5(path: Path, matlab: bool) -> Archive:
 
 def check_chunks(label: str, chunk: Sequence[int], itemsize: int) -> None:
     """A chunk is unpacked whole, and may be far larger than its array."""
-    size, limit = math.prod(chunk) * itemsize, 16 * table.MAX_ROWS
+    size = math.prod(chunk) * itemsize
+    limit = 16 * table.MAX_ROWS
     if size > limit:
         raise BadFile(
             f"{label!r} is stored in chunks of {size:,} bytes, and the limit is {limit:,}. Save "
@@ -94,10 +95,12 @@ def check_chunks(label: str, chunk: Sequence[int], itemsize: int) -> None:
 
 def _members(h5py: Any, file: Any, matlab: bool = False) -> Iterator[tuple[str, Any]]:
     """Each path with its dataset, or with words for what it holds that must not be read."""
-    groups, seen = [("", file)], {file["/"].id}
+    groups = [("", file)]
+    seen = {file["/"].id}
     for prefix, group in groups:
         for key in group:
-            name, link = prefix + key, group.get(key, getlink=True)
+            name = prefix + key
+            link = group.get(key, getlink=True)
             if matlab and key.startswith("#"):  # The contents of cells and objects.
                 continue
             if isinstance(link, h5py.SoftLink):  # Its path may lead through an external link.

@@ -114,7 +114,8 @@ def match(labels: Sequence[str], names: Sequence[str], place: str) -> dict[str, 
     found = candidates(labels, names)
     owners: dict[int, str] = {}
     for name, positions in found.items():
-        if _is_qualified(label := labels[positions[0]]) and label != name:
+        label = labels[positions[0]]
+        if _is_qualified(label) and label != name:
             positions = positions + _relatives(labels, name, found)
         if len(positions) > 1:
             raise BadFile(
@@ -122,7 +123,8 @@ def match(labels: Sequence[str], names: Sequence[str], place: str) -> dict[str, 
                 f"{name!r}. Rename or remove all but one, or choose with `columns`"
                 f"{_about_sensors([labels[i] for i in positions], [name])}."
             )
-        if (owner := owners.setdefault(positions[0], name)) != name:
+        owner = owners.setdefault(positions[0], name)
+        if owner != name:
             raise BadFile(
                 f"{place} is ambiguous: {labels[positions[0]]!r} matches both {owner!r} and "
                 f"{name!r}. Spell it exactly as one of them."
@@ -183,7 +185,8 @@ def _about_sensors(labels: Sequence[str], fields: Sequence[str]) -> str:
 
 
 def _likeness(name: str, label: str, is_axis: bool) -> float:
-    name, label = name.casefold(), stem(label).casefold()
+    name = name.casefold()
+    label = stem(label).casefold()
     words = re.split(r"[\W_]", label)
     # "x-coordinate" is likelier to be the axis than "x-velocity", which is nearer in letters.
     is_position = is_axis and name in words and any(w.startswith(("coord", "pos")) for w in words)

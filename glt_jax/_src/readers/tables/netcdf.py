@@ -24,7 +24,8 @@ def open_netcdf(path: Path) -> Archive:
     def load(label: str, factor: float) -> Num[np.ndarray, "..."]:
         with decoding("NetCDF"), netcdf.Dataset(address) as file:
             variable = file[label]
-            if isinstance(chunk := variable.chunking(), list):
+            chunk = variable.chunking()
+            if isinstance(chunk, list):
                 check_chunks(label, chunk, variable.dtype.itemsize)
             return factor * np.ma.asarray(variable[...], np.float64).filled(np.nan)
 
@@ -41,7 +42,8 @@ def open_netcdf(path: Path) -> Archive:
                 note = f"{label!r} was read as it is stored, in {unit}."
             elif seconds and seconds != 1 and _is_duration(variable):
                 note = f"{label!r} holds durations in {unit}, which were read as seconds."
-                factor, unit = seconds, "s"
+                factor = seconds
+                unit = "s"
             arrays[label] = StoredArray(
                 variable.shape,
                 functools.partial(load, label, factor),

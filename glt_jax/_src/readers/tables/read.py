@@ -140,9 +140,11 @@ def _read(file: Path, request: Request) -> Table:
 def _check_numbers(table: Table) -> None:
     for name, column in (table.points | table.values).items():
         if name in table.points:
-            bad, fix = ~np.isfinite(column), "Every point needs it: fill it in or remove the point"
+            bad = ~np.isfinite(column)
+            fix = "Every point needs it: fill it in or remove the point"
         else:
-            bad, fix = np.isinf(column), "Correct it, or mark it as missing with NaN"
+            bad = np.isinf(column)
+            fix = "Correct it, or mark it as missing with NaN"
         if count := np.count_nonzero(bad):
             first = int(np.argmax(bad))
             cause = "missing" if np.isnan(column[first]) else "infinite"

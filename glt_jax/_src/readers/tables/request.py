@@ -60,7 +60,8 @@ def checked_columns(columns: Any, known: Sequence[str]) -> dict[str, str]:
             raise unknown_name("axis or field in `columns`:", name, known)
         if not isinstance(label, str) or not label.strip():
             raise ValueError(f"`columns` must give {name!r} a column's name, not {label!r:.60}.")
-        if (owner := owners.setdefault(label.strip(), name)) != name:
+        owner = owners.setdefault(label.strip(), name)
+        if owner != name:
             raise ValueError(
                 f"`columns` gives {label!r} to both {owner!r} and {name!r}: give each its own."
             )

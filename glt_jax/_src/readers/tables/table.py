@@ -42,7 +42,8 @@ class NoColumn(BadFile):
         self, message: str, missing: Sequence[str] = (), available: Sequence[str] = ()
     ) -> None:
         super().__init__(message)
-        self.missing, self.available = missing, available
+        self.missing = missing
+        self.available = available
 
 
 def check_size(count: int, what: str) -> None:

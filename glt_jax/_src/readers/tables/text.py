@@ -48,7 +48,8 @@ def read_text(path: Path, request: Request) -> Table:
         if start is not None:
             body.add_rows(_split(head[start - 1 :], start, delimiter))
         for first, lines in runs:
-            if (values := parse_block(lines, body)) is not None:
+            values = parse_block(lines, body)
+            if values is not None:
                 body.add_block(first, values)
             else:
                 body.add_rows(_split(lines, first, delimiter))
@@ -60,7 +61,8 @@ def labels_with_settings(path: Path, axes: Sequence[str]) -> list[str]:
     """The likeliest header with names like COMSOL's "u @ t=0.1", unless one has every axis."""
     with contextlib.closing(blocks(path)) as runs:
         head = [line for line in next(runs)[1] if line.strip(" \t,;")]
-    readings, end = [], 0
+    readings = []
+    end = 0
     for index, (line, below) in enumerate(itertools.pairwise([*head, ""])):
         for delimiter in _DELIMITERS if " @ " in line and re.search(_SETTINGS, line) else ():
             end = index + _TITLE_ROWS
@@ -100,7 +102,8 @@ def _split(lines: list[str], first: int, delimiter: str, strict: bool = True) ->
     """Rows of cells. Unless `strict`, a stray quote is a character like any other."""
     index = 0
     while index < len(lines):
-        line, used = lines[index], 1
+        line = lines[index]
+        used = 1
         if delimiter == " ":
             cells = _words(line)
         elif '"' not in line:

@@ -17,7 +17,8 @@ def columns_of(request: Request, sensors: Sequence[Sensor]) -> Request:
 
 def stacked(table: Table, sensors: Sequence[Sensor]) -> Table:
     """Every sensor of the first row, then every sensor of the second, and so on."""
-    rows, each = len(next(iter((table.points | table.values).values()))), len(sensors)
+    rows = len(next(iter((table.points | table.values).values())))
+    each = len(sensors)
     check_size(rows * each, f"{rows:,} rows of {each:,} columns are {rows * each:,} points")
 
     def measured(field: str) -> Column:

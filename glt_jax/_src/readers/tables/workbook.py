@@ -77,7 +77,8 @@ def _read_sheets(sheets: dict[str, Iterator[Row]], request: Request) -> Table:
             f"the sheets {names.listing([title, *rivals])} each have a table with these columns, "
             "which is ambiguous. Hide or delete all but one, or save that one as CSV."
         )
-    header, several = headers[title], len(sheets) > 1
+    header = headers[title]
+    several = len(sheets) > 1
     try:
         body = Body(header, request, delimiter=None)
         body.add_rows(itertools.chain(heads[title][header.row :], sheets[title]))
