@@ -38,6 +38,7 @@ def test_the_solution_is_complex_wherever_it_is_used(tmp_path):
     np.testing.assert_allclose(saved["u_re"] + 1j * saved["u_im"], solution(x=saved["x"]))
 
 
+@pytest.mark.thorough
 def test_the_command_line_writes_both_parts(tmp_path, glt_command):
     (tmp_path / "turn.py").write_text(
         "import glt_jax as glt\n"

@@ -40,6 +40,7 @@ class Fourier(nn.Module):
         return nn.Dense(self.outputs)(self.activation(nn.Dense(8)(x)))
 
 
+@pytest.mark.thorough
 def test_a_module_is_trained_for_several_seeds_saved_and_asked_for_on_loading(tmp_path):
     solution = glt.solve(ROD, model=Fourier(), seeds=2, workdir=tmp_path)
     assert max(map(error, solution.seeds)) < 2e-6
@@ -98,6 +99,7 @@ def test_a_module_is_periodic_through_our_embedding():
     np.testing.assert_allclose(glt.solve(ring, model=Fourier())(x=9 * X), np.sin(9 * X), atol=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("optimizer", "steps", "bound"),
     [
@@ -154,6 +156,7 @@ def test_a_part_that_does_not_fit_is_named_before_training(arguments, words, tmp
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.thorough
 def test_a_callback_can_stop_a_run_or_fail_and_neither_loses_anything(tmp_path):
     seen = []
 

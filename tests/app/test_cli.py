@@ -43,6 +43,7 @@ def test_a_shipped_config_trains_two_seeds_and_predicts(tmp_path, glt_command):
     assert "exists already" in glt_command(tmp_path, *predict).stderr
 
 
+@pytest.mark.thorough
 def test_an_own_config_identifies_from_a_file_and_predicts_without_its_code(tmp_path, glt_command):
     (tmp_path / "decay.py").write_text(OWN_CONFIG)
     rows = "".join(f"{t}\t{np.exp(-2 * t)}\n" for t in np.linspace(0, 1, 9))

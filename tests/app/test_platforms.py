@@ -40,6 +40,7 @@ def succeed(folder, *arguments, **variables):
     return done.stdout
 
 
+@pytest.mark.thorough
 def test_greek_names_need_no_default_encoding_and_print_to_cp1252(tmp_path):
     (tmp_path / "flags").write_text("--workdir=α\r\n", "utf-8-sig")
     for command in (["sweep", "--config=greek.py"], ["report"]):
@@ -58,6 +59,7 @@ def test_flag_files_nest_and_hold_comments(tmp_path, monkeypatch):
         list(flag_files.expand(["--flagfile=absent"]))
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="it preloads C code")
 def test_a_sweep_saves_and_caches_where_no_file_can_be_locked(tmp_path):
     """TensorStore locks from C++, where a mock in Python does not reach."""

@@ -119,6 +119,7 @@ def test_a_run_that_is_killed_ends_bit_for_bit_like_one_never_stopped(
     np.testing.assert_equal(states(tmp_path / "killed"), states(tmp_path / "calm"))
 
 
+@pytest.mark.thorough
 def test_a_run_on_patches_that_is_killed_ends_like_one_never_stopped(start, tmp_path):
     (tmp_path / "decay.py").write_text(ON_PATCHES)
     finish(start("calm"))

@@ -88,6 +88,7 @@ def test_no_page_shows_a_failed_solve():
     assert [name for name, found in pages.figures().items() if not found["error"] < TOLERANCE] == []
 
 
+@pytest.mark.thorough
 def test_the_command_runs_what_has_changed_and_no_more(tmp_path):
     for folder in ("docs", "launch"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

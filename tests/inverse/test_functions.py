@@ -30,7 +30,9 @@ def cooling(t):
 
 
 @pytest.mark.parametrize(
-    "how", [{}, {"model": {"width": 7, "depth": 2}}], ids=["patches", "network"]
+    "how",
+    [{}, pytest.param({"model": {"width": 7, "depth": 2}}, marks=pytest.mark.thorough)],
+    ids=["patches", "network"],
 )
 def test_the_band_holds_the_truth_and_widens_where_there_are_no_data(how):
     solution = glt.solve(cooling(np.linspace(0.01, 0.6, 60)), **how)

@@ -38,6 +38,7 @@ def test_of_a_delay_equation_through_its_past():
     np.testing.assert_allclose(solution.sensitivity("a")(t=t), expected, atol=1e-6)
 
 
+@pytest.mark.thorough
 def test_of_a_network_on_a_nonlinear_equation():
     problem = glt.Problem(
         glt.Box(t=(0, 1)),

@@ -68,7 +68,11 @@ def test_the_search_covers_the_bounds_and_then_looks_for_a_nearer_alias(comparis
     assert starts._nearer(comparison, 0, alias) is None
 
 
-@pytest.mark.parametrize("method", [{"method": "patches"}, NETWORK], ids=["patches", "network"])
+@pytest.mark.parametrize(
+    "method",
+    [{"method": "patches"}, pytest.param(NETWORK, marks=pytest.mark.thorough)],
+    ids=["patches", "network"],
+)
 def test_the_covariance_is_that_of_linear_regression_and_is_saved(method, tmp_path):
     values, design = 2 + 0.3 * T + NOISE, np.c_[np.ones(50), T]
     squares = np.linalg.lstsq(design, values)[1]

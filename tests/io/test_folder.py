@@ -61,6 +61,7 @@ def test_a_moved_folder_and_a_saved_one_load_the_same_solution(original, folder,
         assert (seed["steps"], seed["relative_error"]) == (7, None)
 
 
+@pytest.mark.thorough
 def test_more_steps_extend_a_run_to_the_very_result_of_one_never_stopped(folder):
     extended = glt.solve(PROBLEM, steps=30, workdir=folder, **ARGUMENTS)
     direct = glt.solve(PROBLEM, steps=30, **ARGUMENTS)

@@ -99,6 +99,7 @@ def test_a_flux_for_a_minute_in_an_hour():
     assert solution(x=0.01, t=3600.0) == pytest.approx(293 + 2e6 / (7850 * 470 * 0.02), abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_release_at_the_start():
     def start(p):
         return jnp.exp(-(((p.x - 0.37) / 1e-4) ** 2)) / 1e-4 / np.pi**0.5
@@ -127,6 +128,7 @@ def test_a_heater_on_a_hundred_millionth_of_a_plate():
     assert_right(solution, solution(x=X, y=0.3), exact, 1e-2)
 
 
+@pytest.mark.thorough
 def test_a_network_says_that_it_has_missed_a_load():
     problem = rod(lambda s: jnp.where(abs(s) < 5e-7, 1e6, 0.0))
     with pytest.warns(UserWarning, match="not resolved the data of equation near x=0.37"):

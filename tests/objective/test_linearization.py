@@ -64,6 +64,6 @@ def test_sizes_are_root_mean_squares_over_the_volumes(linearized):
 
 def test_a_free_constant_is_noticed_and_is_no_error(linearized):
     found, *_, change = linearized
-    assert found.floating.tolist() == [False, True]
+    assert found.null_constants.tolist() == [False, True]
     np.testing.assert_allclose(found.correction**2, mean((change - [0, 1] * mean(change)) ** 2))
     np.testing.assert_allclose(found.inherited, found.correction)

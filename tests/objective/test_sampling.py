@@ -10,6 +10,7 @@ from glt_jax._src.forms import data_terms
 from glt_jax._src.network.loss import sampling
 from glt_jax._src.network.models.ansatz import Piece
 from glt_jax._src.points import warp
+from glt_jax._src.problems.problem import start_axis
 
 BOX = glt.Box(x=(-1, 3), t=(0, 2))
 TIMES = np.linspace(0, 2, 9)

@@ -79,7 +79,7 @@ def test_a_fixed_input_is_checked_inside_jit_in_float32(operator):
 def test_a_move_that_is_far_slower_than_foreseen_is_abandoned():
     operator_problem = OperatorProblem(PROBLEM, Settings())
     solver = OperatorSolver(operator_problem)
-    run = dataclasses.replace(solver.init(0), step=1, round=1, settled=True)
+    run = dataclasses.replace(solver.init(0), step=1, iteration=1, settled=True)
     (late,) = advance(solver, [run], Budget.of(Settings(seconds=10.0), time.monotonic() - 100))
     assert (late.stopped_by, late.estimate) == ("seconds", None)
     assert "`seconds` ran out" in outcome.of(operator_problem, late).status.notes[0].text

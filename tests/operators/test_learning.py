@@ -29,6 +29,7 @@ def draws(length, amplitude, count, seed=0):
         yield lambda x, r=rates, p=phases: amplitude * np.cos(np.outer(x, r) + p).sum(1) / 10
 
 
+@pytest.mark.thorough
 def test_a_coefficient_and_a_source_in_two_materials():
     def residual(u, p, c):
         flux = lambda q: c.k * jnp.exp(c.a(x=q.x)) * d(u, "x")(q)  # noqa: E731

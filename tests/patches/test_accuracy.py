@@ -125,6 +125,7 @@ def test_a_clamped_plate_of_fourth_order():
     solved(problem, exact, 1e-8)
 
 
+@pytest.mark.thorough
 def test_three_axes_with_walls_that_the_network_would_build_in():
     def exact(p):
         return jnp.sin(p.x) * jnp.sin(p.y) * jnp.exp(-2 * p.t)

@@ -71,7 +71,10 @@ def test_an_easy_problem_takes_no_continuation(monkeypatch):
     np.testing.assert_allclose(glt.solve(BRATU)(x=X), bratu(2, upper=False), atol=1e-8)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("patches", 1e-8), ("network", 1e-4)])
+@pytest.mark.parametrize(
+    ("method", "tolerance"),
+    [("patches", 1e-8), pytest.param("network", 1e-4, marks=pytest.mark.thorough)],
+)
 def test_a_guess_picks_the_upper_branch(method, tolerance):
     solution = glt.solve(BRATU, guess=arch, method=method, tolerance=tolerance)
     np.testing.assert_allclose(solution(x=X), bratu(2, upper=True), atol=10 * tolerance)

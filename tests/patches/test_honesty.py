@@ -58,6 +58,7 @@ def test_what_decays_below_the_rounding_of_its_offset_is_not_called_converged():
     refused(problem, "amplifies its early errors", method="patches")
 
 
+@pytest.mark.thorough
 def test_a_network_that_loses_it_says_so():
     def residual(u, p, c):
         return d(u, "t")(p) - (p.t - 6) * u(p)
@@ -76,7 +77,11 @@ def radiator(ambient, **options):
 
 @pytest.mark.parametrize(
     ("ambient", "bounds", "sign", "method"),
-    [(3, None, 1, "auto"), (293, None, 1, "network"), (3, {"u": (None, 0)}, -1, "auto")],
+    [
+        (3, None, 1, "auto"),
+        pytest.param(293, None, 1, "network", marks=pytest.mark.thorough),
+        (3, {"u": (None, 0)}, -1, "auto"),
+    ],
 )
 def test_a_radiator_is_stable_unless_bounds_say_otherwise(ambient, bounds, sign, method):
     solution = glt.solve(radiator(ambient, bounds=bounds), method=method)
@@ -90,6 +95,7 @@ def test_bounds_keep_steps_from_another_root():
     np.testing.assert_allclose(glt.solve(problem)(x=X), X / 10, atol=1e-9)
 
 
+@pytest.mark.thorough
 def test_bounds_are_no_obstacle():
     problem = glt.Problem(
         LINE, curvature, [glt.Dirichlet("x", lambda p: p.x)], bounds={"u": (-1, 0.5)}

@@ -99,6 +99,7 @@ def test_abels_equation_marches_with_nothing_to_hand_over():
     assert_right_and_honest(problem, TIMES**0.9 / math.gamma(1.9), t=TIMES)
 
 
+@pytest.mark.thorough
 def test_subdiffusion_in_volterras_form():
     def start(p):
         return jnp.sin(np.pi * p.x)
@@ -136,7 +137,10 @@ def test_an_eigenvalue_counts_all_of_a_strong_pole():
     assert abs(mode.coefficients["k"]) < 1e-4
 
 
-@pytest.mark.parametrize(("method", "accuracy"), [("auto", 1e-10), ("network", 1e-4)])
+@pytest.mark.parametrize(
+    ("method", "accuracy"),
+    [("auto", 1e-10), pytest.param("network", 1e-4, marks=pytest.mark.thorough)],
+)
 def test_a_fredholm_equation_whose_kernel_has_a_kink(method, accuracy):
     def balance(u, p, c):
         kernel = glt.integral(lambda q: jnp.minimum(p.x, q.x) * u(q), x=(0, 1))

@@ -100,7 +100,7 @@ def test_a_problem_without_one_solution_is_not_called_converged(residual, condit
     assert any(words in str(warning.message) for warning in caught)
 
 
-@pytest.mark.parametrize("method", ["patches", "network"])
+@pytest.mark.parametrize("method", ["patches", pytest.param("network", marks=pytest.mark.thorough)])
 def test_a_level_that_nothing_fixes_is_named_and_has_a_mean_of_zero(method):
     problem = glt.Problem(LINE, lambda u, p, c: curvature(u, p) - 2, [glt.Neumann("x", 1.0)])
     with pytest.warns(UserWarning, match="Nothing fixes the level of 'u'.*mean zero"):
@@ -150,6 +150,7 @@ def test_with_auto_the_network_takes_over_from_patches_that_fail(tmp_path, monke
     np.testing.assert_allclose(glt.load(tmp_path, problem)(x=X), 5 * X, atol=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_march_in_three_axes_has_a_rough_answer_for_all_time_before_a_fine_one():
     def mode(x, y, t, xp=np):
         return xp.exp(-t) * xp.sin(x) * xp.cos(y)

@@ -40,6 +40,7 @@ def table(name):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.thorough
 def test_a_job_array_shares_the_cells_and_a_half_finished_sweep_has_a_report(tmp_path, capsys):
     config = Choice("decay.py", {"study": "maps"})
     assert sweep.main(config, "out", task=1, tasks=2) == 0
@@ -60,6 +61,7 @@ def test_a_job_array_shares_the_cells_and_a_half_finished_sweep_has_a_report(tmp
         sweep.main(Choice("decay.py", {"study": "maps", "model.width": "7"}), "out")
 
 
+@pytest.mark.thorough
 def test_the_lattice_gives_the_same_loss_with_less_spread():
     overrides = {"study": "spread", "draws": "100", "seeds": "1", "sweep.sampler.n": "610"}
     # Adam leaves a smooth residual. Gauss–Newton leaves a spike in a corner, which no rule sees.

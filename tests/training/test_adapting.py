@@ -20,6 +20,8 @@ from glt_jax._src.run import settings
 from glt_jax._src.run.budget import Budget
 from glt_jax._src.run.solver import iterate
 
+pytestmark = pytest.mark.thorough
+
 SMALL = {"width": 7, "depth": 2}
 X = np.linspace(0, 1, 201)
 

@@ -21,6 +21,7 @@ PROBLEM = glt.Problem(
 SMALL = {"model": {"width": 6, "depth": 2}, "sampler": {"n": 34}, "estimate": False, "tolerance": 0}
 
 
+@pytest.mark.thorough
 def test_the_game_solves_a_problem_and_a_vmapped_seed_equals_the_same_seed_alone(tmp_path):
     game = {"name": "cpinn", "direct": False, "decay": False, "solver_tolerance": 1e-12}
     game |= {"discriminator_width": 8, "discriminator_rate": 0.01}

@@ -44,6 +44,7 @@ def estimate_at_zero():
     return glt.solve(cooled_rod(0.0, False), model=SMALL, steps=12).error_estimate
 
 
+@pytest.mark.thorough
 @hypothesis.settings(max_examples=2)
 @hypothesis.given(zero=st.floats(-1e5, 1e5), robin=st.just(False))
 @hypothesis.example(zero=288.0, robin=True)
@@ -124,6 +125,7 @@ def test_a_hard_problem_is_told_what_was_seen_and_where():
     assert "seconds" not in str(caught[0].message)  # No time would help so small a network.
 
 
+@pytest.mark.thorough
 def test_an_unknown_has_no_standard_error_until_the_run_has_converged(tmp_path):
     t = np.linspace(0, 1, 30)
     problem = glt.Problem(

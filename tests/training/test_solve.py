@@ -53,6 +53,7 @@ def test_coordinates_broadcast_and_mistakes_are_named(three_seeds):
         three_seeds(x=[0.5, 1.5])
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*not converged")
 def test_a_seed_does_not_depend_on_its_company_and_a_short_run_knows_its_error():
     together = glt.solve(ROD, seeds=[4, 7], steps=8, model=SMALL).seeds
@@ -64,6 +65,7 @@ def test_a_seed_does_not_depend_on_its_company_and_a_short_run_knows_its_error()
         assert 0.1 < each.error_estimate / error(each(x=X), np.sin(np.pi * X)) < 10
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*not converged")
 @pytest.mark.parametrize(
     ("arguments", "bound"),
@@ -79,6 +81,7 @@ def test_other_optimizers_samplers_and_precisions(arguments, bound):
     assert error(solution(x=X), np.sin(np.pi * X)) < bound
 
 
+@pytest.mark.thorough
 def test_a_system_whose_fields_differ_by_1e5_in_size():
     def rotation(u, p, c):
         return d(u, "t")(p) - 5 * jnp.stack([u(p)[1] / 1e5, -1e5 * u(p)[0]])
@@ -89,6 +92,7 @@ def test_a_system_whose_fields_differ_by_1e5_in_size():
     assert error(b, -1e5 * np.sin(5 * X)) < 1e-5
 
 
+@pytest.mark.thorough
 def test_products_find_a_function_that_varies_along_six_axes():
     axes = [f"x{i}" for i in range(6)]
     problem = glt.Problem(
@@ -102,6 +106,7 @@ def test_products_find_a_function_that_varies_along_six_axes():
     assert error(solution(**dict(zip(axes, x, strict=True))), np.cos(4 * x).prod(axis=0)) < 1e-4
 
 
+@pytest.mark.thorough
 def test_a_residual_that_looks_at_other_points():
     def pantograph(u, p, c):
         return jax.grad(u)(p).t - u(p._replace(t=p.t / 2)) ** 2
@@ -110,6 +115,7 @@ def test_a_residual_that_looks_at_other_points():
     assert error(glt.solve(problem, model=SMALL)(t=X), np.exp(X)) < 1e-5
 
 
+@pytest.mark.thorough
 def test_a_wavy_channel_with_learned_periodicity():
     def wavy(q):
         return {"x": q.s, "y": q.h * (1 + 0.2 * jnp.sin(q.s))}
