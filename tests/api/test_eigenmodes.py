@@ -11,7 +11,7 @@ from scipy import optimize, special
 import glt_jax as glt
 from glt_jax import d
 from glt_jax._src.adapt.discretization import Discretization
-from glt_jax._src.eigen import adjoint
+from glt_jax._src.eigen import adjoint, pencil
 from glt_jax._src.eigen.pencil import Pencil
 from glt_jax._src.forms.formulation import Formulation
 from glt_jax._src.run.settings import parse
@@ -64,6 +64,13 @@ def test_a_disc_has_pairs_of_orthogonal_modes():
     )
     products = first.integral(lambda u, p, c: jnp.stack([u(p), second.function(p)]) * u(p))
     np.testing.assert_allclose(products, [np.pi, 0], atol=1e-5)
+
+
+def test_an_iteration_that_rounding_keeps_from_settling_finds_no_spurious_modes(monkeypatch):
+    monkeypatch.setattr(pencil, "_NEW", 1e-14)  # It asks for more than the factor can give.
+    zeros = [special.jn_zeros(order, 1)[0] for order in (0, 1, 1, 2)]
+    disc = glt.Ball(1, x=0, y=0).named("rim")
+    eigenvalues(np.square(zeros), disc, drum, [glt.Dirichlet("rim")], tolerance=1e-5, seconds=60)
 
 
 def test_a_ring_begins_with_a_constant():

@@ -26,6 +26,7 @@ _CROWDED = 0.25  # It moves while the unsettled modes span less than this of the
 _APPROACH = 0.8  # and by this share of it: a mode that it passes has had time to show.
 _NEW = 1e-12  # Of a vector: less than this beyond the basis is rounding.
 _SETTLED = 1e-3  # Of a mode's residual: the iteration is then far finer than the mesh.
+_ROUNDING = 1e-8  # If modes that had settled this far get worse, the basis has taken in noise.
 
 Vectors = Float[np.ndarray, "weights modes"]
 
@@ -52,6 +53,15 @@ class Modes(NamedTuple):
     def vectors(self) -> Vectors:
         """Each mode's weights."""
         return self.patchwork.weights.reshape(len(self.values), -1).T
+
+
+class _RitzPairs(NamedTuple):
+    """The modes after one block, with the sizes of their residual rows."""
+
+    inverses: Complex[np.ndarray, " modes"]
+    vectors: Complex[np.ndarray, "weights modes"]
+    rows: Float[np.ndarray, "rows modes"]
+    pending: Float[np.ndarray, " modes"]
 
 
 class _Shifted(NamedTuple):
@@ -103,7 +113,7 @@ class Pencil:
         self._operator, self.f, self.b, self.null_constants, self.row_weights = self._own
         self._roots = np.sqrt(layout.volumes / layout.volumes.sum())
         tables = [chebyshev.matrix(patch.points, patch.degrees) for patch in layout.patches]
-        values = scipy.sparse.block_diag(tables, "csr")
+        values = scipy.sparse.block_diag(list(map(scipy.sparse.coo_array, tables)), "csr")
         self._values = scipy.sparse.diags_array(self._roots) @ values
         self._random_sizes = np.repeat(layout.shares**-0.5 / self.balance, widths)
 
@@ -144,6 +154,7 @@ class Pencil:
         count = start.shape[1]
         new = start
         steps = 0
+        last: _RitzPairs | None = None
         near = None
         near_shift = self.shift
         basis = images = start[:, :0]
@@ -170,6 +181,11 @@ class Pencil:
             pending = np.linalg.norm(sampled_images @ mixes / inverses - sampled @ mixes, axis=0)
             vectors = images @ mixes / inverses
             rows = np.abs(self.f @ vectors - self.b @ vectors / inverses)
+            # Further blocks would amplify that noise into spurious modes.
+            if last and last.pending[:wanted].max() < min(pending[:wanted].max(), _ROUNDING):
+                inverses, vectors, rows, pending = last
+                break
+            last = _RitzPairs(inverses, vectors, rows, pending)
             settled = pending <= (_SETTLED * np.linalg.norm(rows, axis=0)).clip(10 * _NEW, _SETTLED)
             ended = steps >= most_blocks * (2 if near else 1) or time.monotonic() > deadline
             if settled[:wanted].all() or ended or not new.size:
