@@ -144,7 +144,7 @@ def test_a_disc_in_time_and_its_heat_at_the_end():
     [
         ({"name": "adam", "learning_rate": 0.02}, "sobol", 1500),
         ("lbfgs", "grid", 200),
-        ("cpinn", "lhs", 400),
+        ("cpinn", "lhs", 1600),
     ],
     ids=["adam", "lbfgs", "cpinn"],
 )
