@@ -23,11 +23,14 @@ os.environ["MPLBACKEND"] = "agg"
 def _flags_that_compile_fast():
     """The tests' problems are tiny, so their time goes into compiling."""
     safe = "--xla_backend_optimization_level=0"
-    flags = f"{safe} --xla_cpu_use_fusion_emitters=false --xla_llvm_disable_expensive_passes=true"
+    light = f"{safe} --xla_llvm_disable_expensive_passes=true"
     # XLA ends the process on a flag that it no longer knows.
     trial = [sys.executable, "-c", "import jax; jax.devices()"]
-    refused = subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True)
-    return safe if refused.returncode else flags
+    for flags in (f"{light} --xla_cpu_use_fusion_emitters=false", light):
+        tried = subprocess.run(trial, env=os.environ | {"XLA_FLAGS": flags}, capture_output=True)
+        if not tried.returncode:
+            return flags
+    return safe
 
 
 def _keep_to_one_core(worker):

@@ -70,7 +70,8 @@ def readme_errors():
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(("name", "published"), readme_errors().items())
-def test_the_readme_has_the_accuracy_of_the_defaults(name, published):
+def test_the_readme_has_the_accuracy_of_the_defaults(name, published, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "launch/benchmarks")
     example = runpy.run_path(str(ROOT / "launch/benchmarks" / IN_README[name]))
     solution = scores.solve(example)
     assert solution.converged
